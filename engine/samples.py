@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from engine.arrays import Floats, Indices, evenly
 from engine.errors import FitError, Note, Remedy, counted, rounded
+from engine.gaps import Gaps, find_gaps
 from engine.loops.nearest import nearest
 from engine.loops.repeats import find_leaders
 from engine.loops.tree import Tree, build_tree, pairs_within
@@ -83,6 +84,16 @@ class Samples:
     def search(self) -> KDTree:
         """For nearest neighbours, outside the hot loops."""
         return aside(lambda: KDTree(self.sites, balanced_tree=False), len(self))
+
+    @cached_property
+    def spacing(self) -> float:
+        """The distance within which a typical site has four others."""
+        return self.radius_holding(4)
+
+    @cached_property
+    def gaps(self) -> Gaps | None:
+        """Those in the hull, if there are any."""
+        return find_gaps(self.tree, self.dimension, self.spacing)
 
     def polynomials(self, degree: int) -> Polynomials:
         if degree not in self._polynomials:

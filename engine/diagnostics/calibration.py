@@ -1,5 +1,8 @@
 """Scaling a method's theoretical variance by the errors that it really makes nearby."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -7,6 +10,19 @@ from engine.arrays import Floats
 
 _NEIGHBOURS = 30
 _PRIOR_WEIGHT = 0.5  # of the mean over all sites, against weights that add up to about 10
+
+
+class Errors(NamedTuple):
+    """Root mean squares, of a new measurement about the fit."""
+
+    near: float  # the sites
+    in_gaps: float | None = None
+    gap_share: float = 0.0  # of the hull
+
+    @property
+    def overall(self) -> float:
+        share = self.gap_share
+        return math.sqrt((1 - share) * self.near**2 + share * (self.in_gaps or 0.0) ** 2)
 
 
 class Calibration:

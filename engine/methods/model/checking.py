@@ -4,10 +4,13 @@ from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Indices, evenly, root_mean_square
 from engine.diagnostics.blunders import Blunders, find_blunders
-from engine.diagnostics.calibration import Calibration
+from engine.diagnostics.calibration import Calibration, Errors
+from engine.diagnostics.geometry import hull_probes
+from engine.diagnostics.strays import far_sites
 from engine.errors import FitError, Remedy
 from engine.methods.model.evaluation import Evaluated
 from engine.settings import Settings
@@ -38,10 +41,23 @@ class Checked(Evaluated):
         return self._within_bounds(samples.row_values, errors)
 
     def expected_error(self) -> float:
-        """The root mean square error to expect of a new measurement among the present ones."""
-        sites, errors, _ = self._rehearsed
-        within = self._scatter * np.mean(1 - 1 / self._samples.counts[sites])
-        return float(np.sqrt(root_mean_square(errors) ** 2 + within))
+        """The root mean square error to expect of a new measurement anywhere in the hull."""
+        return self._errors.overall
+
+    def uncertainty(self, x: ArrayLike) -> Floats:
+        """(M,) the standard error of a new measurement, in the values' units."""
+        calibration = self._calibration
+
+        def standard_error(local: Floats) -> Floats:
+            return np.sqrt(calibration(local) * self._variance(local))
+
+        return self._map("Evaluating the uncertainty", standard_error, x, self._costly_piece, True)
+
+    def gap_depth(self, x: ArrayLike) -> Floats:
+        """(M,) in a gap, about the distance to where it ends. Elsewhere in the hull, below zero."""
+        gaps, none = self._samples.gaps, -self._samples.spacing
+        depths = gaps.depths if gaps else lambda local: np.full(len(local), none)
+        return self._map("Finding the gaps", depths, x, 16_384)
 
     def blunders(self) -> Blunders:
         """The rows that their neighbours contradict. They stay in the fit until you remove them."""
@@ -50,6 +66,9 @@ class Checked(Evaluated):
     @abstractmethod
     def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The error at each site when it is left out, and its variance by the reference kernel."""
+
+    @abstractmethod
+    def _variance(self, x: Floats) -> Floats: ...
 
     def _rehearse(self) -> tuple[Indices, Floats, Floats]:
         """Sites, the errors there when held out as realistically as may be, and their variances."""
@@ -87,6 +106,20 @@ class Checked(Evaluated):
         sites, errors, variances = self._rehearse()
         bounded = self._within_bounds(self._samples.values[sites], errors)
         return sites, np.where(np.abs(bounded) > np.abs(errors), bounded, errors), variances
+
+    @cached_property
+    def _errors(self) -> Errors:
+        samples, (sites, errors, _) = self._samples, self._rehearsed
+        within = self._scatter * np.mean(1 - 1 / samples.counts[sites])
+        near = float(np.sqrt(root_mean_square(errors) ** 2 + within))
+        if samples.gaps is None or np.isnan(near) or far_sites(samples).any():
+            return Errors(near)
+        places = hull_probes(samples, 4000)[:-4000]
+        inside = samples.gaps.depths(places) > 0
+        if not inside.any():
+            return Errors(near)
+        spread = self.uncertainty(samples.frame.to_true(places[inside][:300]))
+        return Errors(near, root_mean_square(spread), float(inside.mean()))
 
     @cached_property
     def _scatter(self) -> float:

@@ -151,15 +151,6 @@ class Model(Checked):
         """The greatest `lebesgue` that a search of the sites' hull finds. Computed once."""
         return self._lebesgue_constant
 
-    def uncertainty(self, x: ArrayLike) -> Floats:
-        """(M,) the standard error of a new measurement, in the values' units."""
-        calibration = self._calibration
-
-        def standard_error(local: Floats) -> Floats:
-            return np.sqrt(calibration(local) * self._variance(local))
-
-        return self._map("Evaluating the uncertainty", standard_error, x, self._costly_piece, True)
-
     def diagnostics(self) -> Diagnostics:
         """Conditioning, spacing, cross-validation and a verdict. Computed once."""
         return self._diagnostics
