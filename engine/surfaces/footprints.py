@@ -2,18 +2,33 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import contourpy
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from engine.arrays import Floats, Mask, evenly
+from engine.arrays import Floats, Indices, Mask, evenly
 from engine.errors import FitError, Remedy
+from engine.fitting import fit
+from engine.methods.model import Model
 from engine.progress import in_one_piece, in_parallel
 from engine.samples import as_numbers, bounds
 
-FOOTPRINTS = ("hull", "distance", "box")
+FOOTPRINTS = ("hull", "distance", "box", "no-gaps")
+_NO_POINTS = np.empty((0, 2))
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A footprint as one grid sees it."""
+
+    inside: Mask  # the nodes that are well inside
+    edge: Floats  # points on the edge, about a cell apart
+    covers: Callable[[Floats], Mask]  # which centres of the triangles between those are inside
 
 
 class Footprint(ABC):
@@ -21,6 +36,7 @@ class Footprint(ABC):
 
     bounds: Floats  # the lowest and the highest corner
     distance: float | None = None  # from the data, if that is where it ends
+    _points: Floats = _NO_POINTS  # of the data, each of which a mesh or a raster must hold
 
     @abstractmethod
     def depth(self, x: Floats) -> Floats:
@@ -34,12 +50,16 @@ class Footprint(ABC):
         """Which of these centres of triangles, between inner nodes and edge points, are inside."""
         return self.depth(x) > 0
 
+    def _outline(self, xs: Floats, ys: Floats) -> Outline:
+        return Outline(*self.sample(xs, ys), self.covers)
+
 
 class _Convex(Footprint):
-    def __init__(self, corners: Floats) -> None:
+    def __init__(self, corners: Floats, points: Floats = _NO_POINTS) -> None:
         """The corners run counter-clockwise."""
-        self._corners, self.bounds = corners, bounds(corners)
+        self._corners, self.bounds, self._points = corners, bounds(corners), points
         self._sides = np.roll(corners, -1, axis=0) - corners
+        self._stops = self._points_on_sides()
 
     def depth(self, x: Floats) -> Floats:
         depth = np.full(len(x), np.inf)
@@ -54,28 +74,56 @@ class _Convex(Footprint):
     def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
         cell = np.array([xs[1] - xs[0], ys[1] - ys[0]])
         first, last = np.full(len(ys), -np.inf), np.full(len(ys), np.inf)
-        edge = []
-        for corner, side in zip(self._corners, self._sides, strict=True):
-            dx, dy = side / cell
-            length = math.hypot(dx, dy)
-            pieces = max(math.ceil(length - 1e-6), 1)
-            edge.append(corner + np.arange(pieces)[:, None] / pieces * side)
+        for corner, (dx, dy) in zip(self._corners, self._sides / cell, strict=True):
             # In each row, this side keeps the nodes with dy × (cells from its start) ≤ room.
-            room = dx * (ys - corner[1]) / cell[1] - 0.55 * length
+            room = dx * (ys - corner[1]) / cell[1] - 0.55 * math.hypot(dx, dy)
             if dy == 0:
                 last[room < 0] = -np.inf
             elif dy > 0:
                 last = np.minimum(last, corner[0] + cell[0] * room / dy)
             else:
                 first = np.maximum(first, corner[0] + cell[0] * room / dy)
+        edge = []
+        for start, end in zip(self._stops, np.roll(self._stops, -1, axis=0), strict=True):
+            pieces = max(math.ceil(math.hypot(*(end - start) / cell) - 1e-6), 1)
+            edge.append(start + np.arange(pieces)[:, None] / pieces * (end - start))
         return (xs >= first[:, None]) & (xs <= last[:, None]), np.vstack(edge)
 
+    def _points_on_sides(self) -> Floats:
+        """The corners and the points that lie on slanting sides, in order round the edge.
 
-class _NearData(Footprint):
+        Rounding can put such a point on either side of an edge, unless it is one of its vertices.
+        """
+        middle, size = self._corners.mean(axis=0), np.ptp(self.bounds, axis=0)
+
+        def bearings(x: Floats) -> Floats:
+            return np.arctan2((x[:, 1] - middle[1]) / size[1], (x[:, 0] - middle[0]) / size[0])
+
+        order = np.argsort(bearings(self._corners))
+        which = order[np.searchsorted(bearings(self._corners[order]), bearings(self._points)) - 1]
+        (dx, dy), (x, y) = self._sides[which].T, (self._points - self._corners[which]).T
+        rounding = 16 * np.spacing(np.abs(self.bounds).max(axis=0))
+        is_on = dx * y - dy * x <= np.abs(dx) * rounding[1] + np.abs(dy) * rounding[0]
+        stops = np.unique(np.vstack([self._corners, self._points[is_on & (dx * dy != 0)]]), axis=0)
+        return stops[np.argsort(bearings(stops))]
+
+
+class _Traced(Footprint):
+    """A shape whose edge is found as a contour on the grid."""
+
+    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
+        outline = self._outline(xs, ys)
+        return outline.inside, outline.edge
+
+    @abstractmethod
+    def _outline(self, xs: Floats, ys: Floats) -> Outline: ...
+
+
+class _NearData(_Traced):
     distance: float
 
     def __init__(self, sites: Floats, distance: float | None) -> None:
-        self._search = KDTree(sites, balanced_tree=False)
+        self._points, self._search = sites, KDTree(sites, balanced_tree=False)
         self.distance = distance or self._usual_distance(sites)
         self.bounds = bounds(sites) + np.array([[-self.distance], [self.distance]])
 
@@ -86,15 +134,13 @@ class _NearData(Footprint):
         distances = np.concatenate(in_parallel("Finding the footprint", nearest, len(x), 50_000))
         return np.maximum(self.distance - distances, -self.distance)
 
-    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
-        # A ring of nodes outside the box closes every contour.
-        xs, ys = (np.r_[2 * a[0] - a[1], a, 2 * a[-1] - a[-2]] for a in (xs, ys))
-        nodes = np.stack(np.meshgrid(xs, ys), axis=-1)
-        depth = self.depth(nodes.reshape(-1, 2)).reshape(len(ys), len(xs))
-        cell = min(xs[1] - xs[0], ys[1] - ys[0])
-        lines = contourpy.contour_generator(xs, ys, depth, line_type="Separate").lines(0.0)
-        edge = [_respaced(np.asarray(line), 0.9 * cell) for line in lines]
-        return depth[1:-1, 1:-1] > 0.5 * cell, np.vstack([np.empty((0, 2)), *edge])
+    def _outline(self, xs: Floats, ys: Floats) -> Outline:
+        if 100 * self.distance < min(xs[1] - xs[0], ys[1] - ys[0]):
+            raise FitError(
+                "The footprint is narrower than a cell of the grid.",
+                Remedy("Use a larger distance or a higher resolution"),
+            )
+        return _trace(self.depth, self._points, xs, ys)
 
     def _usual_distance(self, sites: Floats) -> float:
         """Enough to close the gaps between neighbours nearly everywhere, and to be seen."""
@@ -106,24 +152,105 @@ class _NearData(Footprint):
         return float(f"{max(np.quantile(reaches, 0.95), width / 60):.2g}") or 1.0
 
 
+class _WithoutGaps(_Traced):
+    def __init__(self, hull: Footprint, model: Model) -> None:
+        self._hull, self._model = hull, model
+        self.bounds, self._points = hull.bounds, hull._points
+
+    def depth(self, x: Floats) -> Floats:
+        return np.minimum(self._hull.depth(x), -self._model.gap_depth(x))
+
+    def _outline(self, xs: Floats, ys: Floats) -> Outline:
+        """Traced apart from the hull, whose sides stay straight and whose corners stay sharp."""
+        hull = self._hull._outline(xs, ys)
+        rims = _trace(lambda x: -self._model.gap_depth(x), self._points, xs, ys)
+        is_within = self._hull.depth(rims.edge) > 0.05 * min(xs[1] - xs[0], ys[1] - ys[0])
+        return Outline(
+            hull.inside & rims.inside,
+            np.vstack([hull.edge, rims.edge[is_within]]),
+            lambda x: hull.covers(x) & rims.covers(x),
+        )
+
+
+def _trace(depth_at: Callable[[Floats], Floats], points: Floats, xs: Floats, ys: Floats) -> Outline:
+    """The contour of zero depth, moved out round any cell of the grid that holds a point."""
+    # Two rings of nodes outside the box close every contour.
+    steps = np.array([xs[1] - xs[0], ys[1] - ys[0]])
+    xs, ys = (
+        np.r_[a[0] - step * np.array([2, 1]), a, a[-1] + step * np.array([1, 2])]
+        for a, step in zip((xs, ys), steps, strict=True)
+    )
+    origin = np.array([xs[0], ys[0]])
+    nodes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+    depth = np.clip(depth_at(nodes) / steps.min(), -1.5, 1.5).reshape(len(ys), len(xs))  # in cells
+
+    held = np.zeros(depth.shape, bool)
+    columns, rows = _cells_of((points - origin) / steps, 2, np.array([len(xs), len(ys)]) - 4)
+    for right, up in np.ndindex(2, 2):
+        held[rows + up, columns + right] = True
+    np.maximum(depth, -0.3, out=depth, where=ndimage.maximum_filter(held, 3))
+    np.maximum(depth, 0.7, out=depth, where=held)
+    depth[[0, -1]] = depth[:, [0, -1]] = -1.5
+
+    def covers(x: Floats) -> Mask:
+        return ndimage.map_coordinates(depth, ((x - origin) / steps).T[::-1], order=1) > 0
+
+    lines = contourpy.contour_generator(z=depth, line_type="Separate").lines(0.0)
+    edge = np.vstack([_NO_POINTS, *(_respaced(np.asarray(line), 0.9) for line in lines)])
+    # With x and y in unlike units, the depth alone does not say how many cells off the edge is.
+    cross = ndimage.generate_binary_structure(2, 1)
+    inside = (depth > 0.5) & (depth + ndimage.minimum_filter(depth, footprint=cross) >= 0)
+    return Outline(inside[2:-2, 2:-2], origin + steps * edge, covers)
+
+
+def _cells_of(places: Floats, first: int, last: Indices) -> Indices:
+    return np.clip(np.floor(places).astype(np.int64), first, last).T
+
+
 def _respaced(loop: Floats, spacing: float) -> Floats:
     along = np.r_[0, np.cumsum(np.linalg.norm(np.diff(loop, axis=0), axis=1))]
     marks = np.linspace(0, along[-1], max(math.ceil(along[-1] / spacing), 3), endpoint=False)
     return np.column_stack([np.interp(marks, along, column) for column in loop.T])
 
 
+def cells_with_points(shape: Footprint, xs: Floats, ys: Floats, cell: float) -> Mask:
+    """Of the square cells centred on these lines, those in which or on whose side a point lies."""
+    held = np.zeros((len(ys), len(xs)), bool)
+    places = (shape._points - [xs[0], ys[0]]) / cell + 0.5
+    last = np.array([len(xs), len(ys)]) - 1
+    (left, below), (right, above) = (_cells_of(places + by, 0, last) for by in (-1e-6, 1e-6))
+    held[below, left] = held[below, right] = held[above, left] = held[above, right] = True
+    return held
+
+
 def box_footprint(corners: ArrayLike) -> Footprint:
     """The rectangle between a lowest and a highest corner. A side of no length is given some."""
-    low, high = np.array(corners, dtype=float)
+    return _Convex(_box_corners(*np.array(corners, dtype=float)))
+
+
+def _box_corners(low: Floats, high: Floats) -> Floats:
     padding = np.where(high > low, 0.0, (high - low).max() / 20 or 0.5)
     (x0, y0), (x1, y1) = low - padding, high + padding
-    return _Convex(np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]]))
+    return np.array([[x0, y0], [x1, y0], [x1, y1], [x0, y1]])
 
 
-def footprint(sites: ArrayLike, kind: str = "hull", distance: float | None = None) -> Footprint:
-    """The sites' convex hull, all that is within a distance of them, or their box.
+def footprint(
+    sites: ArrayLike,
+    kind: str = "hull",
+    distance: float | None = None,
+    *,
+    model: Model | None = None,
+) -> Footprint:
+    """Where a surface ends. Its mesh holds every site, at any resolution.
 
-    Sites on one line have no hull to speak of, and get the band within a distance instead.
+    Parameters
+    ----------
+    sites : (N, 2) array
+    kind : "hull" for their convex hull, "distance" for all that is within a distance of them,
+        "box" for their box, or "no-gaps" for the hull less the gaps of `model`. Sites on one line
+        have no hull to speak of, and get the band within a distance instead.
+    distance : in the sites' units. Left out, it follows their spacing.
+    model : the fit whose gaps "no-gaps" leaves out. By default, a plain one to these sites.
     """
     points = as_numbers(sites, "sites")
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all(axis=1).any():
@@ -134,16 +261,22 @@ def footprint(sites: ArrayLike, kind: str = "hull", distance: float | None = Non
     if distance is not None and not 0 < distance < math.inf:
         raise FitError(f"The footprint's distance is {distance}.", Remedy("Give one above zero"))
     points = points[np.isfinite(points[:, 0] + points[:, 1])]
-    low, high = bounds(points)
     if kind == "box":
-        return box_footprint([low, high])
-    if kind == "hull" and (high - low > 1e-13 * np.abs([low, high]).max(axis=0)).all():
-        try:
-            hull = in_one_piece(
-                "Finding the footprint", lambda: ConvexHull((points - low) / (high - low))
-            )
-        except QhullError:
-            return _NearData(points, distance)
-        if hull.volume > 1e-3:
-            return _Convex(points[hull.vertices])
-    return _NearData(points, distance)
+        return _Convex(_box_corners(*bounds(points)), points)
+    shape = (None if kind == "distance" else _hull(points)) or _NearData(points, distance)
+    if kind != "no-gaps":
+        return shape
+    return _WithoutGaps(shape, model or fit(points, np.zeros(len(points)), method="shepard"))
+
+
+def _hull(points: Floats) -> Footprint | None:
+    low, high = bounds(points)
+    if not (high - low > 1e-13 * np.abs([low, high]).max(axis=0)).all():
+        return None
+    try:
+        hull = in_one_piece(
+            "Finding the footprint", lambda: ConvexHull((points - low) / (high - low))
+        )
+    except QhullError:
+        return None
+    return _Convex(points[hull.vertices], points) if hull.volume > 1e-3 else None

@@ -14,7 +14,7 @@ from engine.methods.model import Model
 from engine.progress import in_one_piece
 from engine.samples import as_numbers, bounds
 from engine.solvers.memory import require_memory
-from engine.surfaces.footprints import Footprint
+from engine.surfaces.footprints import Footprint, Outline
 
 _BYTES_PER_NODE = 200
 
@@ -69,7 +69,8 @@ def height_mesh(model: Model, footprint: Footprint, resolution: int) -> Mesh:
 def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]:
     """Nodes (V, 2) and counter-clockwise triangles (F, 3) that fill the footprint."""
     xs, ys = _grid_lines(footprint, resolution)
-    inside, edge = footprint.sample(xs, ys)
+    outline = footprint._outline(xs, ys)
+    inside, edge = outline.inside, outline.edge
     rows, columns = np.nonzero(inside)
     nodes = np.vstack([np.column_stack([xs[columns], ys[rows]]), edge])
     numbers = np.cumsum(inside).reshape(inside.shape) - 1
@@ -81,12 +82,7 @@ def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]
     around = np.pad(whole, 1)
     surrounded = around[:-1, :-1] & around[:-1, 1:] & around[1:, :-1] & around[1:, 1:]
     rim = np.r_[numbers[inside & ~surrounded], np.arange(len(rows), len(nodes))]
-    if len(rim) < 3:
-        raise FitError(
-            "The footprint is narrower than a cell of the grid.",
-            Remedy("Use a larger distance or a higher resolution"),
-        )
-    faces = np.vstack([regular, rim[_border(footprint, nodes[rim], xs, ys, whole)]])
+    faces = np.vstack([regular, rim[_border(outline, nodes[rim], xs, ys, whole)]])
     used = np.zeros(len(nodes), bool)
     used[faces] = True
     return (nodes, faces) if used.all() else (nodes[used], (np.cumsum(used) - 1)[faces])
@@ -108,7 +104,7 @@ def _grid_lines(footprint: Footprint, resolution: int) -> tuple[Floats, Floats]:
     return np.linspace(low[0], high[0], counts[0]), np.linspace(low[1], high[1], counts[1])
 
 
-def _border(footprint: Footprint, points: Floats, xs: Floats, ys: Floats, whole: Mask) -> Indices:
+def _border(outline: Outline, points: Floats, xs: Floats, ys: Floats, whole: Mask) -> Indices:
     """Delaunay triangles between the grid's whole cells and the edge.
 
     Measured in cells, no other point is near enough to keep a cell's side out of them.
@@ -118,11 +114,11 @@ def _border(footprint: Footprint, points: Floats, xs: Floats, ys: Floats, whole:
     first, second, third = in_cells[faces].transpose(1, 0, 2)
     u, v = second - first, third - first
     twice_area = u[:, 0] * v[:, 1] - u[:, 1] * v[:, 0]
-    column, row = np.floor((first + second + third) / 3).astype(int).T
-    taken = whole[row.clip(0, len(ys) - 2), column.clip(0, len(xs) - 2)]
+    column, row = np.floor((first + second + third) / 3).astype(int).T + 1
+    taken = np.pad(whole, 1)[row.clip(0, len(ys)), column.clip(0, len(xs))]
     # Points along a straight edge are in line only up to rounding, which leaves slivers.
     longest = np.max([(side**2).sum(axis=1) for side in (u, v, u - v)], axis=0) ** 0.5
     rounding = 16 * np.spacing(np.abs(points).max(axis=0)) / [xs[1] - xs[0], ys[1] - ys[0]]
     keep = ~taken & (np.abs(twice_area) > max(rounding.max(), 1e-9) * longest)
     faces = np.where((twice_area < 0)[:, None], faces[:, ::-1], faces)[keep]
-    return faces[footprint.covers(points[faces].mean(axis=1))]
+    return faces[outline.covers(points[faces].mean(axis=1))]

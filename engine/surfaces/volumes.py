@@ -31,7 +31,7 @@ class Slice(Mesh):
 class _Region:
     """The part of the data's box that is within a distance of the data."""
 
-    def __init__(self, model: Model, distance: float | None) -> None:
+    def __init__(self, model: Model, distance: float | None, fill_gaps: bool) -> None:
         samples = model._samples
         if samples.points.shape[1] != 3:
             raise FitError(
@@ -47,12 +47,15 @@ class _Region:
         self.middle, self.side = (low + high) / 2, float((high - low).max()) or 1.0
         self.half = (high - low) / 2 + self.side / 50
         self.distance = float(distance or self._usual_distance())
+        self._gap_depth = None if fill_gaps else model.gap_depth
 
     def holds(self, x: Floats) -> Mask:
         def near(rows: slice) -> Mask:
             return self.tree.query(x[rows], distance_upper_bound=self.distance)[0] < math.inf
 
         boxed = (np.abs(x - self.middle) <= self.half).all(axis=1)
+        if self._gap_depth:
+            boxed &= self._gap_depth(x) <= 0
         return boxed & np.concatenate(in_parallel("Finding the data's reach", near, len(x), 5000))
 
     def grid(self, nodes: int) -> Floats:
@@ -72,14 +75,20 @@ class _Region:
 
 
 def isosurface(
-    model: Model, level: float = 0.0, *, resolution: int = 128, distance: float | None = None
+    model: Model,
+    level: float = 0.0,
+    *,
+    resolution: int = 128,
+    distance: float | None = None,
+    fill_gaps: bool = True,
 ) -> Mesh:
     """Where a fit to values in 3-D equals `level`, as far as `distance` from the data.
 
     `resolution` counts the grid's nodes along the longest side. The mesh faces away from what it
     wraps round. It has no faces, and a note that says so, if the fit never takes that value.
+    Without `fill_gaps`, it also ends at the fit's gaps.
     """
-    region = _Region(model, distance)
+    region = _Region(model, distance, fill_gaps)
     cell = region.side / (check_resolution(resolution) - 1)
     if not (isinstance(level, Real) and math.isfinite(level)):
         raise FitError(f"The level is {level!r}.", Remedy("Give a finite number"))
@@ -143,12 +152,14 @@ def plane_slice(
     *,
     resolution: int = 256,
     distance: float | None = None,
+    fill_gaps: bool = True,
 ) -> Slice:
     """A fit to values in 3-D on a plane, by default the level one through the data's middle.
 
     It ends `distance` from the data, and has no faces if the plane passes farther off than that.
+    Without `fill_gaps`, it also ends at the fit's gaps.
     """
-    region = _Region(model, distance)
+    region = _Region(model, distance, fill_gaps)
     point = region.middle if through is None else as_numbers(through, "coordinates")
     across = as_numbers(normal, "normal's components")
     if not (

@@ -148,7 +148,8 @@ def _add_mesh_options(parser: argparse.ArgumentParser) -> None:
     mesh.add_argument(
         "--footprint",
         choices=FOOTPRINTS,
-        help="end at the points' convex hull (the default), at a distance from them, or their box",
+        help="end at the points' convex hull (the default), at a distance from them or at their "
+        "box; no-gaps is the hull less the gaps",
     )
     mesh.add_argument(
         "--distance",

@@ -13,6 +13,7 @@ from engine.errors import Remedy
 from engine.progress import report, step
 from engine.solvers.memory import require_memory
 from engine.surfaces import Footprint
+from engine.surfaces.footprints import cells_with_points
 from meshfree_gui.io.limits import MAX_GRID_CELLS
 from meshfree_gui.model.field import widened
 from meshfree_gui.model.notices import UsageError
@@ -35,7 +36,7 @@ class Grid:
 
     @classmethod
     def of_cells(cls, function: Function, footprint: Footprint, cell: float) -> Grid:
-        """With square cells of this size."""
+        """With square cells of this size. One that holds a point has a value, wherever it lies."""
         with np.errstate(over="ignore"):
             cells = float(np.prod(np.ptp(footprint.bounds, axis=0) / cell + 1))
         if cells > MAX_GRID_CELLS:
@@ -46,7 +47,7 @@ class Grid:
             )
         require_memory(32 * cells, f"A grid of {cells:,.0f} cells", Remedy("Use larger cells"))
         xs, ys = (_centres(low, high, cell) for low, high in footprint.bounds.T)
-        return cls._sampled(function, footprint, xs, ys)
+        return cls._sampled(function, footprint, xs, ys, cells_with_points(footprint, xs, ys, cell))
 
     @classmethod
     def of_nodes(cls, function: Function, footprint: Footprint, resolution: int) -> Grid:
@@ -61,7 +62,12 @@ class Grid:
 
     @classmethod
     def _sampled(
-        cls, function: Function, footprint: Footprint, xs: np.ndarray, ys: np.ndarray
+        cls,
+        function: Function,
+        footprint: Footprint,
+        xs: np.ndarray,
+        ys: np.ndarray,
+        held: np.ndarray | None = None,
     ) -> Grid:
         values = np.full((len(ys), len(xs)), np.nan)
         # A centre on the very edge is inside.
@@ -72,6 +78,8 @@ class Grid:
             with step("Gridding", first, len(ys)):
                 nodes = np.stack(np.meshgrid(xs, ys[first : first + rows]), axis=-1).reshape(-1, 2)
                 inside = footprint.depth(nodes) >= -margin
+                if held is not None:
+                    inside |= held[first : first + rows].ravel()
                 if inside.any():
                     values[first : first + rows].reshape(-1)[inside] = function(nodes[inside])
         if values.size < 2 or np.isnan(values).all():
@@ -107,5 +115,6 @@ def _centres(low: float, high: float, cell: float) -> np.ndarray:
     count = (high - low) / cell
     if abs(count - round(count)) < _ROUNDING:
         return np.linspace(low, high, round(count) + 1)
-    multiples = np.arange(math.ceil(low / cell - _ROUNDING), high / cell + _ROUNDING)
-    return cell * multiples if len(multiples) else np.array([(low + high) / 2])
+    # A raster's cell includes its lower side and not its upper, or the reverse, so take both.
+    reach = 0.5 + _ROUNDING
+    return cell * np.arange(math.ceil(low / cell - reach), math.floor(high / cell + reach) + 1.0)

@@ -20,6 +20,7 @@ _FOOTPRINTS = {
     "hull": ("Convex hull", "End at the smallest convex outline that holds every point"),
     "distance": ("Near the points", "Keep only what lies within a distance of some point"),
     "box": ("Whole box", "Fill the rectangle that holds every point"),
+    "no-gaps": ("Hull less gaps", "Leave out the gaps, where the surface is a guess"),
 }
 
 

@@ -17,7 +17,7 @@ import rasterio
 import tifffile
 import trimesh
 from PIL import Image
-from scipy.spatial import Delaunay
+from scipy.spatial import Delaunay, KDTree
 
 import engine
 from meshfree_gui.cli import main
@@ -94,6 +94,7 @@ def test_a_grid_is_the_model_inside_the_footprint_and_no_data_outside(model, qua
         cells = raster.read(1)
         centres = np.column_stack(raster.xy(*np.indices(cells.shape).reshape(2, -1)))
     inside = Delaunay(FRANKE[:, :2]).find_simplex(centres) >= 0
+    inside |= KDTree(FRANKE[:, :2]).query(centres, p=np.inf)[0] <= 0.01  # the cell holds a point
     assert np.array_equal(np.isfinite(cells.ravel()), inside)
     function = model if quantity == "height" else model.uncertainty
     assert np.allclose(cells.ravel()[inside], function(centres[inside]))
