@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 
-from engine.arrays import Floats, evenly
-from engine.progress import in_one_piece, in_parallel
+from engine.arrays import Floats, Indices, evenly
+from engine.loops.nearest import nearest
+from engine.progress import in_one_piece, in_parallel, unreported
 from engine.samples import Samples, bounds
 
 _EXACT_UP_TO = 20_000
@@ -72,23 +73,14 @@ def steep_probes(samples: Samples, count: int) -> Floats:
     sites, values = samples.sites, samples.values
     if len(sites) < 2:
         return np.stack([sites, sites])
-    own = evenly(len(sites), 200_000)
-    ranks = [2, min(len(sites), 9)]
-    found = in_parallel(
-        "Looking for peaks",
-        lambda rows: samples.search.query(sites[own[rows]], ranks),
-        len(own),
-        50_000,
-    )
-    (nearest, room), other = (
-        np.vstack([d for d, _ in found]).T,
-        np.vstack([i for _, i in found])[:, 0],
-    )
-    rise = np.abs(values[own] - values[other]) * np.sqrt(room / nearest)
+    own = evenly(len(sites), 50_000)
+    around, distances = _nearest_sites(samples, sites[own], 9)
+    other, closest, room = around[:, 1], distances[:, 1], distances[:, -1]
+    rise = np.abs(values[own] - values[other]) * np.sqrt(room / closest)
     steep = np.argsort(-rise)[: count // 8]
-    reaches = np.geomspace(nearest[steep] / 2, room[steep], 4)[:, :, None]
+    reaches = np.geomspace(closest[steep] / 2, room[steep], 4)[:, :, None]
     ends = sites[own[steep]], sites[other[steep]]
-    steps = reaches * (ends[0] - ends[1]) / nearest[steep, None]
+    steps = reaches * (ends[0] - ends[1]) / closest[steep, None]
     starts = np.vstack([np.tile(end, (4, 1)) for end in ends])
     return np.stack([starts, starts + np.concatenate([steps, -steps]).reshape(-1, 3)])
 
@@ -104,31 +96,47 @@ def extreme_probes(samples: Samples, count: int) -> Floats:
 
 
 def highest(
+    samples: Samples, field: Callable[[Floats], Floats], probes: Floats, climbers: int = 60
+) -> float:
+    """The greatest value of `field` that can be found in the hull; the true one may be greater."""
+    walls = walls_round(samples.sites[evenly(len(samples), 100_000), : samples.dimension])
+    probes = with_edge(samples, walls, probes)
+    return climb(samples, walls, field, probes, field(probes), climbers)[0]
+
+
+def with_edge(
+    samples: Samples, walls: Floats | None, probes: Floats, rays: Floats | None = None
+) -> Floats:
+    """With more probes on the hull's edge, where a fit is at its wildest, and along the rays."""
+    if walls is None:
+        return probes
+    starts = probes[evenly(len(probes), len(probes) // 10)]
+    ways = _padded(np.random.default_rng(0).normal(size=(len(starts), samples.dimension)))
+    ends = starts + samples.width * ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    moves = np.stack([starts, ends])
+    moves = moves if rays is None else np.hstack([moves, rays])
+    return np.vstack([probes, _stopped(walls, *moves)])
+
+
+def climb(
     samples: Samples,
+    walls: Floats | None,
     field: Callable[[Floats], Floats],
     probes: Floats,
-    rays: Floats | None = None,
-    climbers: int = 60,
-) -> float:
-    """The greatest value of `field` that can be found in the hull; the true one may be greater.
+    heights: Floats,
+    climbers: int,
+) -> tuple[float, Floats]:
+    """The greatest value of `field` within the walls, from its heights at the probes, and where.
 
     The best probes, no two beside the same site, each climb by random steps of their own size.
     """
-    random, walls = np.random.default_rng(0), _walls(samples)
-    if walls is not None:  # a fit is at its wildest on the hull's edge
-        starts = probes[evenly(len(probes), len(probes) // 10)]
-        ways = _padded(random.normal(size=(len(starts), samples.dimension)))
-        ends = starts + samples.width * ways / np.linalg.norm(ways, axis=1, keepdims=True)
-        moves = np.stack([starts, ends])
-        moves = moves if rays is None else np.hstack([moves, rays])
-        probes = np.vstack([probes, _stopped(walls, *moves)])
-    heights = field(probes)
     if walls is None:
-        return float(heights.max())
+        return float(heights.max()), probes[heights.argmax()]
+    random = np.random.default_rng(0)
     best = np.argsort(-heights)[: 30 * climbers]
-    distances, near = samples.search.query(probes[best], [1, min(len(samples), 3)])
+    near, distances = _nearest_sites(samples, probes[best], 3)
     apart = np.sort(np.unique(near[:, 0], return_index=True)[1])[:climbers]
-    x, heights, steps = probes[best[apart]], heights[best[apart]], distances[apart, 1] / 3
+    x, heights, steps = probes[best[apart]], heights[best[apart]], distances[apart, -1] / 3
     each = np.arange(len(x))
     for _ in range(_ROUNDS):
         starts = np.repeat(x, _MOVES, axis=0)
@@ -139,7 +147,7 @@ def highest(
         gains = found[winners] > heights
         x[gains], heights[gains] = moved[winners[gains]], found[winners[gains]]
         steps *= np.where(gains, 0.9, 0.5)
-    return float(heights.max())
+    return float(heights.max()), x[heights.argmax()]
 
 
 def enclosing_diameter(sites: Floats) -> float:
@@ -162,15 +170,39 @@ def enclosing_diameter(sites: Floats) -> float:
         radius, centre, deciding = next(b for b in balls if b[0] <= least * (1 + 1e-12))
 
 
-def _walls(samples: Samples) -> Floats | None:
-    """The hull, as rows of an outward normal and an offset. None if it is flat."""
-    sites = samples.sites[evenly(len(samples), 100_000), : samples.dimension]
+def hull_corners(samples: Samples) -> Floats:
+    """Of the rows, which reach beyond pooled sites. Of many, some and the extreme ones count."""
+    rows = np.flatnonzero(samples.site_of_row >= 0)
+    if len(rows) > 100_000:
+        order = np.argpartition(samples.row_values[rows], [1000, -1000])
+        rows = rows[np.r_[order[:1000], order[-1000:], evenly(len(rows), 100_000)]]
+    local = samples.frame.to_local(samples.points[rows])
     if samples.dimension == 1:
+        return local[[local[:, 0].argmin(), local[:, 0].argmax()]]
+    try:
+        hull = in_one_piece("Measuring the gaps", lambda: ConvexHull(local[:, : samples.dimension]))
+    except QhullError:
+        return local[evenly(len(local), 1000)]
+    return local[hull.vertices]
+
+
+def walls_round(sites: Floats) -> Floats | None:
+    """Their hull, as rows of an outward normal and an offset. None if it is flat."""
+    if sites.shape[1] == 1:
         return np.array([[1.0, -sites.max()], [-1.0, sites.min()]])
     try:
         return in_one_piece("Measuring the gaps", lambda: ConvexHull(sites)).equations
     except QhullError:
         return None
+
+
+def _nearest_sites(samples: Samples, x: Floats, count: int) -> tuple[Indices, Floats]:
+    """Nearest first, and their distances. It spares a large fit the building of `search`."""
+    with unreported():
+        found = samples.tree.order[nearest(samples.tree, x, min(count, len(samples)))[0]]
+    distances = np.linalg.norm(samples.sites[found] - x[:, None], axis=2)
+    order = distances.argsort(axis=1)
+    return np.take_along_axis(found, order, 1), np.take_along_axis(distances, order, 1)
 
 
 def _stopped(walls: Floats, starts: Floats, ends: Floats) -> Floats:
@@ -217,7 +249,7 @@ def _voronoi_corners(samples: Samples, hull: ConvexHull) -> Floats:
         share = np.divide(along, whole, out=np.zeros_like(along), where=whole != 0).clip(0, 1)
         cuts = starts + share[:, None] * (ends - starts)
         corners.append(cuts)
-        distances, nearest = samples.search.query(cuts)
+        distances, owners = samples.search.query(cuts)
         closer = distances < np.minimum(*(np.linalg.norm(cuts - p, axis=1) for p in (a, b))) * (
             1 - 1e-9
         )
@@ -225,5 +257,5 @@ def _voronoi_corners(samples: Samples, hull: ConvexHull) -> Floats:
             np.vstack([starts[closer], cuts[closer]]),
             np.vstack([cuts[closer], ends[closer]]),
         )
-        left, right = np.r_[left[closer], nearest[closer]], np.r_[nearest[closer], right[closer]]
+        left, right = np.r_[left[closer], owners[closer]], np.r_[owners[closer], right[closer]]
     return np.vstack(corners)

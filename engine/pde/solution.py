@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats, Indices
 from engine.diagnostics import geometry
 from engine.diagnostics.blunders import Blunders
-from engine.diagnostics.report import DOUBTFUL_CONDITION, Diagnostics, Trust, digits_lost
+from engine.diagnostics.calibration import Errors
+from engine.diagnostics.overshoot import Region
+from engine.diagnostics.report import Diagnostics, Trust, digits_lost
+from engine.diagnostics.verdict import Remark, Verdict
 from engine.errors import FitError, Note, Remedy, counted, rounded
 from engine.methods.model import Field, Influence, Model
 from engine.pde.functionals import Basis, Functionals
@@ -190,23 +193,21 @@ class Solution(Model):
         heights = self._function(coefficients)(self._probes)
         return self._function(coefficients / heights[np.argmax(np.abs(heights))])
 
+    def _overshoot_in(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
+        return 0.0, ()  # there is no data whose range it could leave
+
+    def _verdict(self, region: Region | None = None) -> Verdict:
+        trust: Trust = "poor" if self._error_share > _RUINOUS_ERROR else "caution"
+        doubts = tuple(Remark.of_warning(note, trust) for note in self.notes if note.warning)
+        expected = Remark("error", f"Expect a largest error of about {rounded(self._error)}.")
+        return Verdict(doubts or (expected,), Errors(self._error))
+
     @cached_property
     def _diagnostics(self) -> Diagnostics:
         conditioning = self._conditioning()
-        lost = digits_lost(conditioning.condition)
-        trust: Trust = "good"
-        verdict = f"Expect a largest error of about {rounded(self._error)}."
-        if doubts := [note.text for note in self.notes if note.warning]:
-            trust = "poor" if self._error_share > _RUINOUS_ERROR else "caution"
-            verdict = " ".join(doubts)
-        elif conditioning.condition > DOUBTFUL_CONDITION:
-            check = f"may lose {lost:.0f} of 16 digits, but the solution passed its check"
-            verdict = f"The coefficients {check}. {verdict}"
-        else:
-            verdict = f"Well posed. {verdict}"
         return Diagnostics(
             condition=conditioning.condition,
-            digits_lost=lost,
+            digits_lost=digits_lost(conditioning.condition),
             spectrum=conditioning.spectrum,
             smallest_eigenvalue=float(conditioning.spectrum[-1, 1]),
             eigenvalue_bound=None,
@@ -215,9 +216,6 @@ class Solution(Model):
             separation_distance=geometry.separation_distance(self._samples),
             leave_one_out_rms=np.nan,
             leave_one_out_max=np.nan,
-            expected_error=self._error,
-            overshoot=0.0,  # there is no data whose range it could leave
-            verdict=verdict,
-            trust=trust,
-            estimated=frozenset({"expected_error", "fill_distance"}),
+            estimated=frozenset({"expected_error", "near_error", "fill_distance"}),
+            **self._verdict().figures,
         )

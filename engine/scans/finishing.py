@@ -14,6 +14,7 @@ from engine.progress import in_one_piece, report
 from engine.scans.handles import cut_handles
 from engine.scans.moving import NEAR
 from engine.scans.sites import Scan
+from engine.scans.verdict import guess_note
 from engine.surfaces import topology
 
 # In spacings, or their squares.
@@ -28,8 +29,9 @@ _MOST_FAIRED = 100_000
 
 def finish(
     scan: Scan, vertices: Floats, faces: Indices, fill_holes: bool
-) -> tuple[Floats, Indices, list[Note]]:
-    notes = []
+) -> tuple[Floats, Indices, float, list[Note]]:
+    """The vertices and faces, the share of them that fills holes, and notes."""
+    notes, guessed = [], 0.0
     gaps, spacings = _gaps(scan, vertices)
     shares = (scan.cell / spacings) ** 2 / 1.5  # a vertex's area, in squared spacings
     beyond = _find_holes(scan, vertices, faces, gaps, shares)
@@ -56,7 +58,8 @@ def finish(
 
     if fill_holes and beyond.any():
         vertices = _faired(vertices, faces, beyond)
-        notes.append(Note(f"{beyond.mean():.0%} of the surface fills holes, and is a guess."))
+        guessed = float(beyond.mean())
+        notes.append(guess_note(guessed))
     elif not _is_closed(faces):
         vertices = topology.smooth_rims(vertices, faces)
         remedy = Remedy("Fill the holes to close it", fill_holes=True)
@@ -71,7 +74,7 @@ def finish(
             notes.append(
                 Note(f"Removed {counted(cuts, 'handle')} too small for the points to show.")
             )
-    return vertices, faces, notes
+    return vertices, faces, guessed, notes
 
 
 def _is_closed(faces: Indices) -> bool:

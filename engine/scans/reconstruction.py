@@ -39,6 +39,7 @@ class Reconstruction(Mesh):
     settings: Mapping[str, Any]  # `reconstruct(points, normals, **settings)` is the same mesh
     _scan: Scan = field(compare=False)
     _field: MovingField = field(compare=False)
+    _guessed: float = 0.0
 
     def __repr__(self) -> str:
         return f"<Reconstruction of {len(self.vertices):,} vertices: {dict(self.settings)}>"
@@ -154,7 +155,7 @@ def reconstruct(
     fitted = (MovingField if method == "mls" else HermiteField)(scan, record, width, degree)
     steps = None if fill_holes else math.ceil(7 * np.quantile(scan.spacings, 0.999) / scan.cell)
     vertices, faces = contour(fitted.values, fitted.planes, scan.tree.points, scan.cell, steps)
-    vertices, faces, finishing = finish(scan, vertices, faces, bool(fill_holes))
+    vertices, faces, guessed, finishing = finish(scan, vertices, faces, bool(fill_holes))
     notes = [*scan.notes, *notes, *finishing, *_doubts(scan, vertices)]
     for note in notes:
         if note.warning:
@@ -170,7 +171,13 @@ def reconstruct(
     }
     vertices = scan.origin + scan.unit * vertices
     return Reconstruction(
-        vertices, faces, tuple(notes), settings=settings, _scan=scan, _field=fitted
+        vertices,
+        faces,
+        tuple(notes),
+        settings=settings,
+        _scan=scan,
+        _field=fitted,
+        _guessed=guessed,
     )
 
 

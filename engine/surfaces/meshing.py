@@ -1,14 +1,13 @@
 """Triangles over a footprint: a regular grid inside, joined to points on the edge itself."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay, KDTree
 
 from engine.arrays import Floats, Indices, Mask, evenly
-from engine.diagnostics.report import overshoot_note, overshoot_of
 from engine.errors import FitError, Note, Remedy
 from engine.methods.model import Model
 from engine.progress import in_one_piece
@@ -60,10 +59,14 @@ def default_resolution(sites: ArrayLike) -> int:
 
 def height_mesh(model: Model, footprint: Footprint, resolution: int) -> Mesh:
     """The graph of a fit over a footprint, with `resolution` nodes along the longer side."""
+    notes = tuple(remark.as_note() for remark in model._overshoot_in(footprint)[1])
+    return replace(height_graph(model, footprint, resolution), notes=notes)
+
+
+def height_graph(model: Model, footprint: Footprint, resolution: int) -> Mesh:
+    """The same without its notes, which take a search."""
     nodes, faces = triangulate(footprint, resolution)
-    heights, samples = model(nodes), model._samples
-    note = overshoot_note(overshoot_of(heights, samples.values), samples.value_range)
-    return Mesh(np.column_stack([nodes, heights]), faces, (note,) if note else ())
+    return Mesh(np.column_stack([nodes, model(nodes)]), faces)
 
 
 def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]:

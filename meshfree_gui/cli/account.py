@@ -6,21 +6,22 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 import engine
-from engine import surfaces
-from engine.errors import counted
+from engine.errors import counted, rounded
 from engine.selection.tradeoff import TradeOff
+from meshfree_gui.model.document import Document
 from meshfree_gui.model.figures import FIGURES
-from meshfree_gui.model.findings import ANALYSES, FINDINGS, Facts
+from meshfree_gui.model.findings import ANALYSES, FINDINGS, Facts, mesh_facts
 from meshfree_gui.model.fit import Fit
 from meshfree_gui.model.measuring import Ground
 from meshfree_gui.model.notices import Notice
 from meshfree_gui.model.output.products import require_heights
+from meshfree_gui.model.reproduce import changed_options
 from meshfree_gui.model.settings import COLUMN_SETTINGS
 from meshfree_gui.model.wording import short
 
@@ -29,47 +30,46 @@ Account = list[str] | dict[str, Any]
 
 
 def in_words(fit: Fit) -> list[str]:
-    """What was chosen, why, and what error to expect."""
+    """What was chosen, why, what error to expect, and the verdict."""
     document = fit.document
     settings = fit.describe().replace("−", "-")  # so that a number can be pasted into an option
     lines = [f"Fitted {counted(len(document.values), 'point')}: {settings}"]
     lines += [f"  {sentence}" for sentence in fit.explanation]
-    if document.kind == "implicit":
-        return [*lines, str(surfaces.mesh_report(fit.scan))]
-    error = math.nan
-    with suppress(engine.FitError):
-        error = fit.model.expected_error()
-    expected = "unknown" if math.isnan(error) else f"about {short(error)} (RMS)"
-    return [*lines, f"Expected error in {document.data.names[-1]}: {expected}"]
+    verdict = fit.verdict(document.mesh)
+    if verdict.errors is None:
+        lines.append(str(fit.mesh_report))
+    else:
+        error = verdict.errors.overall
+        expected = "unknown" if math.isnan(error) else f"about {rounded(error)} (RMS)"
+        lines.append(f"Expected error in {document.data.names[-1]}: {expected}")
+    return [*lines, f"Verdict: {verdict}"]
 
 
-def doubts(fit: Fit) -> list[Notice]:
-    """What the window's verdict would say of a fit that has found no pattern."""
-    document = fit.document
-    with suppress(engine.FitError):
-        if document.kind != "implicit" and len(document.values) > 20:
-            error, spread = fit.model.expected_error(), document.values.std()
-            if error > 0.9 * spread > 0 and not document.settings.further.get("slopes"):
-                cause = "The fit predicts no better than the mean of the values."
-                if document.kind != "height":
-                    return [Notice("warning", cause)]
-                remedy = "If the points are the skin of an object, fit them as a scan"
-                return [Notice("warning", cause, remedy, surface="implicit")]
-    return []
+def with_options(notice: Notice, document: Document) -> Notice:
+    """The notice, with the options that would apply its remedy."""
+    notice = document.settings.advise(notice)
+    if not notice.changes:
+        return notice
+    options = changed_options(document, document.changed(**notice.changes))
+    return replace(notice, remedy=f"{notice.remedy} ({options})") if options else notice
 
 
 def as_data(fit: Fit) -> dict[str, Any]:
     document = fit.document
     columns = {n: v for n, v in document.settings.further.items() if n in COLUMN_SETTINGS}
+    verdict = fit.verdict(document.mesh)
     data: dict[str, Any] = {
         "points": len(document.values),
         "surface": document.kind,
         "settings": dict(fit.settings) | columns,
         "explanation": fit.explanation,
+        "verdict": str(verdict),
+        "trust": verdict.trust,
+        "remedies": verdict.remedies,
     }
     if document.kind == "implicit":
-        return data | {"mesh": asdict(surfaces.mesh_report(fit.scan))}
-    diagnostics = {n: v for n, v in vars(fit.model.diagnostics()).items() if n != "spectrum"}
+        return data | {"mesh": asdict(fit.mesh_report)}
+    diagnostics = {n: v for n, v in vars(fit.diagnostics(document.mesh)).items() if n != "spectrum"}
     data |= {"diagnostics": diagnostics, "blunders": None}
     with suppress(engine.FitError):
         data["blunders"] = fit.blunders.rows + 1 if fit.is_quick_to_check else None
@@ -93,10 +93,14 @@ def notices_as_data(notices: Iterable[Notice]) -> list[dict[str, str]]:
 
 
 def analyses(fit: Fit) -> Iterator[tuple[str, str, Facts]]:
-    """The name, title and facts of everything that can be found out about a fit to values."""
-    diagnostics = fit.model.diagnostics()
+    """The name, title and facts of everything that can be found out about a fit."""
+    verdict = ("Verdict", str(fit.verdict(fit.document.mesh)))
+    if fit.document.kind == "implicit":
+        yield "diagnostics", "Diagnostics", [verdict, *mesh_facts(fit.mesh_report)]
+        return
+    diagnostics = fit.diagnostics(fit.document.mesh)
     figures = [(figure.title, figure.of(diagnostics)) for figure in FIGURES]
-    yield "diagnostics", "Diagnostics", [("Verdict", diagnostics.verdict), *figures]
+    yield "diagnostics", "Diagnostics", [verdict, *figures]
     for name in ("trade_off", *ANALYSES):
         title = ANALYSES[name].title if name in ANALYSES else "Trade-off"
         try:
@@ -122,6 +126,8 @@ def _plain(value: Any) -> Any:
     """JSON has no NaN or infinity, so those are null."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, engine.Remedy):
+        value = vars(value)
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple | frozenset):

@@ -149,7 +149,10 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
     if "kernel" in settings:
         settings["kernel"] = engine.kernel(settings["kernel"]).name
     mesh = _given(options, vars(MeshSettings()))
-    if "distance" in mesh and mesh.setdefault("footprint", "distance") != "distance":
+    if "distance" in mesh and mesh.setdefault("footprint", "distance") not in (
+        "distance",
+        "no-gaps",
+    ):
         raise UsageError(
             f"--distance has no meaning with --footprint {mesh['footprint']}.",
             "Leave one of them out.",

@@ -27,6 +27,7 @@ from meshfree_gui.model.opening import open_document, open_project
 from meshfree_gui.model.output import exports
 from meshfree_gui.model.output.products import Products
 from meshfree_gui.model.source import Source
+from meshfree_gui.model.verdicts import with_verdict
 
 _MOST_VIEWS = 4
 _MESH_OPTIONS = {
@@ -65,14 +66,14 @@ def fit(options: Namespace) -> int:
         )
         if options.datum is not None:
             told = account.with_earthworks(told, fitted, options.datum)
-        notices = [*_notices_of(fitted), *_blunder_notices(fitted), *account.doubts(fitted)]
+        notices = [*_notices_of(fitted), *_blunder_notices(fitted)]
         products = Products(fitted, document, exporting, locations)
         written = exports.export(products, options.output, report)
 
     # Said only now, so that a failure prints its one message and nothing else.
     for result in written:
         notices += [*result.surface_notices, *result.file_notices]
-    notices = list(map(document.settings.advise, notices))
+    notices = _advised(notices, fitted)
     if isinstance(told, dict):
         outputs = [{"path": str(each.path), "contents": each.contents} for each in written]
         print(
@@ -96,7 +97,7 @@ def analyse(options: Namespace) -> int:
         print(heading)
         for _, title, facts in analyses:
             print(f"\n{title}", *(f"  {name}: {fact}" for name, fact in facts), sep="\n")
-    _tell(_notices_of(fitted))
+    _tell(_advised(_notices_of(fitted), fitted))
     return 0
 
 
@@ -190,6 +191,14 @@ def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:
 
 
 def _check_mesh_options(document: Document) -> None:
+    if (
+        document.kind == "height"
+        and "distance" in document.source.mesh
+        and not document.mesh.fills_gaps
+    ):
+        raise UsageError(
+            "--distance has no meaning with --footprint no-gaps.", "Leave one of them out."
+        )
     for name in document.source.mesh:
         if document.kind not in _MESH_OPTIONS.get(name, (document.kind,)):
             raise UsageError(
@@ -200,6 +209,12 @@ def _check_mesh_options(document: Document) -> None:
 
 def _notices_of(fitted: Fit) -> list[Notice]:
     return [*reading_notices(fitted.document.data), *fitted.document.notices, *fitted.notices]
+
+
+def _advised(notices: Iterable[Notice], fitted: Fit) -> list[Notice]:
+    document = fitted.document
+    notices = with_verdict(notices, fitted.verdict(document.mesh))
+    return [account.with_options(notice, document) for notice in notices]
 
 
 def _blunder_notices(fitted: Fit) -> list[Notice]:

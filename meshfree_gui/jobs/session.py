@@ -12,6 +12,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from engine.diagnostics.report import Diagnostics
+from engine.diagnostics.verdict import Verdict
 from meshfree_gui.jobs import tasks
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.model.blunders import Blunders
@@ -29,6 +30,7 @@ from meshfree_gui.model.quantities import QUANTITIES
 from meshfree_gui.model.source import Source
 from meshfree_gui.model.subject import Subject
 from meshfree_gui.model.subjects import subject_of
+from meshfree_gui.model.verdicts import notice_of
 
 _CANCELLED_FIT = Notice("note", "Cancelled before the fit was done.", "Resume", {})
 _CANCELLED_DRAWING = Notice("note", "Cancelled, so the views may be incomplete.", "Resume", {})
@@ -61,6 +63,7 @@ class Session(QObject):
         self.samples: dict[str, tasks.Sampled] = {}
         self.findings: dict[str, Any] = {}
         """Of `fit`, by their names in `FINDINGS`. A notice says why there is none."""
+        self.verdict: Verdict | Notice | None = None
         self.history: History | None = None
         self._checked_fit: Fit | None = None
         self._wanted: set[str] = set()
@@ -97,7 +100,11 @@ class Session(QObject):
 
     @property
     def diagnostics(self) -> Diagnostics | Notice | None:
-        return self.findings.get("diagnostics")
+        """With the verdict's own figures, which follow the footprint."""
+        found = self.findings.get("diagnostics")
+        if isinstance(found, Diagnostics) and isinstance(self.verdict, Verdict):
+            return replace(found, **self.verdict.figures)
+        return found
 
     @property
     def blunders(self) -> Blunders | Notice | None:
@@ -129,6 +136,11 @@ class Session(QObject):
         notices = self.fit.notices
         if surface := self.finest_surface:
             notices += surface.notices
+        if isinstance(self.verdict, Verdict):  # a ruined fit must show with the diagnostics hidden
+            ruinous = (
+                r for r in self.verdict.remarks if r.trust == "poor" and r.topic != "warning"
+            )
+            notices += map(notice_of, ruinous)
         return [self.fit.document.settings.advise(notice) for notice in notices]
 
     @property
@@ -203,8 +215,8 @@ class Session(QObject):
         self._fit_notice = None
         if notice.surface and self.document:
             self.edit(self.document.with_surface(notice.surface))
-            return
-        self.change_settings(**(notice.changes or {}))
+        elif self.document:
+            self.edit(self.document.changed(**(notice.changes or {})))
 
     def pick(self, row: int) -> None:
         if self.document:
@@ -327,7 +339,7 @@ class Session(QObject):
             self.report(Notice("note", "The points are different now, so none is left out."))
 
     def _take_document(self, document: Document) -> None:
-        self.subject = self.highlight = self._fit_notice = None
+        self.subject = self.highlight = self.verdict = self._fit_notice = None
         self.samples, self.findings, self.default_resolution = {}, {}, None
         self.history = History(document)
         self._adopt(document)
@@ -339,7 +351,9 @@ class Session(QObject):
         self.fit_changed.emit()
         self.views_changed.emit()
 
-    def _take_result(self, result: tasks.Prepared | tasks.Sampled | tasks.Found) -> None:
+    def _take_result(
+        self, result: tasks.Prepared | tasks.Sampled | tasks.Judged | tasks.Found
+    ) -> None:
         assert self.document
         if isinstance(result, tasks.Prepared):
             is_new_fit = result.subject.fit is not self.fit
@@ -347,13 +361,15 @@ class Session(QObject):
             self.subject, self.highlight = result.subject, result.highlight
             self.default_resolution = result.default_resolution
             if is_new_fit:
-                self.findings, self._checked_fit = {}, None
+                self.findings, self.verdict, self._checked_fit = {}, None, None
                 self.fit_changed.emit()
                 self._refresh()
             self.views_changed.emit()
         elif isinstance(result, tasks.Sampled):
             self.samples[result.quantity] = result
             self.views_changed.emit()
+        elif isinstance(result, tasks.Judged):
+            self.verdict = result.outcome
         else:
             self.findings[result.name] = result.outcome
         self.notices_changed.emit()

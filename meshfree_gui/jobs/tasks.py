@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 import engine
 from engine.convergence import Listener, watch_convergence
+from engine.diagnostics.verdict import Verdict
 from meshfree_gui.io import Cloud, read_locations
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.field import Field, Highlight
@@ -63,6 +64,13 @@ class Found:
 
 
 @dataclass(frozen=True, eq=False)
+class Judged:
+    """The verdict, or the notice that says why there is none. It follows the footprint too."""
+
+    outcome: Verdict | Notice
+
+
+@dataclass(frozen=True, eq=False)
 class Reread:
     source: Source
     cloud: Cloud
@@ -86,7 +94,7 @@ def fit(
     yield _prepare(subject_of(fitted, document))
 
 
-def draw(request: Request, report: Report) -> Iterator[Prepared | Sampled | Found]:
+def draw(request: Request, report: Report) -> Iterator[Prepared | Sampled | Judged | Found]:
     """Preview every view, refine them in turn, and only then diagnose."""
     subject = request.subject
     yield _prepare(subject)
@@ -103,9 +111,11 @@ def draw(request: Request, report: Report) -> Iterator[Prepared | Sampled | Foun
         if not sampled.is_final:
             turns.append(passes)
 
+    report("Judging the fit", 0.0)
+    yield Judged(_attempt(partial(subject.fit.verdict, subject.settings)))
     for name in request.findings:
         report(FINDINGS[name].title, 0.0)
-        yield _find(subject, name)
+        yield Found(name, _attempt(partial(FINDINGS[name].find, subject.fit)))
 
 
 def _prepare(subject: Subject) -> Prepared:
@@ -125,13 +135,13 @@ def _sample(subject: Subject, name: str) -> Iterator[Sampled]:
         yield Sampled(name, Notice.of_error(error), is_final=True)
 
 
-def _find(subject: Subject, name: str) -> Found:
+def _attempt(find: Callable[[], Any]) -> Any:
     try:
-        return Found(name, FINDINGS[name].find(subject.fit))
+        return find()
     except engine.Cancelled:
         raise
     except Exception as error:
-        return Found(name, Notice.of_error(error))
+        return Notice.of_error(error)
 
 
 def export(

@@ -12,7 +12,7 @@ import numpy as np
 from meshfree_gui.io import Cloud
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.settings import FitSettings, MeshSettings
+from meshfree_gui.model.settings import AUTO, FitSettings, MeshSettings
 from meshfree_gui.model.source import Source
 
 if TYPE_CHECKING:
@@ -92,6 +92,17 @@ class Document:
         if self.kind == "volume":
             document = self.with_data(self.data.with_columns(self.data.names[:3]))
         return self._settled(replace(document, surface=surface))
+
+    def changed(self, **changes: Any) -> Document:
+        """Apply a remedy's settings, which may be the fit's or the mesh's."""
+        of_mesh = {name: changes.pop(name) for name in vars(self.mesh) if name in changes}
+        if "footprint" in of_mesh and self.kind == "height":
+            of_mesh["distance"] = None
+        settings = self.settings
+        if changes.get("method") == AUTO and self.kind != "implicit":
+            settings = settings.with_method(AUTO)
+        mesh = replace(self.mesh, **of_mesh)
+        return replace(self, settings=settings.changed(**changes), mesh=mesh)
 
     def _settled(self, changed: Document) -> Document:
         """Settings and pins mean something else, or nothing, in a document of another kind."""

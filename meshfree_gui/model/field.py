@@ -130,11 +130,3 @@ class Field:
     @cached_property
     def _floor(self) -> float:
         return float(np.nanmin(self.values))
-
-    @cached_property
-    def overshoot(self) -> float:
-        """How far the surface leaves the box, above or below."""
-        if self.is_solid or not len(self.vertices):
-            return 0.0
-        heights = self.vertices[:, -1]
-        return float(max(heights.max() - self.box[1, -1], self.box[0, -1] - heights.min(), 0.0))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from engine import Diagnostics
+from engine.errors import rounded
 from meshfree_gui.model.wording import short
 
 
@@ -23,11 +24,24 @@ class Figure:
         return "–" if value is None else mark + self.written(value)
 
 
+def _as_in_the_verdict(value: float) -> str:
+    return rounded(value) if math.isfinite(value) else short(value)
+
+
 FIGURES = (
     Figure(
         "expected_error",
         "Expected error",
-        "The RMS error to expect of a new measurement among the present ones",
+        "The RMS error to expect of a new measurement, anywhere among the points",
+        _as_in_the_verdict,
+    ),
+    Figure("near_error", "Near the points", "The same, outside the gaps", _as_in_the_verdict),
+    Figure("gap_error", "In gaps", "The same, inside them", _as_in_the_verdict),
+    Figure(
+        "gap_share",
+        "Share in gaps",
+        "How much of the surface is in gaps, several spacings from any point",
+        lambda share: f"{share:.0%}",
     ),
     Figure(
         "leave_one_out_rms",
@@ -35,7 +49,12 @@ FIGURES = (
         "The typical error in predicting a point from the others, in the values' units",
     ),
     Figure("leave_one_out_max", "Leave-one-out largest", "The worst such error"),
-    Figure("overshoot", "Overshoot", "How far the surface goes beyond the range of the values"),
+    Figure(
+        "overshoot",
+        "Overshoot",
+        "How far the surface goes beyond the range of the values",
+        _as_in_the_verdict,
+    ),
     Figure(
         "condition",
         "Condition number",

@@ -96,7 +96,7 @@ FINDINGS = {
     "diagnostics": Finding("Diagnosing", lambda fit: fit.model.diagnostics()),
     "mesh": Finding(
         "Measuring the mesh",
-        lambda fit: surfaces.mesh_report(fit.scan),
+        lambda fit: fit.mesh_report,
         lambda fit: fit.document.kind == "implicit",
     ),
     "blunders": Finding("Looking for blunders", lambda fit: fit.blunders),

@@ -12,19 +12,22 @@ import numpy as np
 
 import engine
 from engine import surfaces
+from engine.diagnostics.overshoot import Region
+from engine.diagnostics.verdict import Verdict
 from engine.errors import counted
+from engine.judging import OutsideGaps, judge_fit, judge_scan
 from engine.methods import METHODS
 from meshfree_gui.model.blunders import Blunders
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.notices import Notice, UsageError
 from meshfree_gui.model.settings import COLUMN_SETTINGS, FitSettings, MeshSettings
+from meshfree_gui.model.verdicts import for_document, notice_of, surface_remarks
 from meshfree_gui.model.wording import short
 
 _QUICK_LOCALLY, _QUICK_GLOBALLY = 100_000, 5_000  # points that can all be cross-validated unasked
 _VOLUME_RESOLUTION = 192
 _SCAN_SETTINGS = ("method", "kernel", "radius", "degree", "smoothing")
 SCAN_METHODS = {"mls": "Implicit moving least squares", "partition_of_unity": "Hermite RBF patches"}
-_USE_SCAN = "Fit them as a scan"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,7 @@ class Fit:
     """The least and greatest values worth trying on this data."""
     smoothing_range: tuple[float, float]
     _footprints: dict[tuple[str, float | None], surfaces.Footprint] = field(default_factory=dict)
+    _verdicts: dict[tuple[str, float | None], Verdict] = field(default_factory=dict)
     _isosurfaces: dict[tuple[Any, ...], surfaces.Mesh] = field(default_factory=dict)
 
     @property
@@ -64,18 +68,34 @@ class Fit:
 
     @property
     def notices(self) -> list[Notice]:
-        notices = list(map(Notice.of_note, self.result.notes))
-        document = self.document
-        if document.kind == "height" and document.data.recognised.kind == "implicit":
-            cause = f"{document.data.recognised.reason} A height field may not follow them."
-            notices.append(Notice("warning", cause, _USE_SCAN, surface="implicit"))
-        elif document.kind == "height" and document.data.has_far_apart_twins:
-            cause = "Many points lie far above others, and a height field takes their mean."
-            notices.append(Notice("warning", cause, _USE_SCAN, surface="implicit"))
-        elif document.kind == "implicit" and any(n.severity == "warning" for n in notices):
-            cause = "These points may not be a scan."
-            notices.append(Notice("warning", cause, "Fit them as heights", surface="height"))
-        return notices
+        has_warning = any(note.warning for note in self.result.notes)
+        doubts = surface_remarks(self.document, has_warning)
+        return [*map(Notice.of_note, self.result.notes), *map(notice_of, doubts)]
+
+    def verdict(self, mesh: MeshSettings) -> Verdict:
+        """On the surface as far as its footprint. Every output gives this one."""
+        key = (mesh.footprint, mesh.distance if self.document.kind == "height" else None)
+        if key not in self._verdicts:
+            if self.document.kind == "implicit":
+                verdict = judge_scan(self.scan, self.mesh_report)
+            else:
+                verdict = judge_fit(self.model, self._region(mesh))
+            self._verdicts[key] = for_document(verdict, self.document)
+        return self._verdicts[key]
+
+    def diagnostics(self, mesh: MeshSettings) -> engine.Diagnostics:
+        return replace(self.model.diagnostics(), **self.verdict(mesh).figures)
+
+    def _region(self, mesh: MeshSettings) -> Region | None:
+        if self.document.kind == "height" and mesh.footprint != "hull":
+            return self.footprint(mesh)
+        if self.document.kind == "volume" and not mesh.fills_gaps:
+            return OutsideGaps(self.model)
+        return None
+
+    @cached_property
+    def mesh_report(self) -> surfaces.MeshReport:
+        return surfaces.mesh_report(self.scan)
 
     @property
     def explanation(self) -> tuple[str, ...]:
@@ -159,9 +179,11 @@ class Fit:
 
     def isosurface(self, mesh: MeshSettings, resolution: int) -> surfaces.Mesh:
         """The last few are kept, since every view draws the same one."""
-        key = (self.isovalue(mesh), resolution, mesh.distance)
+        key = (self.isovalue(mesh), resolution, mesh.distance, mesh.fills_gaps)
         if (found := self._isosurfaces.get(key)) is None:
-            found = surfaces.isosurface(self.model, key[0], resolution=resolution, distance=key[2])
+            found = surfaces.isosurface(
+                self.model, key[0], resolution=resolution, distance=key[2], fill_gaps=key[3]
+            )
             if len(self._isosurfaces) > 3:
                 self._isosurfaces.clear()
             self._isosurfaces[key] = found
@@ -170,7 +192,7 @@ class Fit:
     def footprint(self, mesh: MeshSettings) -> surfaces.Footprint:
         key = (mesh.footprint, mesh.distance)
         if key not in self._footprints:
-            self._footprints[key] = surfaces.footprint(self.document.sites, *key)
+            self._footprints[key] = surfaces.footprint(self.document.sites, *key, model=self.model)
         return self._footprints[key]
 
     def describe(self) -> str:

@@ -10,6 +10,7 @@ import numpy as np
 import engine
 from engine import surfaces
 from engine.surfaces.earthworks import Earthworks, earthworks
+from engine.surfaces.meshing import height_graph
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.fit import Fit, require_pin
 from meshfree_gui.model.notices import UsageError
@@ -81,7 +82,7 @@ class Ground:
     @cached_property
     def _mesh(self) -> surfaces.Mesh:
         footprint = self.fit.footprint(self.document.mesh)
-        return surfaces.height_mesh(self.fit.model, footprint, self.resolution)
+        return height_graph(self.fit.model, footprint, self.resolution)
 
     @cached_property
     def _pinned_heights(self) -> np.ndarray:

@@ -90,6 +90,12 @@ QUANTITIES = {
             sampling.uncertainty,
         ),
         Quantity(
+            "gaps",
+            "Gaps",
+            "Where there are no points, so that the surface is a guess",
+            sampling.gaps,
+        ),
+        Quantity(
             "power",
             "Power function",
             "Where the layout of the points leaves the surface free, whatever their values",

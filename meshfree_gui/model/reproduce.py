@@ -73,6 +73,19 @@ def as_python(document: Document, fit: Fit) -> str:
     return _with_call(lines, "model = engine.fit", ["table[kept, :-1]", values, *arguments])
 
 
+def changed_options(before: Document, after: Document) -> str:
+    """What to add to the command for one document, and to take from it, to get the other."""
+    old, new = (
+        _changed(each.mesh, MeshSettings()) | each.settings.as_keywords()
+        for each in (before, after)
+    )
+    added = [_option(name, new[name]) for name in new if new[name] != old.get(name)]
+    added = [option if "=-" in option else option.replace("=", " ") for option in added]
+    dropped = [name for name in old if name not in new and name not in _NO_FLAG]
+    without = ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
+    return "; ".join(filter(None, [" ".join(added), without and f"without {without}"]))
+
+
 def _require_files(document: Document) -> None:
     if not document.source.paths or "made" in document.sections or not document.cloud.sources:
         raise UsageError("These points are not those of a file.", _SAVE_FIRST)
@@ -97,8 +110,12 @@ def _option(name: str, value: object) -> str:
     if isinstance(value, bool):
         return f"--{flag}" if value else f"--no-{flag}"
     if isinstance(value, tuple):
-        value = ",".join("" if entry is None else str(entry) for entry in value) or "none"
+        value = ",".join("" if entry is None else _plain(entry) for entry in value) or "none"
     return f"--{flag}={value}"
+
+
+def _plain(entry: object) -> str:
+    return str(entry).removesuffix(".0") if isinstance(entry, float) else str(entry)
 
 
 def _stacked(names: tuple[str, ...]) -> str:

@@ -174,6 +174,20 @@ def uncertainty(subject: Subject, resolution: int) -> Field:
     return _magnitude_of(subject, resolution, subject.fit.model.uncertainty, label, meaning)
 
 
+def gaps(subject: Subject, resolution: int) -> Field:
+    if not subject.settings.fills_gaps:  # there would be none to see
+        subject = replace(subject, settings=replace(subject.settings, footprint="hull"))
+    cut = subject.slice if isinstance(subject, VolumeSubject) else subject.mesh
+    mesh, model = cut(resolution), subject.fit.model
+    depths = np.maximum(model.gap_depth(subject.sites_of(mesh)), 0.0)
+    caption, reach = "No gap is in view.", model.spacing
+    if depths.any():
+        caption = f"In a gap the surface is a guess. Largest depth {short(depths.max())}."
+        reach = float(np.median(depths[depths > 0]))  # so that narrow gaps show beside wide ones
+    scale = ColourScale.between("plasma", 0.0, reach)
+    return replace(subject.drape(mesh, depths, scale, "Depth into a gap"), caption=caption)
+
+
 def condition(subject: Subject, resolution: int) -> Field:
     fit, mesh = subject.fit, subject.mesh(resolution)
     nodes = subject.sites_of(mesh)

@@ -128,5 +128,9 @@ class MeshSettings:
     slice_at: float | None = None
 
     @property
+    def fills_gaps(self) -> bool:
+        return self.footprint != "no-gaps"
+
+    @property
     def of_scan(self) -> dict[str, Any]:
         return {"resolution": self.resolution, "fill_holes": self.fill_holes}

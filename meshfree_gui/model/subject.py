@@ -12,6 +12,7 @@ import numpy as np
 
 from engine import surfaces
 from engine.methods.model import Influence
+from engine.surfaces.meshing import height_graph
 from meshfree_gui.model.field import ColourScale, Field, Highlight, widened
 from meshfree_gui.model.fit import Fit, Pin
 from meshfree_gui.model.notices import Notice
@@ -65,7 +66,7 @@ class Subject:
         return int(np.clip(4 * math.sqrt(len(self.fit.document.values)), 200, 560))
 
     def mesh(self, resolution: int) -> surfaces.Mesh:
-        return surfaces.height_mesh(self.fit.model, self.footprint, resolution)
+        return height_graph(self.fit.model, self.footprint, resolution)
 
     def sites_of(self, mesh: surfaces.Mesh) -> np.ndarray:
         """Where the fit is evaluated for each vertex."""

@@ -109,6 +109,7 @@ class VolumeSubject(_SolidSubject):
             np.eye(3)[axis],
             resolution=2 * resolution,
             distance=self.settings.distance,
+            fill_gaps=self.settings.fills_gaps,
         )
 
     def graph(self, function: Function, resolution: int, label: str) -> Field:

@@ -47,7 +47,7 @@ from meshfree_gui.ui.saving import Saving
 from meshfree_gui.ui.start_screen import StartScreen
 from meshfree_gui.ui.viewing.arrangement import restore_views
 from meshfree_gui.ui.viewing.manipulation import Manipulation
-from meshfree_gui.ui.viewing.pinning import drop_pinned_views
+from meshfree_gui.ui.viewing.pinning import drop_pinned_views, show_beside
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS, ViewGrid
 from meshfree_gui.ui.widgets import ElidedLabel, chain_tabs, fit_to_screen, plain_label
 
@@ -99,6 +99,7 @@ class MainWindow(QMainWindow):
         self.banner.import_requested.connect(
             self.opening.answer, Qt.ConnectionType.QueuedConnection
         )
+        self.diagnostics_panel.verdict_panel.show_requested.connect(self._show_beside)
         self.views.hovered.connect(self._present_reading)
         self.views.count_changed.connect(self._present_actions)
         self.views.count_changed.connect(self._chain_tabs)
@@ -255,6 +256,9 @@ class MainWindow(QMainWindow):
         self.selected = plain_label()
         bar.addPermanentWidget(self.selected)
         bar.addPermanentWidget(self.reading)
+
+    def _show_beside(self, quantity: str) -> None:
+        show_beside(self.views, quantity)
 
     def _present_file(self) -> None:
         document = self.session.document

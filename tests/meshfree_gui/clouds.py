@@ -48,3 +48,12 @@ def sloped(folder):
     x, y = np.random.default_rng(0).random((2, 25))
     table = np.column_stack([x, y, np.sin(3 * x) + x * y, 3 * np.cos(3 * x) + y, x])
     return write(folder / "sloped.csv", "x,y,z,dx,dy", table)
+
+
+def lake(folder):
+    """Rough ground in the unit square, with no point within 1/4 of its middle."""
+    random = np.random.default_rng(0)
+    x, y = random.random((2, 2500))
+    z = np.sin(14 * x) * np.cos(11 * y) + random.normal(0, 0.01, len(x))
+    table = np.column_stack([x, y, z])[np.hypot(x - 0.5, y - 0.5) > 0.25]
+    return write(folder / "lake.csv", "x,y,z", table)

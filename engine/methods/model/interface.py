@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats, Indices, root_mean_square
 from engine.convergence import Convergence
 from engine.diagnostics import geometry
+from engine.diagnostics.calibration import Errors
 from engine.diagnostics.native import squared_norm_of_fit
-from engine.diagnostics.report import Diagnostics, digits_lost, judge
+from engine.diagnostics.overshoot import Overshoot, Region, region_holds
+from engine.diagnostics.report import Diagnostics, Trust, digits_lost, is_sound
 from engine.diagnostics.spectrum import Conditioning
+from engine.diagnostics.verdict import Remark, Verdict, error_remarks
 from engine.errors import FitError, Note, Remedy, counted
 from engine.kernels import Kernel, kernel
 from engine.methods.model.checking import Checked
@@ -260,17 +263,51 @@ class Model(Checked):
         probes = geometry.hull_probes(self._samples, count)
         return geometry.highest(self._samples, field, probes, climbers=2 + count // 50)
 
-    def _overshoot(self, probes: Floats) -> float:
-        samples = self._samples
-        low, high = samples.values.min(), samples.values.max()
-
-        def excess(x: Floats) -> Floats:
+    @cached_property
+    def _overshoot(self) -> Overshoot:
+        def fitted(x: Floats) -> Floats:
             pieces = self._pieces(self._bounded_values, x, "Evaluating", self._piece, False)
-            fitted = np.concatenate(pieces)
-            return np.maximum(fitted - high, low - fitted)
+            return np.concatenate(pieces)
 
-        rays = [geometry.steep_probes(samples, 4000), geometry.extreme_probes(samples, 3000)]
-        return max(geometry.highest(samples, excess, probes, np.hstack(rays)), 0.0)
+        def uncertainty(x: Floats) -> Floats:
+            return self.uncertainty(self._samples.frame.to_true(x))
+
+        return Overshoot(self._samples, fitted, uncertainty, self._settings.bounds)
+
+    def _overshoot_in(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
+        return self._overshoot.within(region)
+
+    def _errors_in(self, region: Region | None) -> Errors:
+        samples, errors = self._samples, self._errors
+        if region is None or not errors.gap_share:
+            return errors
+        places = geometry.hull_probes(samples, 4000)[:-4000]  # those that are spread evenly
+        kept = region_holds(region, samples, places)
+        if kept.all():
+            return errors
+        guessed = kept & (self.gap_depth(samples.frame.to_true(places)) > 0)
+        if not guessed.any():
+            return Errors(errors.near)
+        return errors._replace(gap_share=float(guessed.sum() / kept.sum()))
+
+    def _verdict(self, region: Region | None = None) -> Verdict:
+        """On the part of the fit that a region holds. It costs far less than the diagnostics."""
+        try:
+            errors = self._errors_in(region)
+            on_error = tuple(error_remarks(self._samples, errors, self._errors.gap_share))
+        except FitError as failure:
+            text = f"The error is unknown. {failure.cause}"
+            errors, on_error = (
+                Errors(np.nan),
+                (Remark("error", text, "caution", (failure.remedy,)),),
+            )
+        is_sure = is_sound(self.notes) or self._is_extended
+        trust: Trust = "caution" if is_sure or self._conditioning().condition < 1e16 else "poor"
+        warnings = (Remark.of_warning(note, trust) for note in self.notes if note.warning)
+        overshoot, on_range = self._overshoot_in(region)
+        remarks = (*warnings, *on_error, *on_range)
+        extended = "Solved in extended precision, so the conditioning does no harm."
+        return Verdict(remarks, errors, overshoot, extended if self._is_extended else "")
 
     @cached_property
     def _diagnostics(self) -> Diagnostics:
@@ -280,18 +317,14 @@ class Model(Checked):
         probes = geometry.hull_probes(samples, 10_000)
         separation = geometry.separation_distance(samples)
         fill, fill_is_estimate = geometry.fill_distance(samples, probes)
-        overshoot, typical = self._overshoot(probes), root_mean_square(errors)
-        estimated = {"overshoot", "expected_error", *conditioning.estimated}
+        estimated = {"overshoot", "expected_error", "near_error", "gap_error", "gap_share"}
+        estimated |= set(conditioning.estimated)
         if fill_is_estimate:
             estimated.add("fill_distance")
         if "spectrum" in estimated:
             estimated.add("smallest_eigenvalue")
         if len(sites) < len(samples) or not self._leaves_one_out:
             estimated |= {"leave_one_out_rms", "leave_one_out_max"}
-        expected = self.expected_error()
-        verdict, trust = judge(
-            samples, self.notes, conditioning.condition, expected, overshoot, self._is_extended
-        )
         return Diagnostics(
             condition=conditioning.condition,
             digits_lost=digits_lost(conditioning.condition),
@@ -301,11 +334,8 @@ class Model(Checked):
             density=conditioning.density,
             fill_distance=fill,
             separation_distance=separation,
-            leave_one_out_rms=typical,
+            leave_one_out_rms=root_mean_square(errors),
             leave_one_out_max=float(np.fmax.reduce(np.abs(errors))),
-            expected_error=expected,
-            overshoot=float(overshoot),
-            verdict=verdict,
-            trust=trust,
             estimated=frozenset(estimated),
+            **self._verdict().figures,
         )

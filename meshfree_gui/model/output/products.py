@@ -10,6 +10,7 @@ import numpy as np
 import engine
 from engine import surfaces
 from engine.errors import counted
+from engine.surfaces.meshing import height_graph
 from meshfree_gui.io.crs import parse_crs
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.fit import Fit
@@ -82,7 +83,7 @@ class Products:
         if kind == "implicit":
             return surfaces.Mesh(fit.scan.vertices, fit.scan.faces)
         if kind != "volume":
-            return surfaces.height_mesh(fit.model, self.footprint, self.resolution)
+            return height_graph(fit.model, self.footprint, self.resolution)
         mesh = fit.isosurface(self.document.mesh, self.resolution)
         if not len(mesh.faces):
             raise UsageError(mesh.notes[0].text, "Choose another level (--isovalue).")
@@ -179,6 +180,11 @@ class Products:
             text = f"Most of the locations, such as ({first}), lie well outside the points."
             remedy = "If other columns hold them, name those in a header as the points' are named"
             notices.append(Notice("warning", text, remedy))
+        elif not self.document.mesh.fills_gaps and (
+            guessed := np.count_nonzero(self.fit.model.gap_depth(locations) > 0)
+        ):
+            text = f"The values at {counted(int(guessed), 'location')} in gaps are guesses."
+            notices.append(Notice("warning", f"{text} The verdict leaves the gaps out."))
         return notices
 
 

@@ -12,7 +12,6 @@ from importlib.metadata import version
 import numpy as np
 
 import engine
-from engine import surfaces
 from meshfree_gui.model.blunders import Blunders
 from meshfree_gui.model.field import ColourScale
 from meshfree_gui.model.figures import FIGURES
@@ -45,12 +44,12 @@ img { width: 100% } figcaption, footer { color: #59616c; font-size: .9em }
 def report_page(products: Products) -> str:
     fit, document = products.fit, products.document
     blunders, rest = None, []
+    verdict = fit.verdict(document.mesh)
+    notices = [n for n in (*document.notices, *fit.notices) if n.cause not in str(verdict)]
     if document.kind == "implicit":
-        mesh = surfaces.mesh_report(fit.scan)
-        verdict, trust = str(mesh), "good" if mesh.manifold else "poor"
+        rest += [_tag("h2", "Mesh"), _tag("p", fit.mesh_report)]
     else:
-        diagnostics = fit.model.diagnostics()
-        verdict, trust = diagnostics.verdict, diagnostics.trust
+        diagnostics = fit.diagnostics(document.mesh)
         with suppress(engine.FitError):
             blunders = fit.blunders if fit.is_quick_to_check else None
         figures = [(figure.title, figure.of(diagnostics), figure.meaning) for figure in FIGURES]
@@ -60,8 +59,9 @@ def report_page(products: Products) -> str:
         _HEAD,
         f"{_tag('title', f'Fit of {document.name}')}</head><body>",
         _tag("h1", f"Fit of {document.name}"),
-        f'<p class="{trust}">{escape(verdict)}</p>',
-        *(_tag("p", str(notice)) for notice in (*document.notices, *fit.notices)),
+        f'<p class="{verdict.trust}">{escape(str(verdict))}</p>',
+        *(_tag("p", f"Remedy: {remedy.text}.") for remedy in verdict.remedies),
+        *(_tag("p", str(notice)) for notice in notices),
         *(_maps(products, blunders) if document.kind == "height" else _other_pictures(products)),
         _tag("h2", "Data"),
         _table(("", ""), _facts(products)),

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QVBoxLayout, QWidget
 
-from engine import Diagnostics
 from engine.convergence import Convergence
 from engine.surfaces import MeshReport
 from meshfree_gui.jobs.session import Session
@@ -17,19 +14,9 @@ from meshfree_gui.model.findings import mesh_facts
 from meshfree_gui.model.notices import Notice
 from meshfree_gui.ui.dialogs.analysis_dialog import AnalysisDialog
 from meshfree_gui.ui.panels.diagnostic_plots import ConvergencePlot, SpectrumPlot, TradeOffPlot
-from meshfree_gui.ui.widgets import (
-    AMBER,
-    GREEN,
-    GREY,
-    RED,
-    describe,
-    heading,
-    plain_label,
-    tint,
-    tooltip,
-)
+from meshfree_gui.ui.panels.verdict_panel import VerdictPanel
+from meshfree_gui.ui.widgets import describe, heading, plain_label, tooltip
 
-_TRUST_COLOURS = {"good": GREEN, "caution": AMBER, "poor": RED}
 _FINDINGS = ("diagnostics", "mesh", "trade_off")
 _MESH_FIGURES = {
     "Watertight": "Whether it encloses a volume, as a 3-D printer needs",
@@ -62,7 +49,8 @@ class DiagnosticsPanel(QWidget):
     def __init__(self, session: Session, blunders: QWidget) -> None:
         super().__init__()
         self._session = session
-        self.verdict = plain_label(wrap=True)
+        self.verdict_panel = VerdictPanel(session)
+        self.verdict = self.verdict_panel.words
         self.table, self.mesh_table = FactTable(), FactTable()
         self.figures = {
             figure.field: self.table.add(figure.title, figure.meaning) for figure in FIGURES
@@ -88,7 +76,7 @@ class DiagnosticsPanel(QWidget):
         column = QVBoxLayout(self)
         column.setContentsMargins(0, 0, 0, 0)
         column.addWidget(heading("Diagnostics"))
-        column.addWidget(self.verdict)
+        column.addWidget(self.verdict_panel)
         for widget in (self.convergence, self.table, self.mesh_table, self.estimates, blunders):
             column.addWidget(widget)
         column.addSpacing(8)
@@ -135,10 +123,6 @@ class DiagnosticsPanel(QWidget):
             label.setText(facts.get(title, "–"))
 
         diagnostics = None if isinstance(found, Notice) else found
-        if diagnostics and (surface := session.finest_surface):
-            # The drawn mesh probes the surface far more closely than the estimate does.
-            overshoot = max(diagnostics.overshoot, surface.overshoot)
-            diagnostics = replace(diagnostics, overshoot=overshoot)
         for figure in FIGURES:
             self.figures[figure.field].setText(figure.of(diagnostics) if diagnostics else "–")
         self.estimates.setVisible(bool(diagnostics and diagnostics.estimated))
@@ -149,34 +133,11 @@ class DiagnosticsPanel(QWidget):
 
     def _present_words(self) -> None:
         session = self._session
-        found = session.findings.get("mesh") or session.diagnostics
-        if isinstance(found, Notice):
-            text, colour = str(found), RED
-        elif found is None:
-            text, colour = "Not worked out yet." if session.fit else "No fit yet.", GREY
-        else:
-            text, colour = _verdict(found)
-            has_warning = any(notice.severity == "warning" for notice in session.fit_notices)
-            if session.has_stalled:
-                text, colour = f"Of the previous fit: {text}", GREY
-            elif has_warning and colour == GREEN:
-                text, colour = f"{text} But see the warning below the views.", AMBER
-        self.verdict.setText(text)
-        tint(self.verdict, colour)
         reasons = " ".join(session.fit.explanation) if session.fit else ""
         self.choice.setText(reasons)
         for label in (self.choice_heading, self.choice):
             label.setVisible(bool(reasons))
-        notes = [str(notice) for notice in session.fit_notices if notice.severity == "note"]
+        untold = (each for each in session.fit_notices if each.cause not in self.verdict.text())
+        notes = [str(notice) for notice in untold if notice.severity == "note"]
         self.notes.setText("\n\n".join(notes))
         self.notes_heading.setVisible(bool(notes))
-
-
-def _verdict(found: Diagnostics | MeshReport) -> tuple[str, str]:
-    if isinstance(found, Diagnostics):
-        return found.verdict, _TRUST_COLOURS[found.trust]
-    if not found.manifold:
-        return "The mesh is not manifold. Try another resolution.", RED
-    if found.watertight:
-        return "The mesh is watertight and faces outward.", GREEN
-    return "The mesh is open where the points end. Fill holes would close it.", GREEN

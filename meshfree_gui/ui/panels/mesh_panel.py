@@ -43,6 +43,8 @@ class MeshPanel(QWidget):
         describe(
             self.fill_holes, "Fill holes", "Close the surface smoothly where there is no point"
         )
+        self.no_gaps = QCheckBox("Leave out gaps")
+        describe(self.no_gaps, "Leave out gaps", _FOOTPRINTS["no-gaps"][1])
         self.isovalue = RangeControl("Level", "The value at which the surface is drawn")
         self.slice_axis = narrow_combo()
         describe(self.slice_axis, "Slice", "The axis across which the slice lies")
@@ -63,12 +65,16 @@ class MeshPanel(QWidget):
         form.addRow("D&istance", self.distance)
         form.addRow("Reso&lution", self.resolution)
         form.addRow(self.fill_holes)
+        form.addRow(self.no_gaps)
         form.addRow(self.export)
 
         self.footprint.activated.connect(self._choose_footprint)
         self.distance.changed.connect(self._set_distance)
         self.resolution.changed.connect(self._set_resolution)
         self.fill_holes.clicked.connect(lambda is_on: self._change(fill_holes=is_on))
+        self.no_gaps.clicked.connect(
+            lambda is_on: self._change(footprint="no-gaps" if is_on else "hull")
+        )
         self.slice_axis.activated.connect(
             lambda: self._change(slice_axis=self.slice_axis.currentData(), slice_at=None)
         )
@@ -105,12 +111,13 @@ class MeshPanel(QWidget):
             (("height",), [self.footprint]),
             (("height", "volume"), [self.distance]),
             (("implicit",), [self.fill_holes]),
-            (("volume",), [self.isovalue, self.isovalue.slider]),
+            (("volume",), [self.isovalue, self.isovalue.slider, self.no_gaps]),
             (("volume",), [self.slice_axis, self.slice_at, self.slice_at.slider]),
         ):
             for row in rows:
                 self._form.setRowVisible(row, kind in kinds)
         self.fill_holes.setChecked(mesh.fill_holes)
+        self.no_gaps.setChecked(not mesh.fills_gaps)
         if subject and subject.fit.document.kind == kind == "volume":
             self._present_volume(mesh, subject)
         is_height = bool(subject and subject.fit.document.kind == kind == "height")

@@ -93,7 +93,7 @@ def test_findings_are_computed_only_while_they_are_shown(window, user):
     assert set(window.session.findings) == {"blunders"}
     window.right.show()
     user.wait()
-    assert panel.verdict.text().startswith("Well posed")
+    assert panel.verdict.text().startswith("Good.")
 
 
 def test_slopes_are_chosen_from_columns(window, user, tmp_path):

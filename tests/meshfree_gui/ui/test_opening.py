@@ -25,7 +25,7 @@ def test_an_example_opens_from_the_start_screen_with_no_setting_touched(window, 
     assert window.data_panel.count.text() == "400 points"
     assert window.fit_panel.method.currentText().startswith("Auto: ")
     assert window.fit_panel.kernel.currentText().startswith("Auto: ")
-    assert "Well posed" in window.diagnostics_panel.verdict.text()
+    assert window.diagnostics_panel.verdict.text().startswith("Good.")
     assert len(window.diagnostics_panel.spectrum.getData()[0]) > 1
     labels = [label.text for label in window.views[0].canvas.scene.axes.labels]
     assert {"easting", "northing", "height"} <= set(labels)

@@ -135,7 +135,7 @@ def test_a_ruined_solve_is_never_shown_as_a_good_one(window, user):
     user.type(window.fit_panel.radius.box, "100")
     user.wait()
     assert "digits" in user.banner
-    assert not window.diagnostics_panel.verdict.text().startswith("Well posed")
+    assert "Good." not in window.diagnostics_panel.verdict.text()
 
 
 def test_the_footprint_sets_where_the_surface_ends(window, user):

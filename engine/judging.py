@@ -1,0 +1,29 @@
+"""The verdict on a fit or a scan, without the costly figures of the diagnostics."""
+
+from engine.arrays import Floats
+from engine.diagnostics.overshoot import Region
+from engine.diagnostics.verdict import Verdict
+from engine.methods.model import Model
+from engine.samples import bounds
+from engine.scans.reconstruction import Reconstruction
+from engine.scans.verdict import scan_remarks
+from engine.surfaces.measures import MeshReport
+
+
+class OutsideGaps:
+    """All but a fit's gaps, in any dimension."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.bounds = model, bounds(model.centres)
+
+    def depth(self, x: Floats) -> Floats:
+        return -self._model.gap_depth(x)
+
+
+def judge_fit(model: Model, region: Region | None = None) -> Verdict:
+    """Without a region, it is the verdict of `model.diagnostics()`, which is on the whole hull."""
+    return model._verdict(region)
+
+
+def judge_scan(scan: Reconstruction, report: MeshReport) -> Verdict:
+    return Verdict(tuple(scan_remarks(report, scan.notes, scan._guessed, scan.settings)))

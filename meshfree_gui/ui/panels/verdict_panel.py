@@ -1,0 +1,85 @@
+"""The verdict, with a button for each thing that can be done about it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QPushButton, QSizePolicy, QVBoxLayout, QWidget
+
+from engine.diagnostics.verdict import Verdict
+from meshfree_gui.jobs.session import Session
+from meshfree_gui.model.notices import Notice
+from meshfree_gui.model.verdicts import notice_of
+from meshfree_gui.ui.widgets import AMBER, GREEN, GREY, RED, describe, plain_label, tint
+
+_TRUST_COLOURS = {"good": GREEN, "caution": AMBER, "poor": RED}
+
+
+class VerdictPanel(QWidget):
+    show_requested = Signal(str)
+    """The name of a quantity."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session = session
+        self._offered: Verdict | None = None
+        self.words, self.advice = plain_label(wrap=True), plain_label(wrap=True)
+        self.buttons: list[QPushButton] = []
+        self._column = QVBoxLayout(self)
+        self._column.setContentsMargins(0, 0, 0, 4)
+        self._column.setSpacing(4)
+        self._column.addWidget(self.words)
+        self._column.addWidget(self.advice)
+        self.advice.hide()
+        session.notices_changed.connect(self._present)
+
+    def _present(self) -> None:
+        session, found = self._session, self._session.verdict
+        if isinstance(found, Notice):
+            text, colour = str(found), RED
+        elif found is None:
+            text, colour = "Not worked out yet." if session.fit else "No fit yet.", GREY
+        elif session.has_stalled:
+            text, colour = f"Of the previous fit: {found}", GREY
+        else:
+            text, colour = str(found), _TRUST_COLOURS[found.trust]
+        self.words.setText(text)
+        tint(self.words, colour)
+        # The previous fit's remedies are for settings that are no longer in force.
+        offered = found if isinstance(found, Verdict) and session.current_fit else None
+        if offered is not self._offered:
+            self._offer(offered)
+
+    def _offer(self, verdict: Verdict | None) -> None:
+        self._offered = verdict
+        for button in self.buttons:
+            button.hide()
+            button.deleteLater()
+        self.buttons, advice = [], []
+        for remark in verdict.remarks if verdict else ():
+            if remark.topic == "gaps":
+                quantity = "gaps" if verdict and verdict.errors else "distance"
+                show = partial(self.show_requested.emit, quantity)
+                self._add("Show the gaps", "See where the surface is a guess", show)
+            for remedy in remark.remedies:
+                if remedy.settings:
+                    apply = partial(self._session.apply_remedy, notice_of(remark, remedy))
+                    self._add(remedy.text, f"{remark.text} {remedy.text}.", apply)
+                elif remark.trust != "good":
+                    advice.append(f"{remedy.text}.")
+        self.advice.setText(" ".join(advice))
+        self.advice.setVisible(bool(advice))
+
+    def _add(self, title: str, meaning: str, act: Callable[[], None]) -> None:
+        if any(button.accessibleName() == title for button in self.buttons):
+            return
+        button = QPushButton(title.replace("&", "&&"))
+        describe(button, title, meaning)
+        # A long remedy must not widen the panel.
+        button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        button.clicked.connect(lambda: act())
+        self._column.insertWidget(len(self.buttons) + 1, button)
+        button.show()
+        self.buttons.append(button)
