@@ -136,11 +136,9 @@ class Session(QObject):
         notices = self.fit.notices
         if surface := self.finest_surface:
             notices += surface.notices
-        if isinstance(self.verdict, Verdict):  # a ruined fit must show with the diagnostics hidden
-            ruinous = (
-                r for r in self.verdict.remarks if r.trust == "poor" and r.topic != "warning"
-            )
-            notices += map(notice_of, ruinous)
+        if isinstance(self.verdict, Verdict):  # a wild surface is told even with the panel hidden
+            wild = (r for r in self.verdict.remarks if r.trust == "poor" and r.topic == "range")
+            notices += map(notice_of, wild)
         return [self.fit.document.settings.advise(notice) for notice in notices]
 
     @property

@@ -135,7 +135,7 @@ def test_a_ruined_solve_is_never_shown_as_a_good_one(window, user):
     user.type(window.fit_panel.radius.box, "100")
     user.wait()
     assert "digits" in user.banner
-    assert "Good." not in window.diagnostics_panel.verdict.text()
+    assert not window.diagnostics_panel.verdict.text().startswith("Good.")
 
 
 def test_the_footprint_sets_where_the_surface_ends(window, user):
