@@ -188,3 +188,12 @@ def test_a_scan_in_many_pieces_is_not_good_until_they_are_joined():
     assert found.trust == "caution"
     assert "pieces" in str(found)
     assert verdict_on(points, **remedy_with(found, "resolution")).trust == "good"
+
+
+def test_a_warnings_remedy_is_the_verdicts_and_helps():
+    points = uniform(200, 2)
+    settings = {"method": "approximate_mls"}
+    found = engine.fit(points, franke(points), **settings).diagnostics()
+    assert found.trust == "caution"
+    cured = engine.fit(points, franke(points), **settings | found.remedies[0].settings)
+    assert cured.diagnostics().near_error < found.near_error

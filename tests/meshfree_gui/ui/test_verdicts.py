@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pytest
 
 from tests.meshfree_gui import clouds
 from tests.meshfree_gui.ui.user import coloured_share, pixels
@@ -67,3 +68,25 @@ def test_a_scans_holes_are_filled_and_opened_from_its_verdict(window, user, tmp_
     assert window.views[1].quantity == "distance"
     press(user, "Leave the holes open")
     assert verdict.text().startswith("Good.")
+
+
+def test_a_curves_gap_is_shown_and_its_remedy_is_in_words(window, user, tmp_path):
+    t = np.r_[0:30, 70:100]
+    noise = np.random.default_rng(0).normal(0, 0.05, len(t))
+    user.open(clouds.write(tmp_path / "wave.csv", "t,v", np.c_[t, np.sin(t / 3) + noise]))
+    assert window.diagnostics_panel.verdict_panel.advice.text() == "Measure in the gaps."
+    press(user, "Show the gaps")
+    places, depths = window.session.samples["gaps"].outcome.vertices.T
+    assert places[depths > 0][[0, -1]] == pytest.approx([29, 70], abs=2)
+
+
+def test_gaps_among_values_in_space_are_shown_on_the_slice_and_left_out(window, user, tmp_path):
+    random = np.random.default_rng(0)
+    points = random.random((6000, 3))
+    points = points[np.linalg.norm(points - 0.5, axis=1) > 0.38]
+    values = np.sin(9 * points[:, 0]) + points[:, 2] + random.normal(0, 0.02, len(points))
+    user.open(clouds.write(tmp_path / "void.csv", "x,y,z,v", np.c_[points, values]), ["gaps"])
+    assert window.session.samples["gaps"].outcome.values.max() > 0
+    press(user, "Leave out the gaps")
+    assert window.mesh_panel.no_gaps.isChecked()
+    assert "left out" in window.diagnostics_panel.verdict.text()
