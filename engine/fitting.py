@@ -52,7 +52,7 @@ def fit(
     points : (N, d) array, with d = 1, 2 or 3
     values : (N,) array, or None if there are only slopes
     method : "auto", "rbf", "least_squares", "greedy", "multilevel", "partition_of_unity", "mls",
-        "shepard" or "approximate_mls"
+        "shepard", "approximate_mls" or "triangles"
     kernel : a name such as "thin_plate_spline" or "wendland:3,1"
     radius : in the data's units; the kernel is φ(r / radius). Or the rule that gives it: "hardy",
         "franke" or "rippa".

@@ -105,6 +105,9 @@ class Settings(_Particulars):
             del arguments["radius"]
         if self.basis:
             del arguments["degree"]
+        if self.method == "triangles":
+            for name in ("kernel", "radius", "degree", "smoothing"):
+                del arguments[name]
         if self.blend:
             arguments["blend"] = tuple(
                 (weight, {n: v for n, v in member.as_arguments().items() if n not in SHARED})

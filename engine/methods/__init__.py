@@ -13,12 +13,15 @@ from engine.methods.multilevel.levels import MultilevelModel, usual_radius
 from engine.methods.partition import PartitionModel
 from engine.methods.rbf.hermite import HermiteModel
 from engine.methods.rbf.solving import build_rbf
+from engine.methods.triangles import TrianglesModel
 from engine.samples import Samples
 from engine.settings import Request, Settings
 
 _COMMON = frozenset({"kernel", "radius", "degree", "anisotropy", "pooling", "bounds", "blend"})
 # The settings that most methods are asked about, each with the usual reason for refusing it.
 _REASONS = {
+    "kernel": "This method has no kernel.",
+    "radius": "This method has no radius.",
     "degree": "This method has no polynomial to choose.",
     "smoothing": "A weighted mean is smoothed by its radius alone.",
     "neighbours": "Only patches and moving supports hold a count of neighbours.",
@@ -133,6 +136,20 @@ METHODS = {
             {"degree": "Shepard's method is moving least squares of degree 0."},
             weighted=True,
             kernel="wendland:3,1",
+        ),
+        Method(
+            "triangles",
+            "Triangles (TIN)",
+            "Flat Delaunay triangles between the points. The surveyor's check on any other fit.",
+            TrianglesModel,
+            _COMMON - {"kernel", "radius", "degree"},
+            {
+                "kernel": "Triangles join the points directly, so they have no kernel.",
+                "radius": "Each triangle reaches to its own corners, so there is no radius.",
+                "degree": "Triangles are flat, so there is no degree to choose.",
+                "smoothing": "Triangles pass through every point, so they cannot be smoothed.",
+            },
+            kernel="linear",  # by which its power function and its uncertainty are measured
         ),
     )
 }

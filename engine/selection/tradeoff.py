@@ -32,6 +32,8 @@ class TradeOff:
 def trade_off(model: Model, radii: ArrayLike | None = None) -> TradeOff:
     """The error and the condition number of the model's fit at other radii, and at its own."""
     samples, settings = model._samples, model._settings.members()[0][1]
+    if reason := METHODS[settings.method].unused.get("radius"):
+        raise FitError(reason, Remedy("Use the multiquadric", method="rbf", kernel="multiquadric"))
     if kernel(settings.kernel).scale_free:
         raise FitError(
             f"The {settings.kernel} kernel has the same shape at every radius.",

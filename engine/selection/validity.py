@@ -27,7 +27,9 @@ def check_method(request: Request) -> None:
         )
     method = METHODS[request.method]
     for name, reason in method.unused.items():
-        if getattr(request, name) not in (None, 0, "auto"):
+        given = request.rule if name == "radius" and request.rule else getattr(request, name)
+        is_obeyed = given in (0, "auto") and (name != "degree" or method.weighted)
+        if given is not None and not is_obeyed:
             raise FitError(reason, Remedy(f"Leave out the {name}", **{name: None}))
     if method.weighted and request.degree == -1:
         raise FitError("A moving fit needs a polynomial.", Remedy("Use degree 0", degree=0))

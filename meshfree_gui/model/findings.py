@@ -61,13 +61,13 @@ def _bases(fit: Fit) -> Facts:
 
 
 def _analytic_kernel(fit: Fit) -> str:
-    name: str = fit.settings["kernel"]
+    name: str = fit.settings.get("kernel", "gaussian")
     return name if engine.kernel(name).is_analytic else "gaussian"
 
 
 def _flat_limit(fit: Fit) -> Facts:
     document, kernel = fit.document, _analytic_kernel(fit)
-    degree = fit.settings.get("degree") if kernel == fit.settings["kernel"] else -1
+    degree = fit.settings.get("degree") if kernel == fit.settings.get("kernel") else -1
     found = analysis.flat_limit(document.sites, document.values, kernel=kernel, degree=degree)
     return [
         (engine.kernel(kernel).title, found.description),

@@ -207,14 +207,14 @@ class Fit:
         if len(members := self.members) > 1:
             weights: dict[str, float] = defaultdict(float)
             for weight, member in members:
-                weights[engine.kernel(member["kernel"]).title] += weight
+                weights[kernel_title(member)] += weight
             shares = (f"{weight:.0%} {title}" for title, weight in weights.items())
             kernels = ", ".join(shares if len(weights) > 1 else weights)
             return [f"Blend of {len(members)} fits: {kernels}"]
         settings = self.settings
         method = METHODS[settings["method"]]
         title = SCAN_METHODS[method.name] if self.document.kind == "implicit" else method.title
-        parts = [title, engine.kernel(settings["kernel"]).title]
+        parts = [title, kernel_title(settings)] if "kernel" in settings else [title]
         if self.has_radius:
             parts.append(f"radius {short(settings['radius'])}")
         if "degree" not in method.unused:
@@ -253,6 +253,12 @@ class Pin:
         if self._fit is None:
             self._fit = fit_document(self.document)
         return self._fit
+
+
+def kernel_title(settings: Mapping[str, Any]) -> str:
+    """The method's own title stands in where it has no kernel."""
+    spec = settings.get("kernel")
+    return engine.kernel(spec).title if spec else METHODS[settings["method"]].title
 
 
 def require_pin(pin: Pin | None) -> Fit:
@@ -315,6 +321,6 @@ def _fit_scan(document: Document) -> Fit:
 def _smoothing_range(model: engine.Model) -> tuple[float, float]:
     """Smoothing is added to φ(0), so it acts once it rivals the change in φ between neighbours."""
     step = model.spacing / (model.settings.get("radius") or 1.0)
-    profile = engine.kernel(model.settings["kernel"])(step * np.arange(3.0))
+    profile = engine.kernel(model.settings.get("kernel", "linear"))(step * np.arange(3.0))
     change = float(np.ptp(profile))
     return 1e-6 * change, 1e3 * change

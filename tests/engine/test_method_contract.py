@@ -26,6 +26,7 @@ class Promise:
     sides: tuple = (13, 25, 49)  # of the grids on which it converges
     adapts: bool = False  # its centres depend on the values
     refit_error: float = 0.2  # how far from refitting leave-one-out may be, if it is not exact
+    extrapolates: bool = True  # its polynomials go on beyond the hull
 
     def fit(self, points, values, scale=1.0, **changes):
         settings = dict(self.settings)
@@ -74,6 +75,7 @@ PROMISES = {
         refits_exactly=False,
         refit_error=0.5,
     ),
+    "triangles": Promise({"method": "triangles"}, None, True, 1, 2, extrapolates=False),
 }
 pytestmark = pytest.mark.filterwarnings("ignore:.*not on a grid")
 
@@ -107,7 +109,7 @@ def test_it_reproduces_polynomials_and_their_gradients(promise, points, x):
     if degree < 0:
         pytest.skip("it promises none")
     model = promise.fit(points, (3 + points @ direction) ** degree)
-    x = np.vstack([x, 3 * x - 1])
+    x = np.vstack([x, 3 * x - 1]) if promise.extrapolates else 0.25 + x / 2
     np.testing.assert_allclose(model(x), (3 + x @ direction) ** degree, atol=1e-7)
     slopes = degree * (3 + x @ direction)[:, None] ** max(degree - 1, 0) * direction
     np.testing.assert_allclose(model.gradient(x), slopes, atol=1e-4)
@@ -141,7 +143,7 @@ def test_the_cardinal_functions_give_the_fit_with_repeated_sites_too(promise, po
 
 def test_the_power_function_is_the_norm_of_the_error_functional(promise, points, x):
     model = promise.fit(points, wave(points))
-    phi, radius = engine.kernel(model.settings["kernel"]), model._settings.radius
+    phi, radius = engine.kernel(model.settings.get("kernel", "linear")), model._settings.radius
     u = model.cardinal(x)
     between, to_x = phi(cdist(points, points) / radius), phi(cdist(x, points) / radius)
     squared = phi(0.0) - 2 * (u * to_x).sum(axis=1) + ((u @ between) * u).sum(axis=1)
@@ -155,7 +157,7 @@ def test_the_lebesgue_function_is_the_most_that_unit_values_can_give(promise, po
 
 def test_no_function_of_the_native_space_errs_beyond_the_bound(promise, points, x):
     first = promise.fit(points, wave(points))
-    phi, radius = engine.kernel(first.settings["kernel"]), first._settings.radius
+    phi, radius = engine.kernel(first.settings.get("kernel", "linear")), first._settings.radius
     centres = uniform(12, points.shape[1], seed=5)
     powers = monomial_powers(points.shape[1], max(phi.min_degree, 0))
     c = null_space(monomials(centres, powers).T)[:, 0]

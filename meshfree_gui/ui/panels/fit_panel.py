@@ -42,6 +42,7 @@ _RULES = {
     "franke": "1.25 times the data's diameter over the root of the count",
     "rippa": "the one with the least leave-one-out error",
 }
+_KERNEL_HELP = "The radial function that each point contributes"
 _DEGREE_HELP = "The degree of the polynomials that the fit reproduces exactly"
 
 
@@ -60,7 +61,7 @@ class FitPanel(QWidget):
         self.formula, self.neighbours = ElidedLabel(), ElidedLabel()
         mute(self.formula)
         mute(self.neighbours)
-        plot = small_plot(72)
+        self._profile_plot = plot = small_plot(72)
         describe(plot, "Kernel profile", "The kernel φ against r, the distance in radii")
         self.profile = plot.plot(pen=pg.mkPen(BLUE, width=2))
         self.rules = _rule_buttons()
@@ -105,7 +106,7 @@ class FitPanel(QWidget):
 
     def _fill_menus(self) -> None:
         describe(self.method, "Method", "How the surface is built from the points")
-        describe(self.kernel, "Kernel", "The radial function that each point contributes")
+        describe(self.kernel, "Kernel", _KERNEL_HELP)
         describe(self.degree, "Degree", _DEGREE_HELP)
         for combo, data in ((self.method, AUTO), (self.kernel, None), (self.degree, None)):
             add_choice(combo, "Auto", data, "Let Meshfree choose it from the data")
@@ -166,7 +167,7 @@ class FitPanel(QWidget):
         document, fit = self._session.document, self._session.fit
         assert document
         if fit and document.settings.kernel is None and not {*changes.values()} & {None, AUTO, 0}:
-            changes["kernel"] = fit.settings["kernel"]
+            changes["kernel"] = fit.settings.get("kernel")
         edited = replace(document, settings=document.settings.changed(**changes))
         self._session.edit(edited, after_preview=is_dragged, as_draft=is_dragged)
 
@@ -175,8 +176,6 @@ class FitPanel(QWidget):
         given, fit = self._settings, self._session.fit
         chosen: Mapping[str, Any] = fit.settings if fit else {}
         method = METHODS.get(given.method if given.method != AUTO else chosen.get("method", ""))
-        spec = given.kernel or chosen.get("kernel")
-        kernel = engine.kernel(spec) if spec else None
         unused = method.unused if method else {}
         role = METHODS.get(given.further.get("base", ""), method)
         is_weighted = bool(role and role.weighted)
@@ -184,9 +183,11 @@ class FitPanel(QWidget):
         if is_scan:
             unused = {}
         self._offer_methods(is_scan=is_scan)
+        spec = given.kernel or (None if "kernel" in unused else chosen.get("kernel"))
+        kernel = engine.kernel(spec) if spec else None
 
         members = fit.members if fit else []
-        kernels = {settings["kernel"] for _, settings in members}
+        kernels = {settings["kernel"] for _, settings in members if "kernel" in settings}
         is_blend = len(members) > 1
         self._form.setRowVisible(self.blend, is_blend)
         if is_blend:
@@ -202,8 +203,12 @@ class FitPanel(QWidget):
         if kernel and self.kernel.findData(given.kernel) < 0 and given.kernel:
             self.kernel.insertItem(self.kernel.count() - 1, kernel.title, given.kernel)
         _select(self.kernel, given.kernel, kernel_title)
+        self.kernel.setEnabled("kernel" not in unused or given.kernel is not None)
+        self.kernel.setToolTip(tooltip(unused.get("kernel", _KERNEL_HELP)))
         self._offer_kernels(weights_only=is_weighted)
         self._plot(kernel)
+        for row in (self._profile_plot, self.formula):
+            self._form.setRowVisible(row, "kernel" not in unused)
 
         if given.degree is not None and self.degree.findData(given.degree) < 0:
             self.degree.addItem(str(given.degree), given.degree)
@@ -225,7 +230,9 @@ class FitPanel(QWidget):
         self._present_radius(chosen.get("radius"), "" if given.radius else no_radius)
         for rule, button in self.rules.items():
             button.setChecked(given.radius == rule)
-            button.setVisible(not is_scan and not (given.kernel and no_radius))
+            button.setVisible(
+                not is_scan and "radius" not in unused and not (given.kernel and no_radius)
+            )
         self._present_smoothing(chosen, unused.get("smoothing", ""))
 
     def _present_radius(self, chosen: float | None, why_disabled: str) -> None:

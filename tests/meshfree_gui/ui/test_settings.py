@@ -152,3 +152,26 @@ def test_the_footprint_sets_where_the_surface_ends(window, user):
     user.type(panel.distance.box, "0.04")
     user.wait()
     assert 0.02 < coloured_share(pixels(view)) < 0.6 * hull
+
+
+def test_triangles_disable_the_controls_that_they_have_no_use_for(window, user):
+    user.open(**WENDLAND)
+    panel = window.fit_panel
+    user.choose(panel.method, "triangles")
+    user.wait()
+    controls = {
+        "kernel": panel.kernel,
+        "radius": panel.radius.slider,
+        "degree": panel.degree,
+        "smoothing": panel.smoothing.slider,
+    }
+    for name, control in controls.items():
+        assert not control.isEnabled()
+        assert METHODS["triangles"].unused[name] in control.toolTip()
+    assert window.views[0].caption.text() == "Triangles (TIN)"
+    assert not panel.formula.text()
+    assert not user.banner
+    user.choose(panel.method, "rbf")
+    user.choose(panel.kernel, "gaussian")
+    user.wait()
+    assert all(control.isEnabled() for control in controls.values())

@@ -1,0 +1,144 @@
+"""A triangulated irregular network: linear on each Delaunay simplex of the sites.
+
+Outside the sites' hull it takes the value at the hull's nearest point.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from engine.arrays import Floats, Indices
+from engine.diagnostics.report import Caveat
+from engine.diagnostics.spectrum import Conditioning, ranked
+from engine.errors import Remedy, counted
+from engine.methods.local import LocalModel, sparse_rows
+from engine.methods.model import Influence
+from engine.methods.refitting import rehearse_by_refitting
+from engine.progress import in_one_piece, poll
+from engine.samples import Samples, bounds
+from engine.settings import Settings
+from engine.triangulation import Triangulation
+
+
+class TrianglesModel(LocalModel):
+    _most_left_out = 20_000
+
+    def __init__(self, samples: Samples, settings: Settings) -> None:
+        super().__init__(samples, settings)
+        largest = np.abs(samples.frame.origin).max() * np.abs(samples.frame.matrix).max()
+        self._rounding = 8 * float(np.spacing(largest + np.abs(samples.sites).max()))
+        self._network = in_one_piece(
+            "Triangulating", lambda: Triangulation(samples.sites, self._rounding)
+        )
+        if missed := int(np.count_nonzero(~self._network.is_vertex)):
+            text = (
+                f"The triangles miss {counted(missed, 'point')}, too close to others to be told "
+                "apart in data this wide."
+            )
+            self.notes += (Caveat(text, Remedy("Let the method be chosen", method="auto")),)
+
+    def local_condition(self, x: ArrayLike) -> Floats:
+        def condition(local: Floats) -> Floats:
+            """Of the simplex's shape: 1 if its sides are equal, and large for a sliver."""
+            corners = self._network.locate(local)[0]
+            places = self._samples.sites[corners]
+            spreads = np.linalg.svd(places - places.mean(axis=1, keepdims=True), compute_uv=False)
+            if not _is_whole(corners).any():
+                return np.ones(len(local))
+            thinnest = spreads[:, corners.shape[1] - 2]
+            return np.divide(
+                spreads[:, 0], thinnest, out=np.ones(len(local)), where=_is_whole(corners)
+            )
+
+        return self._map("Measuring the conditioning", condition, x, self._piece)
+
+    def _values(self, x: Floats) -> Floats:
+        corners, weights = self._network.locate(x)
+        values = self._samples.values[corners]
+        # About one corner, so that a level triangle is exactly level.
+        return values[:, 0] + np.einsum("ij,ij->i", weights, values - values[:, :1])
+
+    def _gradient(self, x: Floats) -> Floats:
+        corners = self._network.locate(x)[0]
+        sites, values = self._samples.sites[:, : self._samples.dimension], self._samples.values
+        edges = sites[corners[:, 1:]] - sites[corners[:, :1]]
+        rises = (values[corners[:, 1:]] - values[corners[:, :1]])[:, :, None]
+        slopes = np.zeros((len(x), sites.shape[1], 1))
+        is_square = _is_whole(corners) & (edges.shape[1] == edges.shape[2])
+        if is_square.any():
+            slopes[is_square] = np.linalg.solve(edges[is_square], rises[is_square])
+        # Beyond the hull, the surface slopes only along the face that is nearest.
+        slopes[~is_square] = np.linalg.pinv(edges[~is_square], 1e-12) @ rises[~is_square]
+        return np.pad(slopes[:, :, 0], ((0, 0), (0, 3 - sites.shape[1])))
+
+    def _weights(self, x: Floats) -> sparse.csr_array:
+        return self._rows(*self._network.locate(x))
+
+    def _rows(self, corners: Indices, weights: Floats) -> sparse.csr_array:
+        starts = corners.shape[1] * np.arange(len(corners) + 1)
+        return sparse_rows(starts, corners.ravel(), weights.ravel(), len(self._samples))
+
+    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+        """Removing a site changes only its star, which its neighbours alone triangulate anew.
+
+        So sites that share no edge are removed together, and one triangulation serves them all.
+        """
+        samples, adjacency = self._samples, self._network.adjacency
+        errors, variances = np.full((2, len(sites)), np.nan)
+        if len(samples) == 1:
+            return errors, variances
+        colours = _colours(adjacency[sites][:, sites])
+        colours[~self._network.is_vertex[sites]] = -1  # the triangles are without these already
+        for colour in np.unique(colours):
+            poll()
+            rows = colours == colour
+            x, kept, network = samples.sites[sites[rows]], None, self._network
+            if colour >= 0:
+                kept = np.unique(adjacency[sites[rows]].indices)
+                network = Triangulation(samples.sites[kept], self._rounding)
+            corners, shares = network.locate(x)
+            weights = self._rows(corners if kept is None else kept[corners], shares)
+            errors[rows] = samples.values[sites[rows]] - weights @ samples.values
+            variances[rows] = self._squared_power(x, weights, self._kernel)
+        return errors, variances
+
+    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
+        return rehearse_by_refitting(self)
+
+    def _conditioning(self) -> Conditioning:
+        """The values are the coefficients, so the matrix is the identity."""
+        return Conditioning(1.0, ranked(np.ones(1)), 1 / len(self._samples))
+
+    def _eigenvalue_bound(self, separation: float) -> None:
+        return None
+
+    def _about(self, site: int) -> Influence:
+        def hat(x: Floats) -> Floats:
+            corners, weights = self._network.locate(x)
+            return (weights * (corners == site)).sum(axis=1)
+
+        sites = self._samples.sites
+        star = bounds(sites[np.r_[site, self._network.adjacency[[site]].indices]])
+        margin = 0.1 * (np.ptp(star, axis=0).max() or self.spacing)
+        titles = {
+            "basis": "Hat function of the point",
+            "dual": "Hat function, which is its own dual",
+            "cardinal": "Cardinal function",
+        }
+        return Influence(hat, hat, hat, star + margin * np.array([[-1], [1]]), titles)
+
+
+def _is_whole(corners: Indices) -> np.ndarray:
+    """Whether each row is a simplex, rather than a face padded with repeats."""
+    ordered = np.sort(corners, axis=1)
+    return (ordered[:, 1:] != ordered[:, :-1]).all(axis=1) & (corners.shape[1] > 1)
+
+
+def _colours(adjacency: sparse.csr_array) -> Indices:
+    """A small number for each node of a graph, which none of its neighbours has."""
+    starts, others = adjacency.indptr.tolist(), adjacency.indices.tolist()
+    colours = [-1] * adjacency.shape[0]
+    for node in range(len(colours)):
+        taken = {colours[other] for other in others[starts[node] : starts[node + 1]]}
+        colours[node] = min(set(range(len(taken) + 1)) - taken)
+    return np.array(colours, np.int64)
