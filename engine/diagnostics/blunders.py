@@ -1,18 +1,27 @@
-"""Finding the points that their neighbours contradict."""
+"""Finding the points that their neighbours contradict.
 
-from dataclasses import dataclass
+The fit has no say in it. One that is not smoothed takes noise for blunders, and one that is chosen
+with the blunders in is smoothed until they no longer stand out.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from engine.arrays import Floats, Indices
+from engine.arrays import Floats, Indices, Mask, evenly
+from engine.diagnostics.kriging import Kriging
+from engine.diagnostics.outliers import gross_outliers
 from engine.diagnostics.strays import far_sites, remoteness
-from engine.progress import in_parallel
+from engine.progress import in_parallel, poll
 from engine.samples import Samples
 
+_STAGE = "Looking for blunders"
 _THRESHOLD = 6.0  # local standard errors
 _LEAST_SHARE = 0.01  # of the values' range; a smaller slip is not worth anyone's time
-_NEIGHBOURS, _RIVALS = 32, 8
+_PREDICTORS, _NEIGHBOURS, _RIVALS = 16, 32, 8
 _QUANTILE, _NORMAL_QUANTILE = 0.75, 1.15
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -30,50 +39,121 @@ class Blunders:
         return len(self.rows)
 
 
-def find_blunders(
-    samples: Samples, values: Floats, errors: Floats, variances: Floats, smoothing: float
-) -> Blunders:
-    """From each site's leave-one-out error, and the variance that the fit expects of it.
+def find_blunders(samples: Samples, values: Floats) -> Blunders:
+    """`values` are those of the rows in the fit, as they would be at their sites.
 
-    `values` are those of the rows in the fit, as they would be at their sites.
+    Each round sets aside the worst in each neighbourhood, which lays bare those that it masked.
     """
     rows = np.flatnonzero(samples.site_of_row >= 0)
-    site = samples.site_of_row[rows]
-    departures = values - (samples.values - errors)[site]
-    expected, misses = samples.row_values[rows] - departures, np.abs(departures)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        spreads = np.sqrt(np.abs(variances + smoothing * (1 - 1 / samples.counts)))
-        sizes = np.nan_to_num(misses / spreads[site], posinf=0.0)
-    largest = np.zeros(len(samples))
-    np.maximum.at(largest, site, sizes)
-    typical = np.bincount(site, sizes) / np.bincount(site)
-    overall = float(np.quantile(typical, _QUANTILE))
-    low, high = np.quantile(samples.values, [0.01, 0.99])
-    # No local scale is below a third of the overall one, so the rest cannot qualify.
-    suspects = np.flatnonzero(
-        (sizes > _THRESHOLD * overall / _NORMAL_QUANTILE / 3)
-        & (misses > _LEAST_SHARE * (high - low))
-    )
-    if len(samples) <= _RIVALS + 1:
-        suspects = suspects[:0]
-
-    def score(piece: slice) -> Floats:
-        own = suspects[piece]
-        ranks = np.arange(2, min(_NEIGHBOURS + 1, len(samples)) + 1)
-        near = samples.search.query(samples.sites[site[own]], ranks)[1]
-        scale = np.maximum(np.quantile(typical[near], _QUANTILE, axis=1), overall / 3)
-        # A blunder spoils the predictions for its neighbours too, but by less.
-        stands_out = sizes[own] >= largest[near[:, :_RIVALS]].max(axis=1)
-        return stands_out * sizes[own] * _NORMAL_QUANTILE / np.maximum(scale, 1e-6 * sizes[own])
-
-    scores = np.zeros(0)
-    if len(suspects):
-        scores = np.concatenate(in_parallel("Looking for blunders", score, len(suspects), 10_000))
-    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(scores > _THRESHOLD)]
-    found, scores = suspects[order], scores[order]
+    site, strays = samples.site_of_row[rows], far_sites(samples)
+    scores, expected = np.zeros(len(rows)), samples.row_values[rows]
+    usable = (samples.masses > 0) & ~strays
+    if np.count_nonzero(usable) > _RIVALS + 1:
+        trusted = usable.copy()
+        trusted[usable] = ~gross_outliers(_search_among(samples, usable), samples.values[usable])
+        check = _CrossCheck(samples, trusted)
+        has_value = samples.shares[rows] > 0
+        for done in range(1, _ROUNDS + 1):
+            departures = np.where(has_value, values - check.predicted[site], 0.0)
+            scores = check.scores(site, departures)
+            worst = np.unique(site[(scores > _THRESHOLD) & check.trusted[site]])
+            if done == _ROUNDS or not len(worst) or len(worst) >= check.trusted.sum() - _RIVALS:
+                break
+            check.set_aside(worst)
+        expected = expected - departures
     # Nothing near a stray can contradict its value: it is its place that is in doubt.
-    if len(strays := np.flatnonzero(far_sites(samples)[site])):
-        others = ~np.isin(found, strays)
-        found = np.r_[strays, found[others]]
-        scores = np.r_[remoteness(samples)[site[strays]], scores[others]]
-    return Blunders(rows[found], expected[found], scores)
+    if (is_stray := strays[site]).any():
+        scores[is_stray] = remoteness(samples)[site[is_stray]]
+    found = np.flatnonzero(is_stray | (scores > _THRESHOLD))
+    found = found[np.lexsort((-scores[found], ~is_stray[found]))]
+    return Blunders(rows[found], expected[found], scores[found])
+
+
+def _search_among(samples: Samples, kept: Mask) -> KDTree:
+    return samples.search if kept.all() else KDTree(samples.sites[kept], balanced_tree=False)
+
+
+class _CrossCheck:
+    """What the trusted sites around each site predict for it."""
+
+    def __init__(self, samples: Samples, trusted: Mask) -> None:
+        self._samples = samples
+        self._trust(trusted)
+        probes = self._members[evenly(len(self._members), 500)]
+        near = self._nearest(probes, _PREDICTORS)
+        self._kriging = Kriging.likeliest(samples.sites, samples.values, probes, near)
+        self.predicted, self._variances, self._reaches = np.empty((3, len(samples)))
+        self._predict(samples.tree.order)
+
+    def set_aside(self, sites: Indices) -> None:
+        trusted, places = self.trusted.copy(), self._samples.sites
+        trusted[sites] = False
+        self._trust(trusted)
+        distances = KDTree(places[sites]).query(places)[0]
+        self._predict(np.flatnonzero(distances <= 1.001 * self._reaches))
+
+    def scores(self, site: Indices, departures: Floats) -> Floats:
+        """Of rows at these sites, in local standard errors. 0 for those that cannot be blunders."""
+        samples, misses = self._samples, np.abs(departures)
+        low, high = np.quantile(samples.values[self.trusted], [0.01, 0.99])
+        matters = misses > _LEAST_SHARE * max(high - low, 1e-6 * samples.value_range)
+        # No one variance suits both rough and quiet ground, so the plain miss must stand out too.
+        sizes = np.stack([misses / np.sqrt(self._variances[site]), misses])
+        largest = np.zeros(len(samples))
+        np.maximum.at(largest, site, sizes[0])
+        typical = np.stack([np.bincount(site, size) for size in sizes]) / np.bincount(site)
+        overall = np.quantile(typical[:, self.trusted], _QUANTILE, axis=1)[:, None]
+        # No local scale is below a third of the overall one, so the rest cannot qualify.
+        is_large = (sizes > _THRESHOLD * overall / _NORMAL_QUANTILE / 3).all(axis=0)
+        suspects = np.flatnonzero(matters & is_large)
+
+        def score(piece: slice) -> Floats:
+            rows = suspects[piece]
+            near = self._nearest(site[rows], _NEIGHBOURS)
+            local = np.quantile(typical[:, near], _QUANTILE, axis=2)
+            # Among so few, the quantile is often a third too low by chance.
+            scale = np.maximum(overall.clip(local, 1.5 * local), overall / 3) / _NORMAL_QUANTILE
+            # A blunder spoils the predictions for its neighbours too, but by less.
+            is_worst = sizes[0, rows] >= largest[near[:, :_RIVALS]].max(axis=1)
+            ratios = sizes[:, rows] / np.maximum(scale, 1e-6 * sizes[:, rows])
+            is_alone = ~self._is_explained(site[rows], departures[rows], near)
+            return (is_alone & (is_worst | ~self.trusted[site[rows]])) * ratios.min(axis=0)
+
+        scores = np.zeros(len(site))
+        scores[suspects] = np.concatenate(in_parallel(_STAGE, score, len(suspects), 1024))
+        return scores
+
+    def _is_explained(self, sites: Indices, departures: Floats, near: Indices) -> Mask:
+        """Whether the ground steps to that value, or the neighbours cannot speak for the place."""
+        samples, predicted = self._samples, self.predicted[sites]
+        shares = (samples.values[near] - predicted[:, None]) / departures[:, None]
+        there, halfway = (np.mean(np.abs(shares - share) < 0.25, axis=1) for share in (1.0, 0.5))
+        is_step = there > np.maximum(0.2, 3 * halfway)
+        is_remote = self._reaches[sites] > 4 * np.median(self._reaches[near], axis=1)
+        other = replace(self._kriging, power=4 - self._kriging.power)
+        second = other.predict(samples.sites, samples.values, sites, near[:, :_PREDICTORS])[0]
+        is_in_doubt = np.abs(departures) < 2 * np.abs(second - predicted)
+        return is_step | is_remote | is_in_doubt
+
+    def _trust(self, trusted: Mask) -> None:
+        poll()
+        samples, self.trusted, self._members = self._samples, trusted, np.flatnonzero(trusted)
+        self._search = _search_among(samples, trusted)
+
+    def _nearest(self, sites: Indices, count: int) -> Indices:
+        """The trusted sites nearest to each of these, other than itself."""
+        count = min(count + 1, len(self._members))
+        near = self._members[self._search.query(self._samples.sites[sites], count)[1]]
+        return np.where(self.trusted[sites, None], near[:, 1:], near[:, :-1])
+
+    def _predict(self, sites: Indices) -> None:
+        places, values = self._samples.sites, self._samples.values
+
+        def predict(piece: slice) -> None:
+            own = sites[piece]
+            near = self._nearest(own, _PREDICTORS)
+            self._reaches[own] = np.linalg.norm(places[near[:, -1]] - places[own], axis=1)
+            found = self._kriging.predict(places, values, own, near)
+            self.predicted[own], self._variances[own] = found
+
+        in_parallel(_STAGE, predict, len(sites), 1024)

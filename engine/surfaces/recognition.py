@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from engine.arrays import Floats, Mask, evenly
+from engine.diagnostics.outliers import gross_outliers
 from engine.errors import FitError, Remedy
+from engine.progress import unreported
 from engine.samples import as_numbers, bounds
 
 _SAMPLE, _PROBES, _NEIGHBOURS = 8000, 600, 10
@@ -40,6 +42,8 @@ def surface_kind(points: ArrayLike, normals: ArrayLike | None = None) -> Surface
     points = np.unique(points[rows], axis=0)
     if _is_wall(points):
         return SurfaceKind("implicit", "The points lie on an upright wall.")
+    with unreported():  # heights left at 0 would pass for a second surface
+        points = points[~gross_outliers(KDTree(points[:, :2]), points[:, 2])]
     if len(points) < 3 * _NEIGHBOURS:
         return SurfaceKind("height", "So few points are taken as heights.")
     low, high = np.quantile(points, [0.005, 0.995], axis=0)

@@ -143,12 +143,8 @@ class Checked(Evaluated):
 
     @cached_property
     def _blunders(self) -> Blunders:
-        sites, errors, variances = self._checked
-        if len(sites) < len(self._samples):
-            errors, variances = self._left_out_of(np.arange(len(self._samples)))
         rows = np.flatnonzero(self._samples.site_of_row >= 0)
-        values = self._at_own_sites(rows)
-        return find_blunders(self._samples, values, errors, variances, self._noise_level)
+        return find_blunders(self._samples, self._at_own_sites(rows))
 
     @cached_property
     def _calibration(self) -> Calibration:

@@ -225,3 +225,12 @@ def test_a_bug_gives_one_message_and_a_log(capsys, monkeypatch, tmp_path):
     assert main(["fit", "plane.csv", "-o", "a.ply"]) == 1
     assert capsys.readouterr().err.count("\n") == 1
     assert "ZeroDivisionError" in (tmp_path / "state" / "meshfree.log").read_text()
+
+
+def test_heights_left_at_zero_are_left_out_as_blunders(capsys):
+    x, y = np.random.default_rng(4).random((2, 90)) * [[180], [70]]
+    z = 120 + 0.04 * x + 3 * np.sin(y / 20)
+    save("job.csv", np.c_[x, y, np.where(np.arange(90) % 9, z, 0)])
+    run("fit job.csv --at job.csv -o a.csv --leave-out-blunders")
+    assert "Left out 10 likely blunders" in capsys.readouterr().err
+    assert np.allclose(pd.read_csv("a.csv")["z"], z, atol=1)
