@@ -9,6 +9,7 @@ import pyvista as pv
 
 from meshfree_gui.model.field import Field
 from meshfree_gui.model.measuring import Line
+from meshfree_gui.model.plateaus import settled
 from meshfree_gui.model.wording import round_ticks
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, segments, set_data
 from meshfree_gui.scene.camera import Camera
@@ -79,8 +80,11 @@ def _interval(field: Field, axis: int, display: Display) -> float:
 
 def _in_steps(field: Field, axis: int, step: float) -> np.ndarray:
     middle = step * np.round(field.box[:, axis].mean() / step)
+    heights = field.vertices[:, axis]
+    if not (field.is_solid or field.is_graph):
+        heights = settled(heights, field.vertices[:, :2], field.points, step)
     # Offset a little, or level ground at a round height would be covered in rounding's contours.
-    steps = (field.vertices[:, axis] - middle) / step + 1e-5
+    steps = (heights - middle) / step + 1e-5
     return np.asarray(steps.clip(-_MOST_LEVELS, _MOST_LEVELS))
 
 

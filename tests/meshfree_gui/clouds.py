@@ -57,3 +57,10 @@ def lake(folder):
     z = np.sin(14 * x) * np.cos(11 * y) + random.normal(0, 0.01, len(x))
     table = np.column_stack([x, y, z])[np.hypot(x - 0.5, y - 0.5) > 0.25]
     return write(folder / "lake.csv", "x,y,z", table)
+
+
+def coast(folder):
+    """A sea at exactly 0, and land that rises from x = 10.5."""
+    x, y = np.mgrid[0:21, 0:21].reshape(2, -1)
+    z = (x - 10.5).clip(0) * (1 + 0.1 * np.sin(y))
+    return write(folder / "coast.csv", "x,y,z", np.column_stack([x, y, z]))

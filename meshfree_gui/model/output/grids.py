@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import contourpy
 import numpy as np
@@ -17,6 +17,7 @@ from engine.surfaces.footprints import cells_with_points
 from meshfree_gui.io.limits import MAX_GRID_CELLS
 from meshfree_gui.model.field import widened
 from meshfree_gui.model.notices import UsageError
+from meshfree_gui.model.plateaus import settled
 from meshfree_gui.model.wording import round_ticks, short
 
 MOST_LEVELS = 5_000
@@ -99,6 +100,13 @@ class Grid:
             return np.zeros(0), interval
         multiples = range(math.ceil(low / interval), math.floor(high / interval) + 1)
         return np.array([float(f"{n * interval:.14g}") for n in multiples]), interval
+
+    def for_contours(self, points: np.ndarray, interval: float) -> Grid:
+        """Of heights fitted to these points, with any plateau at a contour's level settled."""
+        values, inside = self.values.copy(), np.isfinite(self.values)
+        nodes = np.stack(np.meshgrid(self.xs, self.ys), axis=-1)[inside]
+        values[inside] = settled(values[inside], nodes, points, interval)
+        return replace(self, values=values)
 
     def contours(self, levels: np.ndarray) -> list[tuple[float, np.ndarray]]:
         masked = np.ma.masked_invalid(self.values)

@@ -20,19 +20,22 @@ _MOST_POINTS = _MOST_FACES = 20_000
 
 
 def map_picture(
-    grid: Grid, scale: ColourScale, sites: np.ndarray, *, is_relief: bool = False
+    grid: Grid, scale: ColourScale, points: np.ndarray, *, is_relief: bool = False
 ) -> bytes:
+    """A relief needs the heights of its points too."""
     figure, axes, colours = _map(grid, scale)
     image = colours.to_rgba(grid.values)
     if is_relief:
         shares = np.nan_to_num((grid.values - scale.low) / (scale.high - scale.low), nan=0.5)
         light = LightSource(azdeg=225).hillshade(shares, vert_exag=0.2 * max(shares.shape))
         image[..., :3] *= 0.62 + 0.38 * light[..., None]
-        if len(levels := grid.levels()[0]):
+        interval = grid.levels()[1]
+        traced = grid.for_contours(points, interval)
+        if len(levels := traced.levels(interval)[0]):
             axes.contour(
                 grid.xs,
                 grid.ys,
-                grid.values,
+                traced.values,
                 levels,
                 colors=_INK,
                 linewidths=0.3,
@@ -40,7 +43,7 @@ def map_picture(
             )
     extent = (grid.xs[0], grid.xs[-1], grid.ys[0], grid.ys[-1])
     axes.imshow(image, origin="lower", extent=extent, aspect=axes.get_aspect())
-    drawn = sites[_drawn(len(sites))]
+    drawn = points[_drawn(len(points))]
     axes.scatter(
         drawn[:, 0], drawn[:, 1], s=np.clip(1200 / len(drawn), 0.15, 9), c=_INK, linewidths=0
     )

@@ -149,6 +149,9 @@ class Products:
         function = partial(self.attribute, self.options.mapped)
         grid = Grid.of_nodes(function, self.footprint, self.resolution)
         levels, interval = grid.levels(self.options.interval)
+        if self.options.mapped == HEIGHT:
+            grid = grid.for_contours(self.fit.points, interval)
+            levels = grid.levels(interval)[0]
         return grid.contours(levels), interval
 
     @cached_property

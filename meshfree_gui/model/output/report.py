@@ -101,7 +101,7 @@ def _maps(products: Products, blunders: Blunders | None) -> Iterator[str]:
     x, y, z = products.document.data.names
     scale = ATTRIBUTES[HEIGHT].scale(surface.values)
     caption = f"The surface of {z}, with its points. x is {x} and y is {y}."
-    yield _figure(pictures.map_picture(surface, scale, sites, is_relief=True), caption)
+    yield _figure(pictures.map_picture(surface, scale, fit.points, is_relief=True), caption)
     captions = {"uncertainty": f"Uncertainty: the standard error of a new measurement of {z}."}
     if products.document.pin:
         captions["difference"] = "This fit minus the pinned one."

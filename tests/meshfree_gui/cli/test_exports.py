@@ -22,6 +22,7 @@ from scipy.spatial import Delaunay, KDTree
 import engine
 from meshfree_gui.cli import main
 from meshfree_gui.model.examples import EXAMPLES
+from tests.meshfree_gui import clouds
 
 FRANKE = np.loadtxt(EXAMPLES["franke"].path, delimiter=",", skiprows=1)
 CUBIC = "--method rbf --kernel cubic"
@@ -234,3 +235,11 @@ def test_heights_left_at_zero_are_left_out_as_blunders(capsys):
     run("fit job.csv --at job.csv -o a.csv --leave-out-blunders")
     assert "Left out 10 likely blunders" in capsys.readouterr().err
     assert np.allclose(pd.read_csv("a.csv")["z"], z, atol=1)
+
+
+@pytest.mark.parametrize("options", ["", "--bounds 0,", CUBIC, f"{CUBIC} --bounds 0,"])
+def test_a_flat_sea_has_one_zero_contour(options):
+    run(f"fit {clouds.coast(Path()).name} -o a.geojson --interval 2 {options}")
+    features = json.loads(Path("a.geojson").read_text())["features"]
+    (shore,) = (f["geometry"]["coordinates"] for f in features if f["properties"]["level"] == 0)
+    assert np.allclose(np.array(shore)[:, 0], 10.5, atol=0.3)

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.model.field import ColourScale
 from meshfree_gui.scene.display import Display
+from tests.meshfree_gui import clouds
 from tests.meshfree_gui.ui.user import PLAIN, changed_share, direction_of, pixel_of, pixels
 
 
@@ -146,3 +147,11 @@ def test_data_is_made_from_a_typed_formula_and_a_bad_one_is_explained(window, us
     assert len(np.unique(document.sites[:, 0])) == 5
     assert np.allclose(document.values, document.sites @ (1, -3))
     assert document.sections["made"]["formula"] == "x - 3*y"
+
+
+def test_no_contour_is_drawn_on_a_flat_sea(window, user, tmp_path):
+    user.open(clouds.coast(tmp_path), method="rbf", kernel="cubic")
+    window.menus.view.contours.trigger()
+    scene = window.views[0].canvas.scene
+    shore = scene.frame.to_scene(np.array([[10.0, 0, 0], [11.0, 0, 0]]))[:, 0]
+    assert shore[0] < scene.lines._contours.mapper.dataset.points[:, 0].min() < shore[1]
