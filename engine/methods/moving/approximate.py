@@ -18,6 +18,7 @@ from engine.kernels import Kernel, kernel
 from engine.loops.tree import pairs_within
 from engine.methods.moving.base import MovingModel
 from engine.methods.moving.mls import MlsModel
+from engine.methods.support import AT_EACH_PLACE, IN_ONE_PASS
 from engine.samples import Samples
 from engine.settings import Settings
 
@@ -90,6 +91,10 @@ class ApproximateModel(MovingModel):
             )
             remedy = Remedy("Use moving least squares", method="mls")
             self.notes += (Caveat(text, remedy),)
+
+    def _most_neighbours(self) -> float:
+        """The fit itself visits the support of every site."""
+        return min(AT_EACH_PLACE, IN_ONE_PASS / len(self._samples))
 
     def _pairs(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """The weight of each site at each x, and for each entry its r² in radii."""

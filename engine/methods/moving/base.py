@@ -16,6 +16,7 @@ from engine.kernels import Kernel, kernel
 from engine.methods.local import LocalModel
 from engine.methods.model import Influence
 from engine.methods.refitting import rehearse_by_refitting
+from engine.methods.support import AT_EACH_PLACE, require_modest_support
 from engine.samples import Samples
 from engine.settings import Settings
 
@@ -31,6 +32,8 @@ class MovingModel(LocalModel):
         if settings.neighbours:
             self._neighbours = min(settings.neighbours * reach**samples.dimension, len(samples))
         else:
+            most = self._most_neighbours()
+            require_modest_support(samples, self._kernel, settings.radius, most)
             self._neighbours = float(samples.neighbour_counts(settings.radius * reach).mean())
         self._piece = int(min(4096, 2e6 / self._neighbours)) + 1
         self._costly_piece = int(min(1024, 2e7 / self._neighbours**2)) + 1
@@ -54,6 +57,9 @@ class MovingModel(LocalModel):
 
     @abstractmethod
     def _gram_eigenvalues(self, x: Floats) -> Floats: ...
+
+    def _most_neighbours(self) -> float:
+        return AT_EACH_PLACE
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
         """Of the support at each x. One that holds k sites ends at the next."""

@@ -22,6 +22,7 @@ from engine.methods.moving.approximate import radius_in_spacings
 from engine.methods.multilevel.stages import Interpolation, Moving, Stage
 from engine.methods.parts import determines, restricted, sites_of_rows, thinned
 from engine.methods.refitting import rehearse_by_refitting
+from engine.methods.support import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
 from engine.polynomials import monomial_powers
 from engine.progress import step
 from engine.samples import Samples
@@ -93,6 +94,12 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
             f"Solving {len(levels)} dense levels",
             Remedy("Use wendland:3,1", kernel="wendland:3,1", radius=None),
         )
+    else:
+        # Each level's support holds as many sites as the data's own would, or else all of them.
+        largest = max(len(sites) for sites, _ in levels)
+        most = IN_A_MATRIX / largest if interpolates else IN_ONE_PASS / len(samples)
+        if largest > most:
+            require_modest_support(samples, kernel(settings.kernel), settings.radius, most)
     stages: list[Stage] = []
     tree, residuals = samples.tree, samples.values.copy()
     for done, (unordered, spacing) in enumerate(levels):

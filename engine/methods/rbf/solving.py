@@ -2,15 +2,19 @@
 
 from contextlib import suppress
 
+import numpy as np
+
 from engine.diagnostics.geometry import separation_distance
 from engine.diagnostics.report import is_sound
 from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
 from engine.methods.model import Model
+from engine.methods.parts import around
 from engine.methods.rbf.direct import RbfModel
 from engine.methods.rbf.flat import FlatModel, can_extend
 from engine.methods.rbf.iterative import IterativeModel, LargeModel
 from engine.methods.soundness import keeps_its_digits
+from engine.methods.support import IN_ONE_PASS, require_modest_support
 from engine.samples import Samples
 from engine.settings import Settings
 from engine.solvers.memory import has_room
@@ -21,6 +25,7 @@ from engine.solvers.sums import Translates
 _DIRECT_UP_TO = 8.5 * 8000**2
 _LAST_RESORT_UP_TO = 8.5 * 20_000**2
 _SPLINES_DIRECT_UP_TO = 4000  # sites; a spline is sure to need few iterations
+_PART = 600  # sites
 _WELL_SEPARATED = 1 / 16  # of a compact kernel's radius
 
 
@@ -32,8 +37,12 @@ def build_rbf(samples: Samples, settings: Settings) -> Model:
             f"The {named} solver needs a radial kernel, and a tensor product is not one.",
             Remedy("Leave the solver to be chosen", solver=None),
         )
+    if record.compact:  # for which no sum is much quicker than the direct one
+        require_modest_support(samples, record, settings.radius, IN_ONE_PASS / len(samples))
     size = factor_bytes(Translates(samples, record, settings.radius))
     is_small = not record.is_radial or (size <= _DIRECT_UP_TO and has_room(size))
+    if not is_small and named != "direct" and not record.scale_free:
+        _require_stable_part(samples, settings)
     if named and named != "direct":
         return (IterativeModel if is_small else LargeModel)(samples, settings, named)
     if not named and not is_small:
@@ -44,6 +53,13 @@ def build_rbf(samples: Samples, settings: Settings) -> Model:
             if model.convergence and model.convergence.converged and _passed(model):
                 return model
     return _solve_directly(samples, settings)
+
+
+def _require_stable_part(samples: Samples, settings: Settings) -> None:
+    """A part is better conditioned than the whole, and fails at once where that would take long."""
+    part = around(samples, np.median(samples.sites, axis=0), _PART, settings.degree)
+    extremes = [samples.values.argmin(), samples.values.argmax()]  # a miss is judged by their range
+    RbfModel(samples.subset(np.union1d(part, extremes)), settings)
 
 
 def _solve_large(samples: Samples, settings: Settings, size: float) -> Model:
