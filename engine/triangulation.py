@@ -28,7 +28,7 @@ class Triangulation:
         if rank < 2:
             simplices, neighbours = _chain(self._points[:, 0])
         else:
-            sheared = self._points[:, :rank] @ np.linalg.qr(_SHEAR @ self._axes.T, mode="r").T
+            sheared = self._points[:, :rank] @ np.linalg.qr(_SHEAR @ self._axes.T)[1].T
             simplices, neighbours = _delaunay(sheared)
             simplices, neighbours = _peeled(self._points, simplices, neighbours, rounding)
         self.simplices, self._neighbours = simplices, neighbours

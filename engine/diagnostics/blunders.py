@@ -46,7 +46,8 @@ def find_blunders(samples: Samples, values: Floats) -> Blunders:
     """
     rows = np.flatnonzero(samples.site_of_row >= 0)
     site, strays = samples.site_of_row[rows], far_sites(samples)
-    scores, expected = np.zeros(len(rows)), samples.row_values[rows]
+    scores: Floats = np.zeros(len(rows))
+    expected = samples.row_values[rows]
     usable = (samples.masses > 0) & ~strays
     if np.count_nonzero(usable) > _RIVALS + 1:
         trusted = usable.copy()

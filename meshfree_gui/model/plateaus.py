@@ -39,7 +39,7 @@ def settled(
         near = near[:, :-1]
         plateau = _first_on_plateau(near, sides)
         # The ripples reach some way inland, where they cross a level that no point nearby does.
-        crosses = (np.floor(values[near] / interval).T != np.floor(fitted / interval)).all(axis=0)
+        crosses = (np.floor(fitted / interval) != np.floor(values[near] / interval).T).all(axis=0)
         if len(inland := np.flatnonzero(crosses & (sides[plateau] == 0))):
             wider = search.query(nodes[rows][inland], min(_RIPPLED, len(values)))[1]
             plateau[inland] = _first_on_plateau(wider, sides)
