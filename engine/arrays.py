@@ -20,7 +20,9 @@ def evenly(count: int, most: int) -> Indices:
     return np.unique((np.arange(most) * 0.6180339887498949 % 1.0 * count).astype(np.int64))
 
 
-def root_mean_square(errors: Floats) -> float:
+def root_mean_square(errors: Floats, weights: Floats | None = None) -> float:
     """Of the finite entries; NaN if there is none."""
-    finite = errors[np.isfinite(errors)]
-    return float(np.sqrt(np.mean(finite**2))) if finite.size else float("nan")
+    if not (finite := np.isfinite(errors)).any():
+        return float("nan")
+    shares = None if weights is None else weights[finite]
+    return float(np.sqrt(np.average(errors[finite] ** 2, weights=shares)))

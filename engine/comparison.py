@@ -3,21 +3,22 @@
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, root_mean_square
+from engine.arrays import Floats, Indices, root_mean_square
 from engine.errors import FitError, FitWarning, Remedy, counted
 from engine.fitting import fit
 from engine.kernels import kernel
 from engine.methods import METHODS
 from engine.progress import step
 from engine.samples import Samples, check_data, prepare
-from engine.selection.automatic import GLOBAL_UP_TO
-from engine.selection.folds import Fold, make_folds
+from engine.selection.policy import POLICY
+from engine.validation.folds import Fold, cross_validate, make_folds
+from engine.validation.probes import Survey
 
 _KERNELS = (
     "linear",
@@ -56,7 +57,7 @@ def compare(points: ArrayLike, values: ArrayLike) -> list[Ranked]:
             f"With {counted(len(samples), 'site')}, there are too few to hold any out.",
             Remedy(f"Compare on {_FEWEST_SITES} or more"),
         )
-    folds, entrants = make_folds(samples), list(_entrants(samples))
+    folds, entrants = folds_for(samples), list(_entrants(samples))
     ranking = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # they become remarks
@@ -66,9 +67,22 @@ def compare(points: ArrayLike, values: ArrayLike) -> list[Ranked]:
     return sorted(ranking, key=lambda entry: math.inf if math.isnan(entry.error) else entry.error)
 
 
+def folds_for(samples: Samples) -> list[Fold]:
+    """Near the sites and in the gaps, each by its share of the hull."""
+    survey = Survey(samples)
+    probes = survey.near(POLICY.surveyed)
+    probes = survey.single(POLICY.surveyed) if probes.is_plain else probes
+    if survey.gap_share and (far := survey.in_gaps(min(len(probes), POLICY.probes))):
+        near = replace(probes, weights=(1 - survey.gap_share) * probes.weights)
+        probes = near + replace(far, weights=survey.gap_share * far.weights)
+    # Few sites need every one of them as a probe, and many cannot afford it.
+    most = int(np.clip(8000 / len(samples), 3, 13))
+    return make_folds(samples, probes.drawn(POLICY.surveyed), most)
+
+
 def _entrants(samples: Samples) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "Automatic", {"method": "auto"}
-    is_small = len(samples) <= GLOBAL_UP_TO
+    is_small = len(samples) <= POLICY.global_up_to
     spline = METHODS[_SPLINE_METHODS[not is_small]]
     for name in _KERNELS:
         settings = {"method": spline.name, "kernel": name, "smoothing": "auto"}
@@ -83,19 +97,18 @@ def _trial(samples: Samples, folds: list[Fold], request: dict[str, Any]) -> tupl
     try:
         with step("Comparing the methods", 0, 2):
             model = fit(samples.points, samples.row_values, **request)
-        errors = []
-        for done, fold in enumerate(folds):
-            with step("Comparing the methods", len(folds) + done, 2 * len(folds)):
-                errors.append(_errors(samples, fold, dict(model.settings)))
     except FitError as refusal:
         return math.nan, refusal.cause
+
+    def predict(kept: Indices, x: Floats) -> tuple[Floats, Floats]:
+        rows = np.isin(samples.site_of_row, kept)
+        rest = fit(samples.points[rows], samples.row_values[rows], **model.settings)
+        return rest(samples.frame.to_true(x)), np.ones(len(x))
+
+    with step("Comparing the methods", 1, 2):
+        found = cross_validate(samples, folds, predict)
+    if found is None or len(found.probes) < sum(len(fold.probes) for fold in folds):
+        return math.nan, "With some of the points held out, the rest make no fit."
     doubts = [note.text for note in model.notes if note.warning]
     smoothed = ["Smoothed."] if model.settings.get("smoothing") else []
-    return root_mean_square(np.concatenate(errors)), " ".join(doubts or smoothed)
-
-
-def _errors(samples: Samples, fold: Fold, settings: dict[str, Any]) -> Floats:
-    site = samples.site_of_row
-    kept = (site >= 0) & ~fold.hidden[site]
-    model = fit(samples.points[kept], samples.row_values[kept], **settings)
-    return samples.values[fold.probes] - model(samples.frame.to_true(samples.sites[fold.probes]))
+    return root_mean_square(found.errors), " ".join(doubts or smoothed)

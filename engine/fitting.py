@@ -2,22 +2,18 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.diagnostics.report import is_sound
 from engine.diagnostics.strays import stray_notes
-from engine.errors import FitError, FitWarning, Remedy, UnstableFitError
-from engine.kernels import kernel as find_kernel
-from engine.methods.assembly import assemble
+from engine.errors import FitError, FitWarning, Remedy
 from engine.methods.model import Model
-from engine.samples import Samples, check_data
-from engine.selection import automatic
-from engine.selection.choice import arrange, choose
-from engine.settings import Settings, check_request
+from engine.samples import check_data
+from engine.selection.choice import choose
+from engine.selection.frames import arrange
+from engine.settings import check_request
 
 
 def fit(
@@ -44,6 +40,9 @@ def fit(
     base: str | None = None,
     basis: Callable[[np.ndarray], np.ndarray] | None = None,
     solver: str | None = None,
+    adaptive: bool | None = None,
+    gaps: Literal["held", "free", "off"] | None = None,
+    gap_kernel: str | None = None,
 ) -> Model:
     """Fit a function to values at scattered points. A setting left out is chosen from the data.
 
@@ -78,6 +77,12 @@ def fit(
     basis : for MLS in place of polynomials, a function from points (M, d) to values (M, K)
     solver : of the rbf method: "direct", "faul_powell", "schwarz", "gmres" or
         "conjugate_gradients"
+    adaptive : whether the smoothing eases off at narrow features, such as a ditch. Unasked, it does
+        so only where the method "auto" chooses the kernel.
+    gaps : "held" fills each wide gap with a coarse spline that keeps to the range of its rim,
+        "free" with one that may leave it, and "off" lets the fit itself extrapolate. The method
+        "rbf" fills none unasked.
+    gap_kernel : that of the coarse spline; one without a radius, such as "linear"
 
     Raises
     ------
@@ -108,16 +113,13 @@ def fit(
         base=base,
         basis=basis,
         solver=solver,
+        adaptive=adaptive,
+        gaps=gaps,
+        gap_kernel=gap_kernel,
     )
     try:
         samples, may_stretch = arrange(points, values, request)
-        if samples.slopes is None and request.rule is None and automatic.applies(samples, request):
-            model = automatic.fit_automatically(samples, request, may_stretch)
-        else:
-            samples, settings = choose(samples, request)
-            is_free = request.radius is None and request.rule in (None, "rippa")
-            may_shrink = is_free and not find_kernel(settings.kernel).scale_free
-            model = _build(samples, settings, retries=6 if may_shrink else 0)
+        model = choose(samples, request, may_stretch)
     except MemoryError:
         raise FitError(
             "The memory ran out during the fit.",
@@ -128,22 +130,3 @@ def fit(
         if note.warning:
             warnings.warn(str(note), FitWarning, stacklevel=2)
     return model
-
-
-def _build(samples: Samples, settings: Settings, retries: int) -> Model:
-    """A radius chosen on part of the data can be too wide for a denser part, so it may shrink."""
-    for _ in range(retries):
-        try:
-            model = assemble(samples, settings)
-            if is_sound(model.notes):
-                return model
-        except UnstableFitError:
-            pass
-        settings = replace(settings, radius=float(f"{0.6 * settings.radius:.3g}"))
-    try:
-        return assemble(samples, settings)
-    except UnstableFitError as failure:
-        if not (strays := stray_notes(samples)):
-            raise
-        remedy = Remedy("Check its coordinates, or leave it out")
-        raise UnstableFitError(f"{failure.cause} {strays[0].text}", remedy) from None

@@ -1,5 +1,7 @@
 """Where the sites leave gaps. A gap is a union of empty balls, each several spacings wide."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -9,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull, QhullError
 
-from engine.arrays import Floats, Indices, Mask, evenly
+from engine.arrays import Floats, Indices, Mask
 from engine.loops.gaps import (
     depths_in_balls,
     enclose_balls,
@@ -21,10 +23,15 @@ from engine.loops.nearest import nearest
 from engine.loops.tree import Tree, build_tree
 from engine.progress import in_parallel, unreported
 
-LEAST_RADIUS = 3.0  # of a gap's balls, in spacings; chance leaves none so wide among random sites
+Field = Callable[[Floats], Floats]
+
+_WIDE = 3.0  # spacings, the radius of a gap's widest ball; chance leaves none among random sites
+_NARROWEST = 2.0  # the same, of the balls with which a gap runs on into its bays
 _CELL = 0.75  # the most room between the centres of the balls, as a share of their radius
-_MOST_CELLS = 4_000_000  # beyond this, the narrowest gaps go unnoticed
-_GRADING = 0.6  # how fast the sites thin out with their distance from a rim
+_MANY_BALLS = 12_000  # and one for every twenty sites; then narrower ones are not sought
+_GRADING = 0.4  # how fast the sites thin out with their distance from a rim
+_OUTER_RIM = 3.0  # how much sparser they are along the hull's edge than round a gap
+_FEWEST_ON_RIM = 16
 _STAGE = "Finding the gaps"
 
 
@@ -33,19 +40,32 @@ class Hull:
 
     def __init__(self, sites: Floats, dimension: int) -> None:
         self.walls: Floats | None = None  # rows of an outward normal and an offset
-        if dimension == 1:
+        self._faces: Floats = np.empty((0, dimension, 3))
+        if dimension == 1 and len(sites) > 1:
+            self._faces = sites[[[sites[:, 0].argmax()], [sites[:, 0].argmin()]]]
             self.walls = np.array([[1.0, -sites[:, 0].max()], [-1.0, sites[:, 0].min()]])
         elif len(sites) > dimension:
-            try:
-                self.walls = ConvexHull(sites[:, :dimension]).equations
-            except QhullError:
-                return
+            with suppress(QhullError):
+                hull = ConvexHull(sites[:, :dimension])
+                self.walls, self._faces = hull.equations, sites[hull.simplices]
 
     def holds(self, x: Floats) -> Mask:
         inside = np.full(len(x), self.walls is not None)
         for *normal, offset in () if self.walls is None else self.walls:
             inside &= np.einsum("ij,j->i", x[:, : len(normal)], normal) + offset <= 0
         return inside
+
+    def places(self, count: int) -> Floats:
+        """Spread at random over it, the same on every call."""
+        if self.walls is None:
+            return np.empty((0, 3))
+        random, dimension = np.random.default_rng(0), self._faces.shape[1]
+        middle = self._faces.mean(axis=(0, 1))
+        edges = self._faces - middle
+        volumes = np.abs(np.linalg.det(edges[:, :, :dimension] / np.abs(edges).max()))
+        shares = random.dirichlet(np.ones(dimension + 1), count)[:, 1:]
+        cones = random.choice(len(edges), count, p=volumes / volumes.sum())
+        return middle + np.einsum("pk,pki->pi", shares, edges[cones])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +79,7 @@ class Gaps:
     inner: Mask  # the centres that are in the hull
     box: Floats  # (2, 3) of the sites
     dimension: int
+    margin: float = 0.0  # by which the balls keep off the sites
 
     def weights(self, x: Floats) -> tuple[Floats, Floats]:
         """A smooth step from 0 outside the gaps to 1 a spacing inside them, and its gradient."""
@@ -66,27 +87,42 @@ class Gaps:
         rest = fade_into_balls(*self._balls, box, self.spacing, np.ascontiguousarray(x))
         return 1 - rest[:, 0], -rest[:, 1:]
 
+    def faded(self, outside: Field, inside: Field, x: Floats) -> Floats:
+        """One function outside the gaps and another inside, each evaluated only where it counts."""
+        weights, values = self.weights(x)[0], np.zeros(len(x))
+        for field, shares in ((outside, 1 - weights), (inside, weights)):
+            if len(rows := np.flatnonzero(shares)):
+                values[rows] += shares[rows] * field(x[rows])
+        return values
+
     def depths(self, x: Floats) -> Floats:
         """Positive in a gap: about the distance to where it ends, and below zero at the sites."""
         tree, radii = self._balls
         depths = depths_in_balls(tree, radii, -self.spacing, np.ascontiguousarray(x))
         return depths - self.spacing / 2
 
-    def coarser(self, factor: float) -> "Gaps | None":
-        """Those that would be gaps among sites so many times as far apart, if any are."""
+    def coarser(self, factor: float) -> "Gaps":
+        """Those that would be gaps among sites so many times as far apart, less a margin."""
         spacing = factor * self.spacing
-        wide = self.radii >= LEAST_RADIUS * spacing
-        if not self.inner[wide].any():
-            return None
-        parts = {
-            name: getattr(self, name)[wide] for name in ("centres", "radii", "touched", "inner")
-        }
-        return replace(self, spacing=spacing, **parts)
+        return replace(
+            self.subset(self.radii >= _NARROWEST * spacing), spacing=spacing, margin=spacing
+        )
 
-    def thinned(self, tree: Tree, rim: Floats, spacing: float) -> Indices:
-        """The sites of `tree`, `spacing` apart along `rim` and ever fewer away from it."""
-        kept = np.zeros(len(tree.points), bool)
-        thin_from_rim(tree, build_tree(rim), spacing, _GRADING, kept)
+    def subset(self, kept: Mask) -> "Gaps":
+        names = ("centres", "radii", "touched", "inner")
+        return replace(self, **{name: getattr(self, name)[kept] for name in names})
+
+    def thinned(self, tree: Tree, sites: Floats, spacing: float) -> Indices:
+        """Of the sites, in that tree, some `spacing` apart along the rims and ever fewer behind."""
+        kept = np.zeros(len(sites), bool)
+        for which, apart in ((self.inner, spacing), (~self.inner, _OUTER_RIM * spacing)):
+            if len(touched := np.unique(self.touched[which])):
+                rim, on_rim = build_tree(sites[touched]), np.zeros(len(touched), bool)
+                behind = np.zeros(len(sites), bool)
+                thin_from_rim(rim, rim, apart, 0.0, on_rim)
+                thin_from_rim(tree, rim, 2 * apart, _GRADING, behind)
+                kept |= behind
+                kept[touched[on_rim]] = True
         return np.flatnonzero(kept)
 
     @cached_property
@@ -103,43 +139,66 @@ class Gaps:
         links = sparse.coo_array((np.ones(joined.sum(), bool), ends), (count, count))
         return connected_components(links, directed=False)[1].astype(np.int64)
 
+    def rim_spreads(self, values: Floats) -> Floats:
+        """For each inner ball, the standard deviation of the sites' values round its gap.
+
+        It is exactly 0 inside a closed contour, and infinite for a rim of too few sites to tell.
+        """
+        labels, rims = np.unique([self.labels, self.touched[self.inner]], axis=1)
+        counts = np.bincount(labels)
+        heights = values[rims] - values[rims[np.cumsum(counts) - 1]][labels]
+        departures = heights - (np.bincount(labels, heights) / counts)[labels]
+        spreads = np.sqrt(np.bincount(labels, departures**2) / counts)
+        return np.where(counts < _FEWEST_ON_RIM, np.inf, spreads)[self.labels]
+
     @cached_property
     def _balls(self) -> tuple[Tree, Floats]:
         """The outer ones keep a spacing off the sites, so that the hull's own edge is no gap."""
         tree = build_tree(self.centres)
-        radii = (self.radii * (1 - 1e-9) - self.spacing * ~self.inner)[tree.order]
+        radii = (self.radii * (1 - 1e-9) - self.margin - self.spacing * ~self.inner)[tree.order]
         enclose_balls(tree, radii)
         return tree, radii
 
 
-def closest(tree: Tree, x: Floats) -> tuple[Indices, Floats]:
-    """The site nearest to each x, and its distance."""
+def closest(tree: Tree, x: Floats, enough: float = 0.0) -> tuple[Indices, Floats]:
+    """The site nearest to each x, or any within `enough` of it, and its distance."""
     x, sites, distances = np.ascontiguousarray(x), np.empty(len(x), np.int64), np.empty(len(x))
     with unreported():
         in_parallel(
-            _STAGE, lambda k: find_closest(tree, x[k], sites[k], distances[k]), len(x), 8192
+            _STAGE, lambda k: find_closest(tree, x[k], enough, sites[k], distances[k]), len(x), 8192
         )
     return sites, distances
 
 
 def find_gaps(tree: Tree, dimension: int, spacing: float) -> Gaps | None:
-    """None if there is no gap in the hull."""
-    box = tree.boxes[0].reshape(2, 3)
-    while (balls := _empty_balls(tree, dimension, LEAST_RADIUS * spacing)) is None:
-        spacing *= 2
-    centres, radii, touched = balls
+    """None if there is no gap in the hull. Each runs on into its bays, where narrower balls fit."""
+    if not _balls_from(_WIDE, tree, dimension, spacing).inner.any():
+        return None
+    gaps = _balls_from(_NARROWEST, tree, dimension, spacing)
+    if not gaps.inner.any():
+        return None
+    widest = np.zeros(gaps.labels.max() + 1)
+    np.maximum.at(widest, gaps.labels, gaps.radii[gaps.inner])
+    kept = ~gaps.inner
+    kept[gaps.inner] = widest[gaps.labels] >= _WIDE * gaps.spacing
+    return gaps.subset(kept) if gaps.inner[kept].any() else None
+
+
+def _balls_from(least: float, tree: Tree, dimension: int, spacing: float) -> Gaps:
+    """Those of a radius from `least` spacings up."""
+    centres, radii, touched, reached = _empty_balls(tree, dimension, least * spacing)
+    box, spacing = tree.boxes[0].reshape(2, 3), reached / least
     inner = ((centres >= box[0]) & (centres <= box[1])).all(axis=1)
     if inner.any():
-        outermost = np.unique(touched)
-        outermost = tree.points[np.argsort(tree.order)[outermost[evenly(len(outermost), 200_000)]]]
+        outermost = tree.points[np.isin(tree.order, touched, kind="table")]
         inner[inner] = Hull(outermost, dimension).holds(centres[inner])
-    return Gaps(spacing, centres, radii, touched, inner, box, dimension) if inner.any() else None
+    return Gaps(spacing, centres, radii, touched, inner, box, dimension)
 
 
-def _empty_balls(tree: Tree, dimension: int, least: float) -> tuple[Floats, Floats, Indices] | None:
-    """Cubes are halved until each is small beside its distance to the sites, or too near to one.
+def _empty_balls(tree: Tree, dimension: int, least: float) -> tuple[Floats, Floats, Indices, float]:
+    """Centres, radii and nearest sites, and the least radius that could be afforded.
 
-    None if that takes too many.
+    Cubes are halved until each is small beside its distance to the sites, or too near to one.
     """
     low, high = tree.boxes[0].reshape(2, 3)
     corners = np.zeros((2**dimension, 3))
@@ -148,14 +207,15 @@ def _empty_balls(tree: Tree, dimension: int, least: float) -> tuple[Floats, Floa
     cells, side = (low + high)[None] / 2, 2 * float((high - low).max()) + 4 * least
     found, count = [], 0
     while len(cells):
-        if (count := count + len(cells)) > _MOST_CELLS + len(tree.points):
-            return None
-        sites, distances = closest(tree, cells)
+        too_near = least - side * dimension**0.5 / 2  # for any ball's centre to be in the cube
+        sites, distances = closest(tree, cells, max(too_near, 0.0))
         is_small = side <= _CELL * np.maximum(distances, least)
         wide = is_small & (distances >= least)
         found.append((cells[wide], distances[wide], sites[wide]))
-        may_hold_one = distances + side * dimension**0.5 / 2 >= least
-        cells = (cells[may_hold_one & ~is_small, None] + side * corners).reshape(-1, 3)
+        if (count := count + int(wide.sum())) > _MANY_BALLS + len(tree.points) / 20:
+            least = max(least, side / _CELL)
+            break
+        cells = (cells[(distances >= too_near) & ~is_small, None] + side * corners).reshape(-1, 3)
         side /= 2
     centres, radii, touched = map(np.concatenate, zip(*found, strict=True))
-    return centres, radii, touched
+    return centres, radii, touched, least

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +54,7 @@ class Samples:
     anisotropy: Matrix | None = None  # as it was given
     row_weights: Floats | None = None  # 0 for a row that has only slopes, whose value stands at 0
     slopes: Floats | None = None  # the mean at each site along each of the data's axes, or NaN
+    easing: Floats | None = None  # by which the smoothing at each site is divided
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -60,6 +62,11 @@ class Samples:
     @property
     def dimension(self) -> int:
         return len(self.frame.matrix)
+
+    @cached_property
+    def precisions(self) -> Floats:
+        """The smoothing over these is what each site's entry on the diagonal gains."""
+        return self.counts if self.easing is None else self.counts * self.easing
 
     @cached_property
     def masses(self) -> Floats:
@@ -87,8 +94,9 @@ class Samples:
 
     @cached_property
     def spacing(self) -> float:
-        """The distance within which a typical site has four others."""
-        return self.radius_holding(4)
+        """The distance within which a typical site has four others. Eased ones are not pooled."""
+        whole = self if self.easing is None else self.subset(np.flatnonzero(self.easing == 1))
+        return whole.radius_holding(4)
 
     @cached_property
     def gaps(self) -> Gaps | None:
@@ -151,6 +159,7 @@ class Samples:
             notes=(),
             row_weights=None if self.row_weights is None else self.masses[chosen],
             slopes=None if self.slopes is None else self.slopes[chosen],
+            easing=None if self.easing is None else self.easing[chosen],
         )
 
     def at(self, sites: Floats) -> "Samples":
@@ -159,9 +168,19 @@ class Samples:
         points = self.frame.to_true(sites)
         return Samples(self.frame, sites, zeros, zeros + 1, points, zeros, rows, ())
 
+    def noting(self, *notes: Note) -> "Samples":
+        return self.changed(notes=self.notes + notes) if notes else self
+
     def holding(self, values: Floats) -> "Samples":
         """The same sites with other values."""
-        return replace(self, values=values, row_values=values[self.site_of_row])
+        return self.changed(values=values, row_values=values[self.site_of_row])
+
+    def changed(self, **changes: Any) -> "Samples":
+        """Anything but the sites, so that what has been found out about them carries over."""
+        samples = replace(self, **changes)
+        known = {"tree", "search", "spacing", "gaps"} & vars(self).keys()
+        vars(samples).update({name: vars(self)[name] for name in known})
+        return samples
 
 
 def as_numbers(array: ArrayLike, name: str) -> Floats:
@@ -289,8 +308,14 @@ def prepare(
 
 
 def pooled(samples: Samples, size: float) -> Samples:
-    """With the sites in each cell of a grid merged at their centroid, as repeated ones are."""
+    """With the sites in each cell of a grid merged at their centroid, as repeated ones are.
+
+    Those at which the smoothing is eased stay as they are.
+    """
     cells = np.floor((samples.sites - bounds(samples.sites)[0]) / size)
+    if samples.easing is not None:
+        spared = np.flatnonzero(samples.easing > 1)
+        cells[spared, 0] = -1 - np.arange(len(spared))
     firsts, cell_of_site = _group(find_leaders(cells, np.full(3, 0.5)))
     counts = np.bincount(cell_of_site, samples.counts).astype(float)
 
@@ -303,6 +328,7 @@ def pooled(samples: Samples, size: float) -> Samples:
         sites=np.column_stack([mean(column) for column in samples.sites.T]),
         values=mean(samples.values),
         counts=counts,
+        easing=None if samples.easing is None else samples.easing[firsts],
         site_of_row=np.where(samples.site_of_row >= 0, cell_of_site[samples.site_of_row], -1),
     )
 

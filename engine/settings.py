@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Literal
@@ -18,11 +19,23 @@ MOST_LEVELS = 100
 Matrix = tuple[tuple[float, ...], ...]
 Bounds = tuple[float | None, float | None]
 Basis = Callable[[Floats], Floats]
-SHARED = ("anisotropy", "pooling", "bounds", "blend", "slopes", "weights")  # by the fits in a blend
+# By the fits in a blend.
+SHARED = (
+    "anisotropy",
+    "pooling",
+    "bounds",
+    "blend",
+    "slopes",
+    "weights",
+    "adaptive",
+    "gaps",
+    "gap_kernel",
+)
 # The settings that are one of a few words.
 CHOICES = {
     "radius": ("hardy", "franke", "rippa"),
     "criterion": ("residual", "power"),
+    "gaps": ("held", "free", "off"),
     "base": ("rbf", "shepard", "mls", "approximate_mls"),
     "solver": ("direct", "faul_powell", "schwarz", "gmres", "conjugate_gradients"),
 }
@@ -38,6 +51,9 @@ class _Particulars:
     levels: int | tuple[Indices, ...] | None = field(default=None, compare=False)
     base: str | None = None
     solver: str | None = None
+    adaptive: bool | None = None
+    gaps: str | None = None
+    gap_kernel: str | None = None
     basis: Basis | None = field(default=None, compare=False)
     weights: Floats | None = field(default=None, compare=False)
     slopes: Floats | None = field(default=None, compare=False)
@@ -116,6 +132,11 @@ class Settings(_Particulars):
         return arguments
 
 
+def spline_settings(name: str, radius: float = 1.0) -> Settings:
+    """The global interpolant with this kernel, and the least polynomial that it needs."""
+    return Settings("rbf", name, radius, max(find_kernel(name).min_degree, 0))
+
+
 def check_request(dimension: int, method: str, **given: Any) -> Request:
     """The settings in plain Python types, or a FitError for the first that is impossible."""
     checks = {
@@ -136,6 +157,9 @@ def check_request(dimension: int, method: str, **given: Any) -> Request:
         "levels": _levels,
         "base": lambda word: _word("base", word),
         "solver": lambda word: _word("solver", word),
+        "adaptive": _adaptive,
+        "gaps": lambda word: _word("gaps", word),
+        "gap_kernel": _gap_kernel,
         "basis": _basis,
         "weights": _weights,
         "slopes": lambda slopes: _rows("slopes", slopes, dimension),
@@ -225,6 +249,19 @@ def _levels(value: Any) -> int | tuple[Indices, ...]:
     if not levels or any(rows.ndim != 1 or rows.dtype.kind not in "iub" for rows in levels):
         raise refusal
     return tuple(np.flatnonzero(rows) if rows.dtype == bool else rows for rows in levels)
+
+
+def _adaptive(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise _refusal("adaptive", value, "True or False")
+    return bool(value)
+
+
+def _gap_kernel(value: Any) -> str:
+    with suppress(FitError):
+        if (record := find_kernel(value)).scale_free:
+            return record.name
+    raise _refusal("gap_kernel", value, "a kernel without a radius, such as linear")
 
 
 def _basis(value: Any) -> Basis:

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from engine.diagnostics.calibration import Errors
 from engine.diagnostics.report import Trust
 from engine.errors import Note, Remedy, rounded
 from engine.samples import Samples
+from engine.validation.calibration import Errors
 
 MUCH_GUESSED = 0.1  # of the hull, or of a scan's mesh
-_MOSTLY_GUESSED = 1 / 3  # beyond this, too little is known of the error in gaps to excuse them
 _NEGLIGIBLE = 1e-3  # an error, as a share of the values' range
-_HARDLY_WORSE = 1.25  # the error in gaps, over that near the points
 _NO_PATTERN, _MISLEADING = 0.9, 1.5  # an error, over the values' standard deviation
 _HEADLINES: dict[Trust, str] = {
     "good": "Good.",
@@ -109,11 +107,7 @@ def error_remarks(samples: Samples, errors: Errors, hull_share: float) -> Iterat
     extent = ("length", "area", "volume")[samples.dimension - 1]
     if errors.in_gaps is not None:
         is_harmless = (
-            errors.gap_share < MUCH_GUESSED
-            or errors.in_gaps <= _NEGLIGIBLE * samples.value_range
-            or (
-                errors.gap_share < _MOSTLY_GUESSED and errors.in_gaps <= _HARDLY_WORSE * errors.near
-            )
+            errors.gap_share < MUCH_GUESSED or errors.in_gaps <= _NEGLIGIBLE * samples.value_range
         )
         text = (
             f"Gaps take up {percent(errors.gap_share)} of the {extent}. There the fit is a guess, "

@@ -18,13 +18,16 @@ from engine.loops.tree import (
 
 
 @inner
-def _closest(tree: Tree, x: Floats, best: int, stack: Indices) -> tuple[int, float]:
-    """The point nearest to x, and its distance. A good guess at `best` shortens the search."""
+def _closest(tree: Tree, x: Floats, best: int, enough: float, stack: Indices) -> tuple[int, float]:
+    """The point nearest to x, and its distance. A good guess at `best` shortens the search.
+
+    So does `enough`: any point within that distance will do.
+    """
     points, _, boxes, nodes = tree
     x0, x1, x2 = x[0], x[1], x[2]
     least = squared_distance(points, best, x0, x1, x2)
     stack[0], depth = 0, 1
-    while depth:
+    while depth and least >= enough * enough:
         depth -= 1
         node = stack[depth]
         if squared_gap(boxes, node, x0, x1, x2) >= least:
@@ -44,10 +47,10 @@ def _closest(tree: Tree, x: Floats, best: int, stack: Indices) -> tuple[int, flo
 
 
 @compiled
-def find_closest(tree: Tree, x: Floats, sites: Indices, distances: Floats) -> None:
-    stack, best = np.empty(STACK, np.int64), np.int64(0)
+def find_closest(tree: Tree, x: Floats, enough: float, sites: Indices, distances: Floats) -> None:
+    stack, best = np.empty(STACK, np.int64), tree.nodes[0, DELEGATE]
     for row in range(len(x)):
-        best, distances[row] = _closest(tree, x[row], best, stack)
+        best, distances[row] = _closest(tree, x[row], best, enough, stack)
         sites[row] = tree.order[best]
 
 
@@ -145,12 +148,12 @@ def thin_from_rim(tree: Tree, rim: Tree, spacing: float, grading: float, kept: M
     """Mark sites that lie about `spacing` apart at the rim, and more by `grading` × distance."""
     points, order, boxes, nodes = tree
     pending, stack = np.zeros(STACK, np.int64), np.empty(STACK, np.int64)
-    depth, guess = 1, np.int64(0)
+    depth, guess = 1, rim.nodes[0, DELEGATE]
     while depth:
         depth -= 1
         node = pending[depth]
         delegate, child = nodes[node, DELEGATE], nodes[node, CHILD]
-        guess, distance = _closest(rim, points[delegate], guess, stack)
+        guess, distance = _closest(rim, points[delegate], guess, 0.0, stack)
         diameter = np.sqrt(squared_diameter(boxes, node))
         wanted = spacing + grading * max(distance - diameter / 2, 0.0)
         if diameter <= 1.5 * wanted:

@@ -18,6 +18,8 @@ from engine.samples import Samples
 from engine.settings import Request, Settings
 
 _COMMON = frozenset({"kernel", "radius", "degree", "anisotropy", "pooling", "bounds", "blend"})
+OF_AUTO = ("slopes", "adaptive", "gaps", "gap_kernel")  # of the settings of single methods
+_FILL = frozenset({"gaps", "gap_kernel"})
 # The settings that most methods are asked about, each with the usual reason for refusing it.
 _REASONS = {
     "kernel": "This method has no kernel.",
@@ -37,6 +39,7 @@ class Method:
     build: Callable[[Samples, Settings], Model]
     takes: frozenset[str]  # the arguments of `engine.fit` that it obeys
     reasons: Mapping[str, str] = field(default_factory=dict)  # in place of the usual ones
+    fills_gaps: bool = False  # unasked, since it sees too little of their rims
     weighted: bool = False  # its kernel weighs the points, rather than spanning the fit
     kernel: str | None = None  # its usual one; None has a spline chosen from the data
     defaults: Callable[[Samples, Settings], dict[str, Any]] = lambda samples, settings: {}
@@ -71,7 +74,7 @@ METHODS = {
             "Radial basis functions",
             "One system with a centre at every point. The most accurate, up to about a million.",
             _build_global,
-            _COMMON | {"smoothing", "slopes", "solver"},
+            _COMMON | _FILL | {"smoothing", "adaptive", "slopes", "solver"},
         ),
         Method(
             "least_squares",
@@ -106,14 +109,16 @@ METHODS = {
             "Partition of unity",
             "Small RBF fits blended without seams. Nearly as accurate, at any size.",
             PartitionModel,
-            _COMMON | {"smoothing", "neighbours", "local_anisotropy"},
+            _COMMON | _FILL | {"smoothing", "adaptive", "neighbours", "local_anisotropy"},
+            fills_gaps=True,
         ),
         Method(
             "mls",
             "Moving least squares",
             "A weighted polynomial fit around every place. It smooths rather than interpolates.",
             _build_moving,
-            _COMMON | {"neighbours", "basis"},
+            _COMMON | _FILL | {"neighbours", "basis"},
+            fills_gaps=True,
             weighted=True,
             kernel="wendland:3,1",
         ),
@@ -122,7 +127,8 @@ METHODS = {
             "Approximate MLS",
             "A weighted sum with no system to solve. Of order 2, 4 or 6, but only on a grid.",
             approximate.ApproximateModel,
-            _COMMON,
+            _COMMON | _FILL,
+            fills_gaps=True,
             weighted=True,
             kernel="gaussian",
             radius=approximate.usual_radius,
@@ -132,8 +138,9 @@ METHODS = {
             "Shepard",
             "A weighted mean of the nearby values. It never leaves their range.",
             MlsModel,
-            _COMMON - {"degree"} | {"neighbours"},
+            _COMMON - {"degree"} | _FILL | {"neighbours"},
             {"degree": "Shepard's method is moving least squares of degree 0."},
+            fills_gaps=True,
             weighted=True,
             kernel="wendland:3,1",
         ),

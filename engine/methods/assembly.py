@@ -10,6 +10,7 @@ from engine.settings import Settings
 
 
 def assemble(samples: Samples, settings: Settings) -> Model:
+    """Its gaps are still to be filled."""
     if not settings.blend:
         return METHODS[settings.method].build(samples, settings)
     members = settings.members()

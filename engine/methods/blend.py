@@ -14,7 +14,6 @@ from engine.arrays import Floats, Indices
 from engine.diagnostics.spectrum import Conditioning
 from engine.errors import FitError, Remedy
 from engine.kernels import Kernel
-from engine.methods.holdout import rehearse
 from engine.methods.model import Influence, Level, Model
 from engine.settings import Settings
 
@@ -35,7 +34,6 @@ class BlendModel(Model):
         self.notes = tuple({note.text: note for note in notes}.values())
         # A spline's variance goes on growing across a gap, where a bell's levels off.
         self._reference = next((model for model in models if model._kernel.scale_free), self._first)
-        self._noise_level = self._reference._noise_level
 
     @property
     def centres(self) -> Floats:
@@ -95,11 +93,15 @@ class BlendModel(Model):
         results = {model: model._left_out(sites) for _, model in self._members}
         return self._mean(lambda model: results[model][0]), results[self._reference][1]
 
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        if not all(model._kernel.is_radial for _, model in self._members):
-            return self._checked  # the small fits that stand in for these are radial
-        members = [(weight, model._settings) for weight, model in self._members]
-        return rehearse(self._samples, members, self._reference._settings) or self._checked
+    def _stand_ins(self) -> list[tuple[float, Settings]]:
+        if not all(model._stand_ins() for _, model in self._members):
+            return []
+        members = sorted(self._members, key=lambda member: member[1] is not self._reference)
+        return [(weight * w, fit) for weight, model in members for w, fit in model._stand_ins()]
+
+    def _predict_from(self, kept: Indices, x: Floats) -> tuple[Floats, Floats]:
+        results = {model: model._predict_from(kept, x) for _, model in self._members}
+        return self._mean(lambda model: results[model][0]), results[self._reference][1]
 
     def _conditioning(self) -> Conditioning:
         each = [model._conditioning() for _, model in self._members]

@@ -7,7 +7,6 @@ from engine.arrays import Floats, Indices
 from engine.kernels import Kernel
 from engine.loops.quadratic import squared_power
 from engine.methods.model import Model
-from engine.samples import Samples
 
 
 class LocalModel(Model):
@@ -25,13 +24,6 @@ class LocalModel(Model):
         profile = native.profile.packed(self._settings.radius)
         starts, members = weights.indptr.astype(np.int64), weights.indices.astype(np.int64)
         return squared_power(profile, self._samples.sites, x, starts, members, weights.data)
-
-
-def anchors_in_tree(samples: Samples, degree: int) -> Indices:
-    """Where, in the order of the tree's points, to find sites that determine the polynomial."""
-    is_anchor = np.zeros(len(samples), bool)
-    is_anchor[samples.polynomials(degree).anchors] = True
-    return np.flatnonzero(is_anchor[samples.tree.order])
 
 
 def sparse_rows(starts: Indices, members: Indices, weights: Floats, width: int) -> sparse.csr_array:

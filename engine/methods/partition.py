@@ -17,8 +17,6 @@ from engine.loops.patches import (
     patch_weights,
 )
 from engine.loops.radial import VALUE
-from engine.methods import patchwork
-from engine.methods.holdout import rehearse
 from engine.methods.local import LocalModel
 from engine.methods.model import Field, Influence
 from engine.methods.rbf import RbfModel
@@ -27,6 +25,7 @@ from engine.methods.tiling import Pairs, Tiling
 from engine.progress import in_parallel
 from engine.samples import Samples, bounds
 from engine.settings import Settings
+from engine.solvers import patchwork
 
 _MOST_MEASURED = 3000
 
@@ -106,8 +105,8 @@ class PartitionModel(LocalModel):
         errors = pairs.blend(self._solution.coefficients[places] / precisions)
         return errors, pairs.blend(np.abs(precisions) ** -0.5) ** 2
 
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        return rehearse(self._samples, [(1.0, self._settings)], self._settings) or self._checked
+    def _stand_ins(self) -> list[tuple[float, Settings]]:
+        return [(1.0, self._settings)]
 
     def _conditioning(self) -> Conditioning:
         count = len(self._conditions)
@@ -149,15 +148,19 @@ class PartitionModel(LocalModel):
         unit = np.zeros(len(samples))
         unit[site] = 1.0
         holders = np.searchsorted(starts, np.flatnonzero(members == site), side="right") - 1
-        cardinal = self._solve(unit, holders)
         titles = {name: f"{title} of the patch" for name, title in inner.titles.items()}
         return Influence(
             within_patch(inner.basis),
             within_patch(inner.dual),
-            lambda x: self._blend(cardinal, x),
+            self._with_values(unit, holders),
             box,
             titles | {"cardinal": inner.titles["cardinal"]},
         )
+
+    def _with_values(self, values: Floats, used: Indices | None = None) -> Field:
+        """The fit of the same patches to other values."""
+        solution = self._solve(values, used)
+        return lambda x: self._blend(solution, x)
 
     def _solve(self, values: Floats, used: Indices | None = None) -> patchwork.Solution:
         return patchwork.solve(self._patches, self._profile, self._noise, values, used)

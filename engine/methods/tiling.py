@@ -6,8 +6,8 @@ import numpy as np
 
 from engine.arrays import Floats, Indices
 from engine.loops.cells import OVERLAP, build_cells, find_weights
-from engine.methods import patchwork
 from engine.samples import Samples
+from engine.solvers import patchwork
 
 _CORE_SHARES = (0.9, 0.375)  # of the usual count of neighbours, and of twice as many or more
 

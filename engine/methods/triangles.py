@@ -13,7 +13,6 @@ from engine.diagnostics.spectrum import Conditioning, ranked
 from engine.errors import Remedy, counted
 from engine.methods.local import LocalModel, sparse_rows
 from engine.methods.model import Influence
-from engine.methods.refitting import rehearse_by_refitting
 from engine.progress import in_one_piece, poll
 from engine.samples import Samples, bounds
 from engine.settings import Settings
@@ -22,6 +21,7 @@ from engine.triangulation import Triangulation
 
 class TrianglesModel(LocalModel):
     _most_left_out = 20_000
+    _refits = True
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
@@ -101,9 +101,6 @@ class TrianglesModel(LocalModel):
             errors[rows] = samples.values[sites[rows]] - weights @ samples.values
             variances[rows] = self._squared_power(x, weights, self._kernel)
         return errors, variances
-
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        return rehearse_by_refitting(self)
 
     def _conditioning(self) -> Conditioning:
         """The values are the coefficients, so the matrix is the identity."""

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats, Indices
 from engine.diagnostics import geometry
 from engine.diagnostics.blunders import Blunders
-from engine.diagnostics.calibration import Errors
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.report import Diagnostics, Trust, digits_lost
 from engine.diagnostics.verdict import Remark, Verdict
@@ -22,6 +21,7 @@ from engine.pde.layout import Layout, spacing
 from engine.pde.problem import Given, Problem, equation, evaluate
 from engine.samples import prepare
 from engine.settings import Settings
+from engine.validation.calibration import Errors
 
 _DOUBTFUL_ERROR, _RUINOUS_ERROR = 0.01, 0.2  # of the solution's range
 

@@ -1,170 +1,236 @@
-"""From a request with gaps in it to complete settings."""
+"""From a request with settings left out to a model: describe, propose, score, combine, verify."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from engine.arrays import Floats
-from engine.errors import FitError, Note, Remedy
+import numpy as np
+
+from engine.arrays import root_mean_square
+from engine.diagnostics.report import is_sound
+from engine.diagnostics.strays import stray_notes
+from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
-from engine.methods import METHODS, Method, role_of
-from engine.methods.patchwork import default_neighbours
+from engine.methods import role_of
+from engine.methods.adaptive import adapted
+from engine.methods.assembly import assemble
+from engine.methods.model import Model
 from engine.polynomials import monomial_powers
 from engine.progress import step
-from engine.samples import Samples, pooled, prepare
-from engine.selection import validity
-from engine.selection.automatic import GLOBAL_UP_TO
-from engine.selection.frames import choose_units
-from engine.selection.radius import radius_for, rule_notes
-from engine.selection.scoring import Scorer, merit
-from engine.selection.slopes import choose_with_slopes
-from engine.settings import Request, Settings
+from engine.samples import Samples, pooled
+from engine.selection import explanation, proposals, validity
+from engine.selection.filling import fill_gaps
+from engine.selection.frames import choose_grain, scorer_for
+from engine.selection.likelihood import likeliest
+from engine.selection.policy import POLICY
+from engine.selection.radius import choose_radius, rule_notes
+from engine.selection.scoring import Candidate, Scorer, combine, is_better, is_exact, merit
+from engine.selection.slopes import best_with_slopes
+from engine.settings import Request, Settings, spline_settings
+from engine.validation.holdout import nearest_spectrum
+from engine.validation.probes import Survey
 
-_SPLINES = ("thin_plate_spline", "linear", "cubic", "quintic")  # the first wins a tie
-_EXCLUSIONS = {
-    "slopes": ("pooling", "blend", "neighbours", "local_anisotropy", "solver"),
-    "weights": ("pooling", "blend"),
-    "basis": ("degree",),
-}
-
-
-def arrange(points: Floats, values: Floats, request: Request) -> tuple[Samples, bool]:
-    """The samples in the frame that suits them, and whether their grain is still to be found."""
-    _check(request)
-    samples = prepare(points, values, request.anisotropy, request.weights, request.slopes)
-    if request.slopes is not None:  # they say what happens across a line, and in what units
-        return samples, False
-    is_free = request.method == "auto" and request.anisotropy is None and request.radius is None
-    is_free = is_free and request.rule is None
-    may_flatten = request.anisotropy is None and request.degree is None and not request.basis
-    if may_flatten and (projection := validity.flattening(samples)):
-        samples = prepare(points, values, projection, request.weights)
-        samples = _noting(samples, validity.flattening_note(samples))
-    elif is_free:
-        samples = choose_units(samples)
-    if request.pooling:
-        return pooled(samples, request.pooling), False
-    return samples, is_free
+_STAGE = "Choosing the settings"
+_STRENGTHS = (0.5, 1.0)  # of the local anisotropy
 
 
-def choose(samples: Samples, request: Request) -> tuple[Samples, Settings]:
-    """The samples come back with any notes on the settings."""
+def choose(samples: Samples, request: Request, may_stretch: bool) -> Model:
+    is_open = samples.slopes is None and proposals.is_open(samples, request)
+    if is_open:
+        model = _at_a_glance(samples, request) or _search(samples, request, may_stretch)
+    else:
+        samples, settings = _complete(samples, request)
+        is_free = request.radius is None and request.rule in (None, "rippa")
+        may_shrink = is_free and not kernel(settings.kernel).scale_free
+        model = _build(samples, settings, retries=6 if may_shrink else 0)
+    if is_open if request.adaptive is None else request.adaptive:
+        with step(_STAGE, 4, 5), suppress(UnstableFitError):
+            if (eased := adapted(model)) and is_sound(eased.notes[len(model.notes) :]):
+                eased.explanation = (*model.explanation, explanation.EASED)
+                model = eased
+    with step(_STAGE, 4, 5):
+        return fill_gaps(model, request)
+
+
+def _complete(samples: Samples, request: Request) -> tuple[Samples, Settings]:
+    """The best of the classics that the request allows. The samples come back with any notes."""
     validity.check_kernel(samples, replace(request, method=role_of(request)))
-    if samples.slopes is not None:
-        settings = choose_with_slopes(samples, request)
-        notes = validity.isolation_notes(samples, settings)
-        return _noting(samples, *notes, *rule_notes(request, settings)), settings
-    if request.degree is not None:
+    has_slopes, smooths = samples.slopes is not None, proposals.may_smooth(request)
+    if request.degree is not None and not has_slopes:
         validity.require_degree(samples, request.degree)
-    settings = _complete(samples, request)
+    settings, *_ = fits = list(proposals.classics(samples, request))
+    fewest = 8 if has_slopes else len(monomial_powers(samples.dimension, settings.degree)) + 4
+    if len(samples) >= fewest and (smooths or len(fits) > 1):
+        with step(_STAGE, 0, 5):
+            settings = (best_with_slopes if has_slopes else _first_good)(samples, fits, smooths)
     validity.check_neighbours(samples, settings)
     others = []
     for weight, member in request.blend or ():
-        _check(member)
-        others.append((weight, choose(samples, member)[1]))
+        validity.check_combination(member)
+        others.append((weight, _complete(samples, member)[1]))
     blend = tuple(others) or None
     settings = replace(settings, pooling=request.pooling, bounds=request.bounds, blend=blend)
-    notes = validity.low_degree_notes(samples, replace(settings, method=role_of(settings)))
+    role = replace(settings, method=role_of(settings))
+    notes = () if has_slopes else validity.low_degree_notes(samples, role)
     if settings.method != "multilevel":  # whose coarser levels reach farther
         notes += validity.isolation_notes(samples, settings)
-    return _noting(samples, *notes, *rule_notes(request, settings)), settings
+    return samples.noting(*notes, *rule_notes(request, settings)), settings
 
 
-def _check(request: Request) -> None:
-    """Refuse settings that the method does not take, and those that exclude each other."""
-    validity.check_method(request)
-    for name in request.particulars():
-        takers = [method.name for method in METHODS.values() if name in method.takes]
-        if request.method not in takers and (request.method, name) != ("auto", "slopes"):
-            raise FitError(
-                f"The {name} setting is for {' and '.join(takers)}, not for {request.method}.",
-                Remedy(f"Use the {takers[0]} method", method=takers[0]),
-            )
-    if request.base:
-        validity.check_method(replace(request, method=request.base))
-    given = {name for name, value in vars(request).items() if value is not None}
-    if request.rule:
-        given.add("radius")
-    exclusions = dict(_EXCLUSIONS)
-    if request.method != "auto" and METHODS[request.method].weighted:
-        exclusions["neighbours"] = ("radius",)
-    for name, others in exclusions.items():
-        for other in others:
-            if {name, other} <= given:
-                raise FitError(
-                    f"The {name} and {other} settings cannot be given together.",
-                    Remedy(f"Leave out the {other}", **{other: None}),
-                )
+def _first_good(samples: Samples, fits: list[Settings], smooths: bool) -> Settings:
+    scored = scorer_for(samples.changed(counts=samples.masses)).scores(fits, smooths)
+    enough = max((1 + POLICY.slight_gain) * min(map(merit, scored)), 1e-10 * samples.value_range)
+    return next(each.settings for each in scored if merit(each) <= enough)
 
 
-def _noting(samples: Samples, *notes: Note) -> Samples:
-    return replace(samples, notes=samples.notes + notes) if notes else samples
+def _build(samples: Samples, settings: Settings, retries: int) -> Model:
+    """A radius chosen on part of the data can be too wide for a denser part, so it may shrink."""
+    for _ in range(retries):
+        with suppress(UnstableFitError):
+            if is_sound((model := assemble(samples, settings)).notes):
+                return model
+        settings = replace(settings, radius=float(f"{0.6 * settings.radius:.3g}"))
+    try:
+        return assemble(samples, settings)
+    except UnstableFitError as failure:
+        if not (strays := stray_notes(samples)):
+            raise
+        remedy = Remedy("Check its coordinates, or leave it out")
+        raise UnstableFitError(f"{failure.cause} {strays[0].text}", remedy) from None
 
 
-def _complete(samples: Samples, request: Request) -> Settings:
-    candidates = list(_candidates(samples, request))
-    free = request.smoothing == "auto" or (request.smoothing is None and request.method == "auto")
-    free = free and "smoothing" in METHODS[candidates[0].method].takes
-    terms = len(monomial_powers(samples.dimension, candidates[0].degree))
-    too_few = len(samples) < terms + 4  # for cross-validation to mean anything
-    if too_few or not (free or len(candidates) > 1):
-        return candidates[0]
-    with step("Choosing the settings", 0, 1):
-        scorer = Scorer(
-            samples if request.weights is None else replace(samples, counts=samples.masses)
-        )
-        scored = [scorer.smoothings(c)[0] if free else scorer.score(c) for c in candidates]
-    good_enough = max(1.005 * min(map(merit, scored)), 1e-10 * samples.value_range)
-    return next(candidate.settings for candidate in scored if merit(candidate) <= good_enough)
+def _at_a_glance(samples: Samples, request: Request) -> Model | None:
+    """A plain spline, if that is as good as perfect and a search could gain nothing."""
+    with step(_STAGE, 0, 5):
+        scorer = Scorer(samples, Survey(samples).near(POLICY.few_probes))
+        scored = list(map(scorer.score, proposals.plain(samples, proposals.BY_ORDER[:3])))
+        best = min(scored, key=lambda each: max(each.error, 1e-10 * samples.value_range))
+        if best.error < scorer.negligible:
+            model, actual = _assembled(scorer, request, [(1.0, best)], always=True)
+            if model and actual < scorer.negligible:
+                model.explanation = explanation.of_exact_values(model)
+                return model
+    return None
 
 
-def _candidates(samples: Samples, request: Request) -> Iterator[Settings]:
-    """One for each kernel worth trying, complete but for the choice of smoothing."""
-    name = request.method
-    if name == "auto":
-        local = len(samples) > GLOBAL_UP_TO or request.neighbours or request.local_anisotropy
-        name = "partition_of_unity" if local else "rbf"
-    method, role = METHODS[name], METHODS[request.base or name]
-    for kernel_name in _kernels(samples, request, role.kernel or method.kernel):
-        record = kernel(kernel_name)
-        degree = _degree(samples, request, role, record.min_degree)
-        neighbours = request.neighbours if "neighbours" in method.takes else None
-        if name == "partition_of_unity":
-            neighbours = neighbours or default_neighbours(samples.dimension, degree)
-        settings = Settings(
-            name,
-            record.name,
-            1.0,
-            degree,
-            request.smoothing if isinstance(request.smoothing, float) else 0.0,
-            neighbours,
-            samples.anisotropy,
-            request.local_anisotropy,
-            **request.particulars(),
-        )
-        settings = replace(settings, **method.defaults(samples, settings) | request.particulars())
-        yield replace(settings, radius=radius_for(samples, settings, request))
+def _search(samples: Samples, request: Request, may_stretch: bool) -> Model:
+    smooths, is_few = proposals.may_smooth(request), len(samples) <= POLICY.likelihood_up_to
+    with step(_STAGE, 1, 5):
+        scorer = choose_grain(scorer_for(samples)) if may_stretch else scorer_for(samples)
+        unpooled, exact = scorer.samples, is_exact(scorer.pilot)
+    may_pool = smooths and not exact and request.pooling is None
+    with step(_STAGE, 2, 5):
+        while may_pool and _is_drowned_in_noise(scorer.pilot):
+            size = float(f"{2 * (request.pooling or unpooled.spacing):.3g}")
+            request, scorer = replace(request, pooling=size), scorer_for(pooled(unpooled, size))
+        if is_few and smooths and not exact:
+            usual = scorer.score(likeliest(scorer.samples))
+            rivals = _stretched(scorer, request, [usual])
+            pool = [c for c in rivals if is_better(c.errors, usual.errors, 0.0)] or [usual]
+        else:
+            pool = _rough_to_smooth(scorer, smooths)
+            pool += _higher_orders(scorer) if exact else _stretched(scorer, request, pool)
+    with step(_STAGE, 3, 5):
+        model = _verified(scorer, request, pool)
+        if exact and len(samples) <= POLICY.global_up_to and request.neighbours is None:
+            model = _or_analytic(model)
+    model.explanation = explanation.of_choice(model, scorer, exact)
+    return model
 
 
-def _degree(samples: Samples, request: Request, role: Method, least: int) -> int:
-    if "degree" in role.unused or request.basis:
-        return 0
-    if request.degree is not None:
-        return request.degree
-    wanted = max(least, 0)
-    if role.weighted:
-        is_ample = len(samples) >= 3 * len(monomial_powers(samples.dimension, 2))
-        wanted = 2 if is_ample and not request.base else 1
-    return validity.highest_degree(samples, wanted)
+def _is_drowned_in_noise(scorer: Scorer) -> bool:
+    """Whether the best smoothing is so strong that a patch is too small to carry it out."""
+    if len(scorer.samples) <= POLICY.likelihood_up_to:
+        return False
+    linear, spline = scorer.scores(proposals.plain(scorer.samples, proposals.BY_ORDER[:2]), True)
+    spectrum = nearest_spectrum(scorer.samples, spline.settings)
+    freedom = np.sum(spectrum / (spectrum + spline.settings.smoothing + 1e-300))
+    is_apt = (1 - POLICY.small_gain) * spline.error < linear.error
+    return bool(is_apt and freedom < POLICY.least_freedom)
 
 
-def _kernels(samples: Samples, request: Request, usual: str | None) -> list[str]:
-    if named := request.kernel or usual:
-        return [named]
-    if request.rule:  # the rules were made for these
-        return ["inverse_multiquadric" if request.degree == -1 else "multiquadric"]
-    if request.degree == -1 or request.radius not in (None, 1.0):  # a radius should have an effect
-        return ["wendland:3,1"]
-    degree = validity.highest_degree(samples, 2) if request.degree is None else request.degree
-    if len(samples) < 3 * len(monomial_powers(samples.dimension, 2)):
-        degree = min(degree, 1)
-    return [name for name in _SPLINES if kernel(name).min_degree <= degree]
+def _rough_to_smooth(scorer: Scorer, smooths: bool) -> list[Candidate]:
+    """The promising kernels, each at its best smoothing. One that can swing has to be better."""
+    fits = proposals.plain(scorer.samples, proposals.ROUGH_TO_SMOOTH, scorer.holdout.spacing)
+    ranks = np.argsort([merit(each) for each in scorer.pilot.scores(fits, smooths)])
+    finalists = scorer.scores([fits[k] for k in sorted(ranks[: POLICY.finalists])], smooths)
+    calm = min((each for each in finalists if each.settings.degree < 2), key=merit)
+    return [c for c in finalists if c.settings.degree < 2 or is_better(c.errors, calm.errors, 0.0)]
+
+
+def _higher_orders(scorer: Scorer) -> Iterator[Candidate]:
+    """For as long as each gains much on the last."""
+    last = math.inf
+    for candidate in map(scorer.score, proposals.plain(scorer.samples, proposals.BY_ORDER[2:])):
+        yield candidate
+        if not scorer.negligible < candidate.error < (1 - POLICY.large_gain) * last:
+            return
+        last = candidate.error
+
+
+def _stretched(scorer: Scorer, request: Request, candidates: list[Candidate]) -> list[Candidate]:
+    """The promising ones, with each patch stretched along its own ridges and valleys."""
+    samples = scorer.samples
+    is_few = len(samples) < 2 * POLICY.fewest_to_search * samples.dimension
+    if is_few or samples.dimension == 1 or request.local_anisotropy is not None:
+        return []
+    return [
+        scorer.score(replace(candidate.settings, local_anisotropy=strength))
+        for candidate in sorted(candidates, key=merit)[: POLICY.stretched]
+        for strength in _STRENGTHS
+    ]
+
+
+def _verified(scorer: Scorer, request: Request, candidates: list[Candidate]) -> Model:
+    """The best that holds up on all the sites. The small fits that scored it thin them out."""
+    pool, doubted = [each for each in candidates if math.isfinite(each.error)], []
+    while pool:
+        mean = combine(pool)
+        model, actual = _assembled(scorer, request, mean)
+        if model and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
+            return model
+        doubted += [(actual, model)] if model else []
+        # What spoils one kernel spoils the smoother ones too.
+        smoothest = max(_smoothness(candidate) for _, candidate in mean)
+        pool = [candidate for candidate in pool if _smoothness(candidate) < smoothest]
+    if doubted:
+        return min(doubted, key=lambda entry: entry[0])[1]
+    plainest = proposals.in_full(scorer.samples, request, [(1.0, spline_settings("linear"))])
+    return assemble(scorer.samples, plainest)
+
+
+def _smoothness(candidate: Candidate) -> float:
+    record = kernel(candidate.settings.kernel)
+    return record.homogeneity or min(record.smoothness + 1, 4)
+
+
+def _assembled(
+    scorer: Scorer, request: Request, mean: list[tuple[float, Candidate]], always: bool = False
+) -> tuple[Model | None, float]:
+    """The model if its solve is sound, and its leave-one-out error if it could spike."""
+    samples = scorer.samples
+    fits = [(weight, candidate.settings) for weight, candidate in mean]
+    try:
+        model = assemble(samples, proposals.in_full(samples, request, fits))
+    except UnstableFitError:
+        return None, math.nan
+    if not is_sound(model.notes):
+        return None, math.nan
+    if not always and (len(samples) > POLICY.surveyed or max(_smoothness(c) for _, c in mean) < 2):
+        return model, math.nan
+    return model, root_mean_square(model._hold_out_singly().errors)
+
+
+def _or_analytic(model: Model) -> Model:
+    """On few exact values, an analytic kernel can converge faster than any spline."""
+    samples, least = model._samples, root_mean_square(model._checked[1])
+    plain = replace(model._settings, method="rbf", degree=0, smoothing=0.0, neighbours=None)
+    for done, name in enumerate(proposals.ANALYTIC):
+        settings = replace(plain, kernel=name, blend=None, local_anisotropy=None)
+        with step("Trying analytic kernels", done, len(proposals.ANALYTIC)), suppress(FitError):
+            rival = assemble(samples, replace(settings, radius=choose_radius(samples, settings)))
+            error = root_mean_square(rival._checked[1])
+            if error < (1 - POLICY.clear_gain) * least and is_sound(rival.notes):
+                model, least = rival, error
+    return model

@@ -1,20 +1,22 @@
 """What the automatic fit chose, and why, in plain words."""
 
-import math
-
 from engine.kernels import kernel
 from engine.methods.model import Model
 from engine.selection.frames import describe_grain
-from engine.selection.scoring import Candidate, Scorer
+from engine.selection.scoring import Scorer
 from engine.settings import Settings
 
+EASED = "The smoothing is eased where it would wipe out narrow features."
 
-def of_choice(
-    model: Model, scorer: Scorer, candidates: list[Candidate], error: float, exact: bool
-) -> tuple[str, ...]:
-    gaps, settings = scorer.holdout.gaps, model._settings
-    probes = (~gaps.voids).sum()
-    sentences = [f"Scored {len(candidates)} candidates on {probes:,} points, {gaps.description}."]
+
+def of_choice(model: Model, scorer: Scorer, exact: bool) -> tuple[str, ...]:
+    probes, settings = scorer.holdout.probes, model._settings
+    how = "each left out by itself"
+    if probes.on_contours:
+        how = "each left out with its whole contour"
+    elif not probes.is_plain:
+        how = "some left out with the points around them, as if between tracks or clusters"
+    sentences = [f"Scored {len(scorer.scored)} candidates on {len(probes):,} points, {how}."]
     if grain := describe_grain(scorer.samples):
         sentences.append(grain)
     if settings.pooling:
@@ -23,39 +25,28 @@ def of_choice(
         )
     if exact:
         sentences.append("The values are smooth and exact, so they are interpolated at high order.")
-    members = settings.members()
-    if len(members) == 1:
-        sentences.append(f"Chose {_describe(settings)}.")
-    else:
+    if len(members := settings.members()) > 1:
         parts = "; ".join(f"{weight:.0%} {_describe(member)}" for weight, member in members)
-        sentences.append(f"Chose the mean of {parts}.")
-    usual = next(
-        c.error
-        for c in candidates
-        if c.settings.kernel == "thin_plate_spline" and not c.settings.smoothing
-    )
-    if not exact and math.isfinite(usual) and error < 0.995 * usual:
-        gain = min(1 - error / usual, 0.99)
-        sentences.append(f"There it errs {gain:.0%} less than a plain thin-plate spline.")
-    return tuple(sentences)
+        return (*sentences, f"A mean predicts clearly better than any one fit: {parts}.")
+    if settings.kernel.startswith("matern"):
+        sentences.append("With so few points, the kernel is the one that makes them likeliest.")
+    return (*sentences, f"Chose {_describe(settings)}.")
 
 
-def of_exact_values() -> tuple[str, ...]:
-    return (
-        "The values are so smooth and exact that a quintic spline predicts them to about six "
-        "digits or more, so nothing else was tried.",
-    )
+def of_exact_values(model: Model) -> tuple[str, ...]:
+    name = kernel(model._settings.kernel).title.lower()
+    return (f"The {name} kernel predicts the values almost exactly, so nothing else was tried.",)
 
 
-def of_drill_holes(scorer: Scorer) -> tuple[str, ...]:
-    text = (
-        "The points lie along lines in space, as in drill holes, so one linear spline spans them."
-    )
-    return (text, grain) if (grain := describe_grain(scorer.samples)) else (text,)
+def of_gaps(model: Model) -> str:
+    settings = model._settings
+    limit = "keeps to" if settings.gaps == "held" else "may leave"
+    fill = f"a coarser fit ({settings.gap_kernel})"
+    return f"Wide gaps are filled by {fill}, which {limit} the range of the values on their rims."
 
 
 def _describe(settings: Settings) -> str:
     traits = ["smoothed" if settings.smoothing else "interpolating"]
     if settings.local_anisotropy:
         traits.append("following ridges and valleys")
-    return f"{kernel(settings.kernel).name} ({', '.join(traits)})"
+    return f"{settings.kernel} ({', '.join(traits)})"

@@ -9,20 +9,34 @@ import numpy as np
 from engine.arrays import Floats, evenly
 from engine.diagnostics.strays import far_sites
 from engine.errors import Note
-from engine.methods.gaps import single_sites
-from engine.methods.patchwork import metrics_of
-from engine.samples import Samples, bounds, prepare
+from engine.samples import Samples, bounds, pooled, prepare
+from engine.selection import validity
+from engine.selection.policy import POLICY
 from engine.selection.scoring import Candidate, Scorer, merit
-from engine.settings import Matrix, Settings, as_matrix
+from engine.settings import Request, as_matrix, spline_settings
+from engine.solvers.patchwork import metrics_of
+from engine.validation.probes import Survey, single_sites
 
-_LOPSIDED = 4.0  # a ratio of the axes' ranges at which their units may differ
-_UNIT_PROBES = 1000
-_GRAIN_ROUNDS = 3
-_STRONG_GRAIN = 0.9  # times the isotropic error
-_SAMPLERS = (
-    Settings("partition_of_unity", "linear", 1.0, 0),
-    Settings("partition_of_unity", "thin_plate_spline", 1.0, 1),
-)
+_SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
+
+
+def arrange(points: Floats, values: Floats, request: Request) -> tuple[Samples, bool]:
+    """The samples in the frame that suits them, and whether their grain is still to be found."""
+    validity.check_combination(request)
+    samples = prepare(points, values, request.anisotropy, request.weights, request.slopes)
+    if request.slopes is not None:  # they say what happens across a line, and in what units
+        return samples, False
+    is_free = request.method == "auto" and request.anisotropy is None and request.radius is None
+    is_free = is_free and request.rule is None
+    may_flatten = request.anisotropy is None and request.degree is None and not request.basis
+    if may_flatten and (projection := validity.flattening(samples)):
+        samples = prepare(points, values, projection, request.weights)
+        samples = samples.noting(validity.flattening_note(samples))
+    elif is_free:
+        samples = choose_units(samples)
+    if request.pooling:
+        return pooled(samples, request.pooling), False
+    return samples, is_free
 
 
 def choose_units(samples: Samples) -> Samples:
@@ -32,11 +46,11 @@ def choose_units(samples: Samples) -> Samples:
         return samples
     if len(samples) < 8:  # too few points to tell, so only if it is glaring
         glaring = guesses[0].scales.max() >= 100 * guesses[0].scales.min()
-        return _rescaled(samples, guesses[0]) if glaring else samples
+        return guesses[0].applied(samples) if glaring else samples
     least = _leave_one_out(samples) - 1e-10 * samples.value_range
     plain, best = least, samples
     for guess in guesses:
-        rescaled = _rescaled(samples, guess)
+        rescaled = guess.applied(samples)
         error = _leave_one_out(rescaled) if len(rescaled) >= 8 else math.inf
         if error < min((1 - guess.least_gain) * plain, least):
             best, least = rescaled, error
@@ -48,10 +62,13 @@ class _Units(NamedTuple):
     least_gain: float
     note: str
 
+    def applied(self, samples: Samples) -> Samples:
+        return _measured(samples, np.diag(self.scales), *samples.notes, Note(self.note))
+
 
 def _equal_ranges(samples: Samples) -> _Units | None:
     ranges = np.ptp(bounds(samples.sites[~far_sites(samples), : samples.dimension]), axis=0)
-    if not 0 < _LOPSIDED * ranges.min() < ranges.max():
+    if not 0 < POLICY.lopsided * ranges.min() < ranges.max():
         return None
     text = "The axes seem to be in different units, so they were rescaled to equal ranges."
     return _Units(ranges.max() / ranges, 0.1, text)
@@ -70,44 +87,40 @@ def _degrees(samples: Samples) -> _Units | None:
         "The axes seem to be longitude and latitude, so a degree east counts as "
         f"{shortening:.2f} of a degree north."
     )
-    luck = 0.4 / math.sqrt(min(len(samples), _UNIT_PROBES))
+    luck = 0.4 / math.sqrt(min(len(samples), POLICY.probes // 2))
     return _Units(np.array([shortening, 1.0]), luck, text)
 
 
-def _rescaled(samples: Samples, units: _Units) -> Samples:
-    rescaled = prepare(samples.points, samples.row_values, _rounded(np.diag(units.scales)))
-    return replace(rescaled, notes=(*rescaled.notes, Note(units.note)))
-
-
 def _leave_one_out(samples: Samples) -> float:
-    return _best_sampler(Scorer(samples, single_sites(evenly(len(samples), _UNIT_PROBES)))).error
+    probes = single_sites(samples, evenly(len(samples), POLICY.probes // 2))
+    return _best_sampler(Scorer(samples, probes)).error
 
 
 def choose_grain(scorer: Scorer) -> Scorer:
     """Stretch the plane across its strata for as long as cross-validation clearly gains by it."""
-    gaps = scorer.holdout.gaps
-    if scorer.is_uneven:
-        return scorer  # the few sparse sites that would decide it are too few to
-    if gaps.kind == "tracks" and np.median(gaps.holes[~gaps.voids]) > scorer.samples.width / 100:
-        return scorer  # so few lines show the grain only along themselves
-    for _ in range(_GRAIN_ROUNDS):
+    if scorer.samples.gaps and Survey(scorer.samples).gap_share > 1 / 2:
+        return scorer  # a grain that is seen within lines or clusters need not span their gaps
+    for _ in range(POLICY.grain_rounds):
         samples, plain = scorer.samples, _best_sampler(scorer)
         if samples.dimension == 1 or not plain.error > 1e-10 * samples.value_range:
             break
         metrics = _grain_metrics(scorer)
         errors = [scorer.score_through(metric, plain.settings).error for metric in metrics]
         # Chance alone gains about this much, as the metric is fitted to the same sites.
-        luck = 0.01 + 0.8 / math.sqrt(len(scorer.holdout.gaps.probes))
+        luck = 0.01 + 0.8 / math.sqrt(len(scorer.holdout.probes))
         # A mild grain is better left to the patches, which can also follow it round bends.
         local = scorer.score(replace(plain.settings, local_anisotropy=1.0)).error
-        if not min(errors) < (1 - luck) * min(plain.error, max(local, _STRONG_GRAIN * plain.error)):
+        if not min(errors) < (1 - luck) * min(
+            plain.error, max(local, POLICY.strong_grain * plain.error)
+        ):
             break
         best = metrics[int(np.argmin(errors))][: samples.dimension, : samples.dimension]
-        stretched = prepare(
-            samples.points, samples.row_values, _rounded(best @ samples.frame.matrix)
-        )
-        scorer = Scorer(replace(stretched, notes=samples.notes))
+        scorer = scorer_for(_measured(samples, best @ samples.frame.matrix, *samples.notes))
     return scorer
+
+
+def scorer_for(samples: Samples) -> Scorer:
+    return Scorer(samples, Survey(samples).near(POLICY.surveyed))
 
 
 def describe_grain(samples: Samples) -> str | None:
@@ -124,7 +137,7 @@ def describe_grain(samples: Samples) -> str | None:
 
 
 def _best_sampler(scorer: Scorer) -> Candidate:
-    return min((scorer.smoothings(settings)[0] for settings in _SAMPLERS), key=merit)
+    return min(scorer.scores(_SAMPLERS, True), key=merit)
 
 
 def _grain_metrics(scorer: Scorer) -> list[Floats]:
@@ -134,10 +147,12 @@ def _grain_metrics(scorer: Scorer) -> list[Floats]:
     cross = means[:, :, None] * trend
     tensors = tensors - cross - cross.swapaxes(1, 2) + np.outer(trend, trend)
     traces = np.trace(tensors, axis1=1, axis2=2)
-    pooled = (tensors / (traces + traces.mean() + 1e-300)[:, None, None]).mean(axis=0)
-    return [metrics_of(pooled[None], strength, 1e-3)[0] for strength in (0.5, 1.0, 1.7)]
+    mean = (tensors / (traces + traces.mean() + 1e-300)[:, None, None]).mean(axis=0)
+    return [metrics_of(mean[None], strength, 1e-3)[0] for strength in (0.5, 1.0, 1.7)]
 
 
-def _rounded(matrix: Floats) -> Matrix:
+def _measured(samples: Samples, matrix: Floats, *notes: Note) -> Samples:
+    """Through a matrix that is rounded, as the settings will give it."""
     matrix = matrix / np.linalg.svd(matrix, compute_uv=False)[-1]
-    return as_matrix(np.vectorize(lambda entry: float(f"{entry:.5g}"))(matrix))
+    rounded = as_matrix(np.vectorize(lambda entry: float(f"{entry:.5g}"))(matrix))
+    return prepare(samples.points, samples.row_values, rounded).changed(notes=notes)

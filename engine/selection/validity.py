@@ -1,5 +1,7 @@
 """Which settings the method and the sites allow."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from engine.arrays import Floats, evenly
@@ -7,13 +9,45 @@ from engine.diagnostics.report import Caveat
 from engine.errors import FitError, Note, Remedy, counted, rounded
 from engine.kernels import kernel
 from engine.kernels.profiles import not_radial
-from engine.methods import METHODS
+from engine.methods import METHODS, OF_AUTO
 from engine.polynomials import monomial_powers, principal_axes
 from engine.samples import Samples
 from engine.settings import Matrix, Request, Settings, as_matrix
 
 _FLAT = 1e-4  # of the sites' length; a survey line rounded to a few decimals is still a line
 _SHAPES = {1: "line", 2: "plane"}
+_EXCLUSIONS = {
+    "slopes": ("pooling", "blend", "neighbours", "local_anisotropy", "solver", *OF_AUTO[1:]),
+    "weights": ("pooling", "blend"),
+    "basis": ("degree",),
+}
+
+
+def check_combination(request: Request) -> None:
+    """Refuse settings that the method does not take, and those that exclude each other."""
+    check_method(request)
+    for name in request.particulars():
+        takers = [method.name for method in METHODS.values() if name in method.takes]
+        if request.method not in takers and (request.method != "auto" or name not in OF_AUTO):
+            raise FitError(
+                f"The {name} setting is for {' and '.join(takers)}, not for {request.method}.",
+                Remedy(f"Use the {takers[0]} method", method=takers[0]),
+            )
+    if request.base:
+        check_method(replace(request, method=request.base))
+    given = {name for name, value in vars(request).items() if value is not None}
+    if request.rule:
+        given.add("radius")
+    exclusions = dict(_EXCLUSIONS)
+    if request.method != "auto" and METHODS[request.method].weighted:
+        exclusions["neighbours"] = ("radius",)
+    for name, others in exclusions.items():
+        for other in others:
+            if {name, other} <= given:
+                raise FitError(
+                    f"The {name} and {other} settings cannot be given together.",
+                    Remedy(f"Leave out the {other}", **{other: None}),
+                )
 
 
 def check_method(request: Request) -> None:

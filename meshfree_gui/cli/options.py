@@ -20,6 +20,7 @@ _PARTICULAR_VALUES: dict[str, tuple[Callable[[str], object], str]] = {
     "tolerance": (values.positive, "T"),
     "levels": (values.count, "N"),
     "slopes": (values.words, "DX,DY"),
+    "gap_kernel": (str, "K"),
     "weights": (str, "COLUMN"),
 }
 
@@ -123,12 +124,15 @@ def _add_particulars(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("single methods").add_argument
     for name, (_, meaning) in PARTICULARS.items():
         meaning = meaning[0].lower() + meaning[1:]
-        if name in CHOICES:
+        flag = f"--{name.replace('_', '-')}"
+        if name == "adaptive":
+            add(flag, action=argparse.BooleanOptionalAction, help=meaning)
+        elif name in CHOICES:
             listed = f"{meaning}: {', '.join(CHOICES[name])}"
-            add(f"--{name}", choices=CHOICES[name], metavar=name[0].upper(), help=listed)
+            add(flag, choices=CHOICES[name], metavar=name[0].upper(), help=listed)
         else:
             parse, letter = _PARTICULAR_VALUES[name]
-            add(f"--{name}", type=parse, metavar=letter, help=meaning)
+            add(flag, type=parse, metavar=letter, help=meaning)
 
 
 def _add_mesh_options(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,7 @@ from meshfree_gui.model.fit import Fit
 from meshfree_gui.model.settings import AUTO, FitSettings
 
 _MOST_WITHOUT_DRAFT = 1500  # points
+_OF_GAPS = {"gaps", "gap_kernel"}
 
 
 def draft_of(document: Document, previous: Fit | None) -> FitSettings | None:
@@ -16,10 +17,11 @@ def draft_of(document: Document, previous: Fit | None) -> FitSettings | None:
         return None
     if document.kind == "implicit" or len(document.values) <= _MOST_WITHOUT_DRAFT:
         return None
-    if given.method not in (AUTO, "rbf", "partition_of_unity") or given.further:
+    if given.method not in (AUTO, "rbf", "partition_of_unity") or given.further.keys() - _OF_GAPS:
         return None
     in_force = previous.members[0][1]
-    kept = {name: in_force.get(name) for name in ("kernel", "radius", "degree", "anisotropy")}
+    names = ("kernel", "radius", "degree", "anisotropy", *_OF_GAPS)
+    kept = {name: in_force.get(name) for name in names}
     draft = FitSettings.of(kept | given.as_keywords() | {"method": "partition_of_unity"})
     if given.chooses_smoothing:
         draft = draft.changed(smoothing=in_force.get("smoothing", 0.0))

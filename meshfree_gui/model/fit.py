@@ -41,6 +41,7 @@ class Fit:
     radius_range: tuple[float, float]
     """The least and greatest values worth trying on this data."""
     smoothing_range: tuple[float, float]
+    has_gaps: bool = False
     _footprints: dict[tuple[str, float | None], surfaces.Footprint] = field(default_factory=dict)
     _verdicts: dict[tuple[str, float | None], Verdict] = field(default_factory=dict)
     _isosurfaces: dict[tuple[Any, ...], surfaces.Mesh] = field(default_factory=dict)
@@ -279,7 +280,8 @@ def fit_document(document: Document) -> Fit:
     )
     count = model.neighbour_count(settings["radius"]) if has_radius else None
     width = float(np.ptp(document.sites, axis=0).max())
-    return Fit(document, model, count, (model.spacing / 2, 4 * width), _smoothing_range(model))
+    radii, has_gaps = (model.spacing / 2, 4 * width), model._samples.gaps is not None
+    return Fit(document, model, count, radii, _smoothing_range(model), has_gaps)
 
 
 def _arguments(document: Document) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
 import engine
-from engine.methods import METHODS
+from engine.methods import METHODS, OF_AUTO
 from meshfree_gui.model.notices import Notice
 
 AUTO = "auto"
@@ -18,6 +18,9 @@ PARTICULARS = {
     "levels": ("Levels", "The level after which a multilevel fit stops"),
     "base": ("Each level", "The method that fits each level of a multilevel fit"),
     "solver": ("Solver", "How the global system is solved"),
+    "gaps": ("Gaps", "Whether the fill of a wide gap keeps to its rim's range, or is left out"),
+    "gap_kernel": ("In gaps", "The kernel of the coarser fit that fills wide gaps"),
+    "adaptive": ("Adaptive", "Whether the smoothing eases off at narrow features, such as a ditch"),
     "slopes": ("Slopes", "The columns that hold the slopes along x and y"),
     "weights": ("Weights", "The column that weighs each point in least squares"),
 }
@@ -73,10 +76,8 @@ class FitSettings:
     def with_method(self, method: str) -> FitSettings:
         """Switch method, dropping the settings that it would refuse."""
         changes: dict[str, Any] = dict.fromkeys(["neighbours", *self.further]) | {"method": method}
-        for name in self.further.keys() & COLUMN_SETTINGS:
-            if (method == AUTO and name == "slopes") or (
-                method in METHODS and name in METHODS[method].takes
-            ):
+        for name in self.further.keys() & {*COLUMN_SETTINGS, *OF_AUTO}:
+            if name in (OF_AUTO if method == AUTO else METHODS[method].takes):
                 del changes[name]
         if self.chooses_smoothing:
             changes["smoothing"] = None if method == AUTO else AUTO

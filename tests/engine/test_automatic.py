@@ -7,7 +7,7 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 import engine
-from engine.selection.scoring import Candidate, stack
+from engine.selection.scoring import Candidate, combine
 from engine.settings import Settings
 from tests.engine.fields import franke, grid, halton, rms, uniform, wave
 
@@ -95,7 +95,7 @@ def test_a_slight_gain_justifies_smoothing_only_where_it_cannot_be_chance(count,
     errors = np.full(count, count**-0.5)
     plain = Candidate(Settings("rbf", "cubic", 1.0, 1), errors, 1.0)
     smoothed = Candidate(Settings("rbf", "cubic", 1.0, 1, 0.1), 0.98 * errors, 0.98)
-    [(_, chosen)], _ = stack([plain, smoothed], value_range=10.0)
+    [(_, chosen)] = combine([plain, smoothed])
     assert chosen is (smoothed if is_smoothed else plain)
 
 
@@ -204,13 +204,17 @@ def test_a_dense_site_does_not_spoil_the_sparse_survey_around_it(count):
     assert not any("far from the middle" in note.text for note in model.notes)
 
 
-def test_drill_holes_get_one_global_spline():
+@pytest.mark.parametrize("size", [0.0, 0.01])
+def test_between_drill_holes_it_is_as_good_as_one_global_spline(size):
     collars, depths = uniform(30, 2), np.linspace(0, 1, 150)
     points = np.array([(x + 0.2 * z, y, z) for x, y in collars for z in depths])
-    values = np.linalg.norm(points - 0.5, axis=1) - 0.3
-    model, x = engine.fit(points, values), 0.3 + 0.4 * uniform(200, 3)
-    assert (model.settings["method"], "blend" in model.settings) == ("rbf", False)
-    assert model(x) == pytest.approx(RBFInterpolator(points, values, kernel="linear")(x), abs=1e-6)
+
+    def truth(x):
+        return np.linalg.norm(x - 0.5, axis=1) - 0.3
+
+    values, x = truth(points) + noise(len(points), size), 0.3 + 0.4 * uniform(200, 3)
+    spline = RBFInterpolator(points, values, kernel="linear")
+    assert error_of(engine.fit(points, values), truth, x) < 1.05 * error_of(spline, truth, x)
 
 
 def test_a_narrow_strip_is_not_taken_for_a_track():

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 import engine
-from engine.comparison import compare
+from engine.comparison import compare, folds_for
 from engine.methods import METHODS
 from engine.samples import prepare
-from engine.selection.folds import make_folds
 from tests.engine.fields import franke, rms, uniform
 from tests.engine.test_automatic import CHECKS, contour_points, noise, wandering_tracks
 
@@ -24,20 +23,20 @@ def test_the_ranking_foretells_the_true_errors_and_covers_every_method():
 
 def test_every_site_of_a_small_set_is_held_out_once():
     points = uniform(100, 2)
-    folds = make_folds(prepare(points, franke(points)))
-    assert sorted(np.concatenate([fold.probes for fold in folds])) == list(range(100))
-    assert all(fold.hidden[fold.probes].all() and fold.hidden.mean() < 0.1 for fold in folds)
+    folds = folds_for(prepare(points, franke(points)))
+    assert sorted(np.concatenate([fold.probes.sites for fold in folds])) == list(range(100))
+    assert all(fold.hidden[fold.probes.sites].all() and fold.hidden.mean() < 0.1 for fold in folds)
 
 
 def test_a_probe_on_a_contour_has_its_whole_contour_hidden():
     samples = prepare(*contour_points()[:2])
-    for fold in make_folds(samples):
-        assert not np.isin(samples.values[fold.probes], samples.values[~fold.hidden]).any()
+    for fold in folds_for(samples):
+        assert not np.isin(samples.values[fold.probes.sites], samples.values[~fold.hidden]).any()
 
 
 def test_a_probe_on_a_track_has_a_stretch_of_it_hidden():
     samples = prepare(wandering_tracks(), franke(wandering_tracks()))
-    assert all(fold.hidden.sum() > 4 * len(fold.probes) for fold in make_folds(samples))
+    assert all(fold.hidden.sum() > 4 * len(fold.probes.sites) for fold in folds_for(samples))
 
 
 def test_too_few_points_are_refused():

@@ -5,13 +5,12 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices
+from engine.arrays import Floats
 from engine.diagnostics.geometry import separation_distance
 from engine.diagnostics.spectrum import Conditioning
 from engine.errors import FitError, Remedy, counted
 from engine.methods.model import Model
 from engine.methods.rbf import RbfModel
-from engine.methods.refitting import rehearse_by_refitting
 from engine.polynomials import monomial_powers
 from engine.samples import Samples
 from engine.settings import Settings
@@ -19,6 +18,7 @@ from engine.settings import Settings
 
 class CentredModel(Model):
     is_local = False
+    _refits = True
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
@@ -46,9 +46,6 @@ class CentredModel(Model):
 
     @abstractmethod
     def _place_centres(self) -> Samples: ...
-
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        return rehearse_by_refitting(self)
 
     def _conditioning(self) -> Conditioning:
         return self._interpolant._conditioning()

@@ -45,7 +45,7 @@ class LeastSquaresModel(CentredModel):
         super().__init__(samples, settings)
         self._translates = Translates(self._centres, self._kernel, settings.radius)
         self._polynomials = samples.polynomials(settings.degree)
-        self._piece, self._noise_level = self._translates.piece, 1.0
+        self._piece = self._translates.piece
         self._costly_piece = min(self._costly_piece, 2**24 // len(samples) + 1)
         self._row_weight = samples.masses.sum() / samples.counts.sum()
         level = np.median(samples.values) if self._terms else 0.0

@@ -1,26 +1,35 @@
 """The second layer of a model: how well it predicts the sites that it is not shown."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Indices, evenly, root_mean_square
 from engine.diagnostics.blunders import Blunders, find_blunders
-from engine.diagnostics.calibration import Calibration, Errors
-from engine.diagnostics.geometry import hull_probes
 from engine.diagnostics.strays import far_sites
 from engine.errors import FitError, Remedy
+from engine.gaps import closest
 from engine.methods.model.evaluation import Evaluated
+from engine.methods.parts import determines, restricted
 from engine.settings import Settings
+from engine.validation.calibration import Calibration, Errors, calibrate
+from engine.validation.folds import HeldOut, cross_validate, make_folds
+from engine.validation.holdout import Holdout
+from engine.validation.probes import Probes, Survey, single_sites
+
+_NEAR_PROBES, _GAP_PROBES = 20_000, 3000
+_MOST_FAILURES = 0.1  # the share of probes at which small fits may fail and still stand in
 
 
 class Checked(Evaluated):
     _settings: Settings
     _most_left_out: int  # how many leave-one-out errors the diagnostics can afford
-    _noise_level: float  # of one row, in the units of the variances
     _leaves_one_out = True  # rather than several at a time
+    _refits = False  # whether to cross-validate by fitting again, to some of the sites
 
     def leave_one_out(self) -> Floats:
         """(N,) each value minus its prediction from the other rows. NaN where there is none.
@@ -46,10 +55,17 @@ class Checked(Evaluated):
 
     def uncertainty(self, x: ArrayLike) -> Floats:
         """(M,) the standard error of a new measurement, in the values' units."""
-        calibration = self._calibration
+        _, in_gaps, gaps = self._calibrations, self._gap_calibration, self._samples.gaps
+        floor = self._scatter**0.5
 
         def standard_error(local: Floats) -> Floats:
-            return np.sqrt(calibration(local) * self._variance(local))
+            def usual(x: Floats) -> Floats:
+                return np.sqrt(self._calibration(x) * self._variance(x))
+
+            if gaps is None or in_gaps is None:
+                return np.maximum(usual(local), floor)
+            found = gaps.faded(usual, lambda x: np.sqrt(in_gaps(x) * self._gap_variance(x)), local)
+            return np.maximum(found, floor)
 
         return self._map("Evaluating the uncertainty", standard_error, x, self._costly_piece, True)
 
@@ -70,9 +86,42 @@ class Checked(Evaluated):
     @abstractmethod
     def _variance(self, x: Floats) -> Floats: ...
 
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        """Sites, the errors there when held out as realistically as may be, and their variances."""
-        return self._checked
+    def _gap_variance(self, x: Floats) -> Floats:
+        return self._variance(x)
+
+    def _stand_ins(self) -> list[tuple[float, Settings]]:
+        """The small fits whose mean stands in for this one, if any. The first sets variances."""
+        return []
+
+    def _predict_from(self, kept: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """The values and the variance at x, of the same fit to some of the sites."""
+        if not (self._refits and determines(self._samples, kept, self._settings.degree)):
+            raise FitError("These sites make no fit.", Remedy("Add points"))
+        build: Any = type(self)
+        rest = build(*restricted(self._samples, self._settings, kept))
+        return rest._values(x), np.concatenate(rest._pieces(rest._variance, x))
+
+    def _hold_out(self, probes: Probes) -> HeldOut | None:
+        """By small fits where they can stand in, and otherwise by fitting again."""
+        samples = self._samples
+        if not (members := self._stand_ins()):
+            folds = make_folds(
+                samples, probes.drawn(_GAP_PROBES), 3 if len(samples) < 20_000 else 1
+            )
+            return cross_validate(samples, folds, self._predict_from)
+        holdout = Holdout(samples, probes)
+        errors = np.sum([weight * holdout.errors(fit) for weight, fit in members], axis=0)
+        if np.isnan(errors).mean() > _MOST_FAILURES:
+            return None
+        return HeldOut(probes, errors, holdout.variances(members[0][1]))
+
+    def _hold_out_singly(self) -> HeldOut:
+        sites, errors, variances = self._checked
+        samples, usual = self._samples, ~far_sites(self._samples)[sites]
+        # A new measurement is as noisy where the smoothing is eased as anywhere.
+        eased = 1 / samples.counts[sites] - 1 / samples.precisions[sites]
+        variances = variances + self._settings.smoothing * eased
+        return HeldOut(single_sites(samples, sites[usual]), errors[usual], variances[usual])
 
     def _trial_error(self) -> float:
         """What a choice between settings should make small."""
@@ -101,29 +150,41 @@ class Checked(Evaluated):
         return sites, *self._left_out_of(sites)
 
     @cached_property
-    def _rehearsed(self) -> tuple[Indices, Floats, Floats]:
+    def _survey(self) -> Survey:
+        return Survey(self._samples)
+
+    @cached_property
+    def _near(self) -> HeldOut:
         """Bounds that cut into the data add to its errors. Others are not relied on to help."""
-        sites, errors, variances = self._rehearse()
-        bounded = self._within_bounds(self._samples.values[sites], errors)
-        return sites, np.where(np.abs(bounded) > np.abs(errors), bounded, errors), variances
+        probes, easing = self._survey.near(_NEAR_PROBES), self._samples.easing
+        if easing is not None and len(easing) > _NEAR_PROBES:  # a narrow feature needs its own
+            eased = np.flatnonzero(easing > 1)
+            extra = single_sites(self._samples, eased[evenly(len(eased), _NEAR_PROBES)])
+            probes += replace(extra, weights=0 * extra.weights)
+        # A patch's metric is learnt from its sites, so one left out would have had a say in it.
+        is_plain = probes.is_plain and not any(fit.local_anisotropy for _, fit in self._stand_ins())
+        found = (None if is_plain else self._hold_out(probes)) or self._hold_out_singly()
+        errors = found.errors
+        bounded = self._within_bounds(self._samples.values[found.probes.sites], errors)
+        return found._replace(errors=np.where(np.abs(bounded) > np.abs(errors), bounded, errors))
+
+    @cached_property
+    def _gap_probes(self) -> Probes | None:
+        return self._survey.in_gaps(_GAP_PROBES)
 
     @cached_property
     def _errors(self) -> Errors:
-        samples, (sites, errors, _) = self._samples, self._rehearsed
-        within = self._scatter * np.mean(1 - 1 / samples.counts[sites])
-        near = float(np.sqrt(root_mean_square(errors) ** 2 + within))
-        if samples.gaps is None or np.isnan(near) or far_sites(samples).any():
+        samples, (probes, errors, _) = self._samples, self._near
+        near = float(np.sqrt(root_mean_square(errors, probes.weights) ** 2 + self._scatter))
+        if np.isnan(near) or not (self._survey.gap_share and self._gap_probes):
             return Errors(near)
-        places = hull_probes(samples, 4000)[:-4000]
-        inside = samples.gaps.depths(places) > 0
-        if not inside.any():
-            return Errors(near)
-        spread = self.uncertainty(samples.frame.to_true(places[inside][:300]))
-        return Errors(near, root_mean_square(spread), float(inside.mean()))
+        some = self._gap_probes[np.arange(300)]
+        spreads = self.uncertainty(samples.frame.to_true(some.places))
+        return Errors(near, root_mean_square(spreads, some.weights), self._survey.gap_share)
 
     @cached_property
     def _scatter(self) -> float:
-        """The variance of the rows that share a site, about their mean."""
+        """The variance of a row about the mean of its site, averaged over the sites."""
         samples, site = self._samples, self._samples.site_of_row
         rows = np.flatnonzero(site >= 0)
         rows = rows[samples.counts[site[rows]] > 1]
@@ -131,7 +192,8 @@ class Checked(Evaluated):
             return 0.0
         rows = rows[evenly(len(rows), 50_000)]
         departures = self._at_own_sites(rows) - samples.values[site[rows]]
-        return float(np.sum(departures**2) / np.sum(1 - 1 / samples.counts[site[rows]]))
+        variance = np.sum(departures**2) / np.sum(1 - 1 / samples.counts[site[rows]])
+        return float(variance * np.mean(1 - 1 / samples.counts))
 
     def _at_own_sites(self, rows: Indices) -> Floats:
         """The values of these rows, carried along the fit to the sites in which they are pooled."""
@@ -147,13 +209,23 @@ class Checked(Evaluated):
         return find_blunders(self._samples, self._at_own_sites(rows))
 
     @cached_property
-    def _calibration(self) -> Calibration:
-        sites, errors, variances = self._rehearsed
-        usable = np.isfinite(errors) & (variances > 0)
-        if not usable.any():
-            raise FitError(
-                "No point can be predicted from the others, so the error is unknown.",
-                Remedy("Add points, or use a lower degree"),
-            )
-        ratios = errors[usable] ** 2 / variances[usable]
-        return Calibration(self._samples.sites[sites[usable]], ratios)
+    def _calibrations(self) -> tuple[Calibration, Calibration | None]:
+        """At the sites, and away from them. A kernel seldom has the variance right at both."""
+        among, apart = calibrate(self._near, in_holes=False), calibrate(self._near, in_holes=True)
+        if among := among or apart:
+            return among, apart
+        raise FitError(
+            "No point can be predicted from the others, so the error is unknown.",
+            Remedy("Add points, or use a lower degree"),
+        )
+
+    def _calibration(self, x: Floats) -> Floats:
+        among, apart = self._calibrations
+        if apart is None:
+            return among(x)
+        shares = np.clip(closest(self._samples.tree, x)[1] / self._samples.spacing - 0.5, 0, 1)
+        return among(x) ** (1 - shares) * apart(x) ** shares
+
+    @cached_property
+    def _gap_calibration(self) -> Calibration | None:
+        return calibrate(self._hold_out(self._gap_probes), True) if self._gap_probes else None

@@ -64,6 +64,10 @@ class Evaluated(ABC):
     def _bounded_values(self, x: Floats) -> Floats:
         return self._limits(self._values(x)) if self._limits else self._values(x)
 
+    def _in_pieces(self, x: Floats) -> Floats:
+        """`_values` at any number of places."""
+        return np.concatenate(self._pieces(self._values, x, "Evaluating", self._piece, False))
+
     def _to_local(self, x: ArrayLike) -> Floats:
         points = as_points(x, self._samples.points.shape[1])
         with np.errstate(invalid="ignore"):

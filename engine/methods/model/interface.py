@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from engine.arrays import Floats, Indices, root_mean_square
 from engine.convergence import Convergence
 from engine.diagnostics import geometry
-from engine.diagnostics.calibration import Errors
 from engine.diagnostics.native import squared_norm_of_fit
 from engine.diagnostics.overshoot import Overshoot, Region, region_holds
 from engine.diagnostics.report import Diagnostics, Trust, digits_lost, is_sound
@@ -26,6 +25,7 @@ from engine.methods.model.evaluation import Field
 from engine.methods.model.limits import Limits
 from engine.samples import Samples, bounds
 from engine.settings import Settings, shown
+from engine.validation.calibration import Errors
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,7 @@ class Model(Checked):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         self._samples, self._settings = samples, settings
         self._kernel = kernel(settings.kernel)
-        self._noise = settings.smoothing / samples.counts
-        self._noise_level = settings.smoothing
+        self._noise = settings.smoothing / samples.precisions
         self._limits = Limits(settings.bounds, samples.values) if settings.bounds else None
         self.notes: tuple[Note, ...] = samples.notes + (self._limits.notes if self._limits else ())
 

@@ -15,7 +15,6 @@ from engine.errors import Note
 from engine.kernels import Kernel, kernel
 from engine.methods.local import LocalModel
 from engine.methods.model import Influence
-from engine.methods.refitting import rehearse_by_refitting
 from engine.methods.support import AT_EACH_PLACE, require_modest_support
 from engine.samples import Samples
 from engine.settings import Settings
@@ -24,6 +23,7 @@ _DIFFERENCE_STEP = 2e-6  # of the radius
 
 
 class MovingModel(LocalModel):
+    _refits = True
     _terms: int  # the size of the local basis
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
@@ -106,9 +106,6 @@ class MovingModel(LocalModel):
         if len(self._samples) <= self._terms:
             errors[:] = np.nan
         return errors, self._squared_power(x, weights, self._reference_kernel())
-
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        return rehearse_by_refitting(self)
 
     def _conditioning(self) -> Conditioning:
         sites = self._samples.sites[evenly(len(self._samples), 2000)]

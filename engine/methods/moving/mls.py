@@ -12,11 +12,12 @@ from scipy import sparse
 
 from engine.arrays import Floats, Indices
 from engine.loops.moving import Support, moving_fits
-from engine.methods.local import anchors_in_tree, sparse_rows
+from engine.methods.local import sparse_rows
 from engine.methods.moving.base import MovingModel
 from engine.polynomials import monomial_powers, monomials
 from engine.samples import Samples
 from engine.settings import Settings
+from engine.solvers.patchwork import anchors_in_tree
 
 
 class _Fits(NamedTuple):

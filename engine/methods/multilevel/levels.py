@@ -21,7 +21,6 @@ from engine.methods.model import Influence, Level, Model
 from engine.methods.moving.approximate import radius_in_spacings
 from engine.methods.multilevel.stages import Interpolation, Moving, Stage
 from engine.methods.parts import determines, restricted, sites_of_rows, thinned
-from engine.methods.refitting import rehearse_by_refitting
 from engine.methods.support import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
 from engine.polynomials import monomial_powers
 from engine.progress import step
@@ -127,6 +126,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
 class MultilevelModel(Model):
     _piece = 8192
     _leaves_one_out = False
+    _refits = True
 
     def __init__(
         self, samples: Samples, settings: Settings, stages: list[Stage] | None = None
@@ -217,7 +217,7 @@ class MultilevelModel(Model):
         for done, fold in enumerate(needed):
             with step("Cross-validating", done, len(needed)):
                 if fold not in self._errors_in_fold:
-                    self._errors_in_fold[fold] = self._hold_out(fold)
+                    self._errors_in_fold[fold] = self._errors_without(fold)
             places = np.searchsorted(
                 np.flatnonzero(self._fold_of_site == fold), sites[folds == fold]
             )
@@ -227,7 +227,7 @@ class MultilevelModel(Model):
     def _left_out_of(self, sites: Indices) -> tuple[Floats, Floats]:
         return self._left_out(sites)
 
-    def _hold_out(self, fold: int) -> Floats:
+    def _errors_without(self, fold: int) -> Floats:
         samples, hidden = self._samples, self._fold_of_site == fold
         unknown = np.full(hidden.sum(), np.nan)
         if hidden.all():
@@ -249,9 +249,6 @@ class MultilevelModel(Model):
     def _worst(self) -> tuple[Stage, Conditioning]:
         each = [(stage, stage.typical._conditioning()) for stage in self._stages]
         return max(each, key=lambda pair: pair[1].condition)
-
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        return rehearse_by_refitting(self)
 
     def _conditioning(self) -> Conditioning:
         stage, worst = self._worst

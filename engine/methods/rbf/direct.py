@@ -12,7 +12,6 @@ from engine.arrays import Floats, Indices
 from engine.diagnostics import spectrum
 from engine.errors import FitError, Remedy
 from engine.kernels import Kernel
-from engine.methods.holdout import rehearse
 from engine.methods.model import Influence, Model
 from engine.methods.soundness import check_solve
 from engine.polynomials import Polynomials
@@ -132,7 +131,7 @@ class RbfModel(Model):
 
     def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         weights, explained = self._cardinals(self._system, x)
-        gain = np.einsum("ij,ij,i->j", weights, weights, 1 / self._samples.counts)
+        gain = np.einsum("ij,ij,i->j", weights, weights, 1 / self._samples.precisions)
         return native(0.0) - explained - self._settings.smoothing * gain, gain
 
     def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
@@ -146,10 +145,8 @@ class RbfModel(Model):
         precisions[needed | (precisions == 0)] = np.nan
         return self._expansion.kernel_part[sites] / precisions, 1 / precisions
 
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
-        if not self._kernel.is_radial:  # the small fits that stand in for this one are radial
-            return self._checked
-        return rehearse(self._samples, [(1.0, self._settings)], self._settings) or self._checked
+    def _stand_ins(self) -> list[tuple[float, Settings]]:
+        return [(1.0, self._settings)] if self._kernel.is_radial else []
 
     def _conditioning(self) -> spectrum.Conditioning:
         return spectrum.measure(self._system)
@@ -167,10 +164,13 @@ class RbfModel(Model):
         return Influence(
             self._basis_function(unit),
             dual,
-            self._expand(self._system, unit),
+            self._with_values(unit),
             samples.sites[site] + [[-reach], [reach]],
             influence_titles(len(self._polynomials) > 0),
         )
+
+    def _with_values(self, values: Floats) -> Expansion:
+        return self._expand(self._system, values)
 
     def _factor(self, noise: Floats) -> Saddle:
         return factor_saddle(self._translates, noise, self._polynomials(self._samples.sites))

@@ -26,6 +26,8 @@ from engine.settings import Settings
 from engine.solvers.memory import require_memory
 from engine.solvers.saddle import DenseSaddle
 from engine.solvers.sums import Translates
+from engine.validation.folds import HeldOut
+from engine.validation.probes import single_sites
 
 _SMOOTHER = Remedy("Use the cubic kernel", kernel="cubic", degree=None, radius=None)
 _KEPT_UP_TO = 3000  # data, for which a second copy of the matrix is cheap
@@ -248,15 +250,16 @@ class HermiteModel(Model):
         errors, variances = self._held_out(sites)[:, :, 0]
         return errors, variances
 
-    def _rehearse(self) -> tuple[Indices, Floats, Floats]:
+    def _hold_out_singly(self) -> HeldOut:
         sites, errors, _ = self._checked
         if np.isfinite(errors).sum() >= _ENOUGH_VALUES:
-            return self._checked
+            return super()._hold_out_singly()
         errors, variances = np.hstack(self._pieces(self._held_out, sites)).reshape(2, -1)
-        return np.repeat(sites, self._slots.shape[1]), errors, variances
+        probes = single_sites(self._samples, np.repeat(sites, self._slots.shape[1]))
+        return HeldOut(probes, errors, variances)
 
     def _trial_error(self) -> float:
-        return root_mean_square(self._rehearsed[1])
+        return root_mean_square(self._hold_out_singly().errors)
 
     def _conditioning(self) -> spectrum.Conditioning:
         density = self._translates.neighbours / len(self._samples)

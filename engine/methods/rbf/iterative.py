@@ -11,7 +11,6 @@ from engine.diagnostics import spectrum
 from engine.errors import FitError, Note, Remedy
 from engine.kernels import Kernel
 from engine.loops.patches import Patches, patch_weights
-from engine.methods import patchwork
 from engine.methods.local import sparse_rows
 from engine.methods.model import Influence
 from engine.methods.rbf.direct import Expansion, RbfModel
@@ -19,6 +18,7 @@ from engine.methods.soundness import check_iteration
 from engine.progress import in_parallel, report
 from engine.samples import Samples
 from engine.settings import Settings
+from engine.solvers import patchwork
 from engine.solvers.iterative.lagrange import STAGE, nearest
 from engine.solvers.iterative.system import IterativeSaddle
 from engine.solvers.saddle import Saddle
@@ -84,7 +84,7 @@ class LargeModel(IterativeModel):
         )
 
     def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        counts = self._samples.counts
+        counts = self._samples.precisions
         unexplained, gain = self._nearby(x, lambda weights, sites: weights**2 / counts[sites])
         return unexplained - self._settings.smoothing * gain, gain
 

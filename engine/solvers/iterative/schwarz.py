@@ -11,12 +11,12 @@ from engine.arrays import Floats, Indices
 from engine.errors import Remedy, UnstableFitError
 from engine.loops.radial import fill_matrix
 from engine.loops.tree import CHILD, DELEGATE, END, START, Tree
-from engine.methods.patchwork import gather
 from engine.polynomials import monomials
 from engine.progress import in_turn
 from engine.solvers.iterative.krylov import Operator
 from engine.solvers.iterative.lagrange import STAGE, Problem
 from engine.solvers.memory import require_memory
+from engine.solvers.patchwork import gather
 from engine.solvers.saddle import factor_saddle
 from engine.solvers.sums import Translates
 

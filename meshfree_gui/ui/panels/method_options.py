@@ -8,7 +8,8 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QToolButton, QWidget
 
-from engine.methods import METHODS
+import engine
+from engine.methods import METHODS, OF_AUTO
 from engine.settings import CHOICES
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.model.document import Document
@@ -19,6 +20,14 @@ from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo
 
 _COUNTS = {"centres": range(1, 10**7), "levels": range(1, 61)}
+_MENUS: dict[str, dict[str, Any]] = {
+    "gaps": {"Held to the rim": "held", "Free": "free", "Not filled": "off"},
+    "gap_kernel": {
+        engine.kernel(name).title: name for name in ("linear", "thin_plate_spline", "quintic")
+    },
+    "adaptive": {"Yes": True, "No": False},
+    "weights": {},
+}
 
 
 class MethodOptions(QWidget):
@@ -35,7 +44,7 @@ class MethodOptions(QWidget):
         self._rows: dict[str, QWidget] = {}
         for name, (title, meaning) in PARTICULARS.items():
             make = self._slopes if name == "slopes" else self._number
-            make = self._menu if name in CHOICES or name == "weights" else make
+            make = self._menu if name in CHOICES or name in _MENUS else make
             self._rows[name] = make(name, title, meaning)
             self._form.addRow(title, self._rows[name])
         session.document_changed.connect(self._present)
@@ -56,9 +65,11 @@ class MethodOptions(QWidget):
     def _menu(self, name: str, title: str, meaning: str) -> QWidget:
         menu = self.menus[name] = narrow_combo()
         describe(menu, title, meaning)
-        menu.addItem("Auto" if name in CHOICES else "Equal", None)
-        for choice in CHOICES.get(name, ()):
-            menu.addItem(METHODS[choice].title if choice in METHODS else _titled(choice), choice)
+        menu.addItem("Auto", None)
+        for words, choice in _MENUS.get(
+            name, {_titled(c): c for c in CHOICES.get(name, ())}
+        ).items():
+            menu.addItem(words, choice)
         menu.activated.connect(lambda: self._choose(name, menu.currentData()))
         return menu
 
@@ -93,17 +104,24 @@ class MethodOptions(QWidget):
         document, fit = self._session.document, self._session.current_fit
         assert document
         method, given = document.settings.method, document.settings.further
-        takes = {"slopes"} if method == AUTO else METHODS[method].takes
+        takes = OF_AUTO if method == AUTO else METHODS[method].takes
         columns = [name for name in document.cloud.columns if name not in document.data.names[:-1]]
         for name, row in self._rows.items():
             has_columns = len(columns) > 1 or name not in ("slopes", "weights")
-            applies = name in takes and has_columns and document.kind != "implicit"
+            applies = name in takes and has_columns and _is_called_for(self._session.fit, name)
+            applies = applies and document.kind != "implicit"
             self._form.setRowVisible(row, applies or name in given)
         for name, control in self.numbers.items():
             value = given.get(name, _chosen(fit, name))
             value = len(value) if isinstance(value, tuple) else value
             control.present(value, is_auto=name not in given)
         _offer_columns(self.menus["weights"], "Equal", columns)
+        for name in ("gaps", "gap_kernel", "adaptive"):
+            menu, chosen = self.menus[name], None if name in given else _chosen(fit, name)
+            words = {value: words for words, value in _MENUS[name].items()}.get(chosen, chosen)
+            menu.setItemText(0, f"Auto: {words}" if words else "Auto")
+            if name in given and menu.findData(given[name]) < 0:
+                menu.addItem(given[name], given[name])
         for name, menu in self.menus.items():
             menu.setCurrentIndex(max(menu.findData(given.get(name)), 0))
         self._present_slopes(document, columns)
@@ -114,6 +132,14 @@ class MethodOptions(QWidget):
             menu.setVisible(axis < document.sites.shape[1])
             _offer_columns(menu, "None", columns)
             menu.setCurrentIndex(max(menu.findData(given[axis]), 0) if axis < len(given) else 0)
+
+
+def _is_called_for(fit: Fit | None, name: str) -> bool:
+    """What concerns gaps or smoothing takes no room until the fit has some."""
+    settings = fit.settings if fit else {}
+    if name == "adaptive":
+        return bool(settings.get("smoothing") or settings.get("pooling"))
+    return name not in ("gaps", "gap_kernel") or bool(fit and fit.has_gaps)
 
 
 def _chosen(fit: Fit | None, name: str) -> Any:
@@ -132,6 +158,8 @@ def _offer_columns(menu: QComboBox, none: str, columns: list[str]) -> None:
 
 
 def _titled(choice: str) -> str:
+    if choice in METHODS:
+        return METHODS[choice].title
     return SOLVER_TITLES.get(choice) or choice.replace("_", " ").capitalize()
 
 

@@ -110,3 +110,16 @@ def test_the_cell_that_holds_a_point_has_a_value(footprint, cell, capsys):
         rows, columns = rasterio.transform.rowcol(raster.transform, *points.T[:2])
         assert min(rows.min(), columns.min()) >= 0
         assert np.isfinite(raster.read(1)[rows, columns]).all()
+
+
+def test_the_fill_of_gaps_is_set_by_options_and_kept_in_a_project(capsys):
+    options = "--gaps held --gap-kernel cubic --no-adaptive"
+    run(f"fit lake.csv {options} -o a.meshfree", capsys)
+    settings = json.loads(run("fit a.meshfree -o a.asc --resolution 20 --json", capsys).out)[
+        "settings"
+    ]
+    assert [settings[name] for name in ("gaps", "gap_kernel", "adaptive")] == [
+        "held",
+        "cubic",
+        False,
+    ]

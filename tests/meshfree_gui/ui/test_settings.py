@@ -3,6 +3,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from engine.methods import METHODS
+from tests.meshfree_gui import clouds
 from tests.meshfree_gui.ui.user import changed_share, coloured_share, pick_pixels, pixels
 
 WENDLAND = {"method": "rbf", "kernel": "wendland:3,1", "radius": 0.2}
@@ -175,3 +176,19 @@ def test_triangles_disable_the_controls_that_they_have_no_use_for(window, user):
     user.choose(panel.kernel, "gaussian")
     user.wait()
     assert all(control.isEnabled() for control in controls.values())
+
+
+def test_the_fill_of_gaps_has_controls_only_where_there_are_gaps(window, user, tmp_path):
+    menus = window.fit_panel.options.menus
+    user.open()
+    assert not menus["gaps"].isVisibleTo(window)
+    user.open(clouds.lake(tmp_path), method="partition_of_unity")
+    assert menus["gaps"].isVisibleTo(window)
+    assert menus["gaps"].currentText().startswith("Auto: ")
+    filled = window.session.fit.model([[0.5, 0.5]])
+    user.choose(menus["gaps"], "off")
+    user.wait()
+    assert abs(window.session.fit.model([[0.5, 0.5]]) - filled) > 0.01
+    user.choose(window.fit_panel.method, "mls")
+    user.wait()
+    assert menus["gaps"].currentText() == "Not filled"

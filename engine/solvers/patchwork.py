@@ -10,7 +10,6 @@ from engine.kernels import kernel
 from engine.loops.neighbours import WIDEST, choose_neighbours
 from engine.loops.patches import Patches, evaluate_patches, localise, solve_patches
 from engine.loops.radial import apply_profile
-from engine.methods.local import anchors_in_tree
 from engine.polynomials import monomial_powers, monomials
 from engine.progress import in_parallel
 from engine.samples import Samples
@@ -28,6 +27,13 @@ class Solution(NamedTuple):
 
 def default_neighbours(dimension: int, degree: int) -> int:
     return max((24, 32, 56)[dimension - 1], 3 * len(monomial_powers(dimension, degree)))
+
+
+def anchors_in_tree(samples: Samples, degree: int) -> Indices:
+    """Where, in the order of the tree's points, to find sites that determine the polynomial."""
+    is_anchor = np.zeros(len(samples), bool)
+    is_anchor[samples.polynomials(degree).anchors] = True
+    return np.flatnonzero(is_anchor[samples.tree.order])
 
 
 def gather(

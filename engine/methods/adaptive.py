@@ -1,0 +1,72 @@
+"""Smoothing that eases off where it would wipe out a ditch, a bank or a ridge.
+
+Noise leaves residuals of either sign side by side. A feature that has been smoothed away leaves
+residuals that agree with their neighbours', which is what the local Moran statistic measures.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from engine.arrays import Floats, Indices, Mask, evenly
+from engine.gaps import closest
+from engine.loops.nearest import nearest
+from engine.loops.tree import build_tree
+from engine.methods.assembly import assemble
+from engine.methods.model import Model
+from engine.samples import Samples, pooled, prepare
+from engine.validation.holdout import nearest_spectrum
+
+_NEIGHBOURS, _DISTRICT, _EASED = 3, 24, 12  # counts of the nearest sites
+_SURE, _LIKELY = 6.0, 3.0  # standard deviations
+_CHANCE = 1e-4  # the share of sites that seem sure in mere noise
+_CLIPPED = 3.0  # standard deviations, so that a lone blunder is no feature
+
+
+def adapted(model: Model) -> Model | None:
+    """The same fit with less smoothing, and no pooling, at any features. None if there are none."""
+    samples, settings = model._samples, model._settings
+    if not (settings.smoothing or settings.pooling) or len(samples.points) < 10 * _DISTRICT:
+        return None
+    if settings.pooling:
+        unpooled = prepare(samples.points, samples.row_values, samples.anisotropy)
+        samples = unpooled.changed(notes=samples.notes)
+    # Smoothing of the size of a patch's middle eigenvalue leaves the patch half its freedom.
+    strength = settings.smoothing / float(np.median(nearest_spectrum(samples, settings)))
+    if (
+        not (settings.pooling or strength > 1)
+        or not (is_feature := _features(samples, model)).any()
+    ):
+        return None
+    easing = np.where(is_feature, 5 * max(strength, 1.0), 1.0)
+    samples = samples.changed(easing=easing)
+    if settings.pooling:
+        samples = pooled(samples, settings.pooling)
+    return assemble(samples, replace(settings, adaptive=True))
+
+
+def _features(samples: Samples, model: Model) -> Mask:
+    tree = samples.tree  # in whose order all of this is
+    residuals = samples.values[tree.order] - model._in_pieces(tree.points)
+    noise = 1.48 * np.median(np.abs(residuals)) + 1e-9 * samples.value_range
+    residuals = np.clip(residuals / noise, -_CLIPPED, _CLIPPED)
+    around = residuals[nearest(tree, tree.points, _NEIGHBOURS + 1)[0]]
+    others = (around.sum(axis=1) - residuals) / _NEIGHBOURS
+    agreement, scatter = residuals * others, (residuals - others) ** 2
+
+    def moran(sites: Indices) -> Floats:
+        district = nearest(tree, tree.points[sites], _DISTRICT)[0]
+        local = np.maximum(scatter[district].mean(axis=1), scatter.mean())  # noise may vary too
+        return agreement[district].mean(axis=1) / local
+
+    # Errors that whole tracks share make residuals agree everywhere, so only the exceptions count.
+    usual, high = np.quantile(moran(evenly(len(samples), 2000)), [0.5, 0.84])
+    suspects = np.flatnonzero(agreement > np.quantile(agreement, 0.94))
+    scores = (moran(suspects) - usual) / max(high - usual, 1e-300)
+    sure, likely = (tree.points[suspects[scores > least]] for least in (_SURE, _LIKELY))
+    is_feature = np.zeros(len(samples), bool)
+    if len(sure) > _CHANCE * len(samples):
+        # A feature is followed from where it is sure into where it is only likely.
+        likely = likely[closest(build_tree(sure), likely)[1] < _DISTRICT * samples.spacing]
+        is_feature[tree.order[nearest(tree, likely, _EASED)[0]]] = True
+    return is_feature

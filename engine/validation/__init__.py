@@ -1,0 +1,1 @@
+"""Holding sites out, to learn how well a fit predicts: where, how, and what follows from it."""
