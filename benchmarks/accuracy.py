@@ -1,22 +1,48 @@
-"""The automatic fit's error on real data, against the best of seven peers, and its coverage.
+"""The automatic fit's error on real data, against the best of its peers, and its coverage.
 
-    python benchmarks/accuracy.py FOLDER [CASE ...] [--explain]
+    python benchmarks/accuracy.py FOLDER [CASE ...] [--gaps] [--explain] [--pictures FOLDER]
 
 FOLDER holds CASE_fit.csv and CASE_check.csv (x, y, value under a header) and peers.tsv, whose
-`best` column is the least RMS error of any peer. Exits with status 1 if a target is missed.
+`best` column is the least RMS error of any peer. `--gaps` says that the check points lie in gaps,
+which have limits of their own. Exits with status 1 if a limit is passed.
 """
 
 import argparse
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas
+from matplotlib import colormaps
+from matplotlib.colors import LightSource
+from matplotlib.image import imsave
 
 import engine
+from engine import surfaces
 
-MOST_MEAN_RATIO, MOST_RATIO = 0.98, 1.05
-LEAST_COVERAGE, MOST_COVERAGE = 0.88, 0.99
+
+class Limits(NamedTuple):
+    mean_ratio: float
+    ratio: float
+    coverage: tuple[float, float]
+    mean_width: float = 2.0
+
+
+NEAR, IN_GAPS = Limits(0.98, 1.05, (0.88, 0.99)), Limits(1.02, 1.25, (0.8, 1.0))
+
+
+def draw(model: engine.Model, points: np.ndarray, path: Path) -> None:
+    """The whole surface, shaded, since an RMS error hides towers and seams."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    cell = (high - low).max() / 1000
+    nodes = np.stack(np.meshgrid(*map(np.arange, low, high, [cell] * 2)), axis=-1)[::-1]
+    heights = model(nodes.reshape(-1, 2)).reshape(nodes.shape[:2])
+    outside = surfaces.footprint(points).depth(nodes.reshape(-1, 2)).reshape(heights.shape) < 0
+    slope = np.quantile(np.hypot(*np.gradient(heights))[~outside], 0.7)
+    shaded = LightSource().shade(heights, colormaps["terrain"], vert_exag=0.6 / slope)
+    shaded[outside] = 1.0
+    imsave(path, shaded)
 
 
 def load(path: Path) -> tuple[np.ndarray, np.ndarray]:
@@ -29,32 +55,38 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--explain", action="store_true", help="print what was chosen")
+    parser.add_argument("--gaps", action="store_true", help="the check points lie in gaps")
+    parser.add_argument("--pictures", type=Path, help="a folder for a picture of each surface")
     arguments = parser.parse_args()
     best = pandas.read_csv(arguments.folder / "peers.tsv", sep="\t", index_col="case")["best"]
 
-    print("| Case | Points | Error | Expected | Best peer | Ratio | Coverage |")
+    print("| Case | Points | Error | Best peer | Ratio | Coverage | Width |")
     print("|---|--:|--:|--:|--:|--:|--:|")
-    ratios, coverages = [], []
+    ratios, coverages, widths = [], [], []
     for case in arguments.cases or best.index:
         points, values = load(arguments.folder / f"{case}_fit.csv")
         model = engine.fit(points, values)
         checks, truth = load(arguments.folder / f"{case}_check.csv")
-        errors = truth - model(checks)
+        errors, spreads = truth - model(checks), model.uncertainty(checks)
         error = np.sqrt(np.mean(errors**2))
         ratios.append(error / best[case])
-        coverages.append(np.mean(np.abs(errors) <= 1.96 * model.uncertainty(checks)))
+        coverages.append(np.mean(np.abs(errors) <= 1.96 * spreads))
+        widths.append(np.sqrt(np.mean(spreads**2)) / error)
         print(
-            f"| {case} | {len(points):,} | {error:.4g} | {model.expected_error():.3g} "
-            f"| {best[case]:.4g} | {ratios[-1]:.3f} | {coverages[-1]:.1%} |",
+            f"| {case} | {len(points):,} | {error:.4g} | {best[case]:.4g} "
+            f"| {ratios[-1]:.3f} | {coverages[-1]:.1%} | {widths[-1]:.2f} |",
             flush=True,
         )
         if arguments.explain:
             print(*model.explanation, file=sys.stderr)
-    mean = np.exp(np.mean(np.log(ratios)))
-    print(f"| Geometric mean | | | | | {mean:.3f} | |")
-    is_accurate = mean <= MOST_MEAN_RATIO and max(ratios) <= MOST_RATIO
-    is_honest = min(coverages) >= LEAST_COVERAGE and max(coverages) <= MOST_COVERAGE
-    return int(not (is_accurate and is_honest))
+        if arguments.pictures:
+            draw(model, points, arguments.pictures / f"{case}.png")
+    mean, width = np.exp(np.mean(np.log([ratios, widths]), axis=1))
+    print(f"| Geometric mean | | | | {mean:.3f} | | {width:.2f} |")
+    limits = IN_GAPS if arguments.gaps else NEAR
+    is_accurate = mean <= limits.mean_ratio and max(ratios) <= limits.ratio
+    is_honest = limits.coverage[0] <= min(coverages) and max(coverages) <= limits.coverage[1]
+    return int(not (is_accurate and is_honest and width <= limits.mean_width))
 
 
 if __name__ == "__main__":
