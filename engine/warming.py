@@ -17,6 +17,7 @@ def warm_up() -> None:
     points = np.random.default_rng(0).random((120, 2))
     jobs = [
         *(partial(_fit, points[:50], name) for name in ("auto", "partition_of_unity", "mls")),
+        partial(_fill_a_gap, points[:40]),
         partial(_solve_as_if_large, points),
         *(partial(_scan, method) for method in ("mls", "partition_of_unity")),
     ]
@@ -29,6 +30,13 @@ def _fit(points: Floats, method: str) -> None:
     model = fit(points, points[:, 0] ** 2, method=method)
     model(points)
     model.uncertainty(points)
+
+
+def _fill_a_gap(points: Floats) -> None:
+    plots = np.vstack([points, points + np.array([5.0, 0.0]), points + np.array([0.0, 5.0])])
+    model = fit(plots, np.abs(np.sin(40 * plots[:, 0])))
+    model.uncertainty(plots + 1)
+    model.expected_error()
 
 
 def _solve_as_if_large(points: Floats) -> None:

@@ -16,7 +16,8 @@ def of_choice(model: Model, scorer: Scorer, exact: bool) -> tuple[str, ...]:
         how = "each left out with its whole contour"
     elif not probes.is_plain:
         how = "some left out with the points around them, as if between tracks or clusters"
-    sentences = [f"Scored {len(scorer.scored)} candidates on {len(probes):,} points, {how}."]
+    count = len(set(probes.sites))
+    sentences = [f"Scored {len(scorer.scored)} candidates on {count:,} points, {how}."]
     if grain := describe_grain(scorer.samples):
         sentences.append(grain)
     if settings.pooling:
