@@ -18,6 +18,8 @@ def of_choice(model: Model, scorer: Scorer, exact: bool) -> tuple[str, ...]:
         how = "some left out with the points around them, as if between tracks or clusters"
     count = len(set(probes.sites))
     sentences = [f"Scored {len(scorer.scored)} candidates on {count:,} points, {how}."]
+    if scorer.samples.gaps:
+        sentences[0] += " Gaps, as between tracks or in a lake, are scored apart."
     if grain := describe_grain(scorer.samples):
         sentences.append(grain)
     if settings.pooling:

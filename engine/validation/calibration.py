@@ -61,8 +61,13 @@ def calibrate(found: HeldOut | None, in_holes: bool) -> Calibration | None:
     if not usable.any():
         return None
     ratios = found.errors[usable] ** 2 / found.variances[usable]
+    places = found.probes.places[usable]
+    if in_holes and not places[:, 1:].any():
+        # On a curve, the nearest probes all have the same hole, and so make one and the same error.
+        nearer_half = KDTree(places).query(places, range(1, len(places) // 2 + 2))[1]
+        ratios = ratios[nearer_half].mean(axis=1)
     prior = _PRIOR_WEIGHT_IN_HOLES if in_holes else _PRIOR_WEIGHT
-    return Calibration(found.probes.places[usable], ratios, prior)
+    return Calibration(places, ratios, prior)
 
 
 def levelness(samples: Samples, probes: Probes, errors: Floats) -> Floats:

@@ -130,6 +130,8 @@ class Survey:
         # Or else a few outermost sites would stand for everything.
         moves = holes[:, None] * _in_ball(random, len(places), samples.dimension)
         sites = closest(samples.tree, places + moves)[0]
+        if samples.dimension == 1:  # where a rim is two sites, so some must lie behind it
+            sites[::3] = closest(samples.tree, samples.sites[sites[::3]] - 2 * moves[::3])[0]
         barred = samples.values[sites] if self.on_contours else np.full(len(sites), np.nan)
         if widths is not None:  # a random walk is as unknown there as in the middle of this hole
             holes = 2 * holes * np.maximum(1 - holes / widths, 0.5)
