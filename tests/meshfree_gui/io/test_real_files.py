@@ -28,6 +28,9 @@ def test_count_bounds_and_normals(path, entry):
     # Some manifests rounded text to float32, where the reader keeps every digit.
     precision = 1e-7 if re.search("ascii.*float32", entry["quirks"]) else 1e-12
     expected = np.array(entry["bbox"].split(), dtype=float)
+    # Others printed all six bounds to a fixed number of places, trailing zeros included.
+    padded = re.fullmatch(r"(-?\d+\.\d{6} ?){6}", entry["bbox"]) and "0 " in entry["bbox"] + " "
+    bounds = np.round(bounds, 6) if padded else bounds
     np.testing.assert_allclose(bounds, expected, rtol=precision, atol=1e-12)
     assert (cloud.normals is not None) == (entry["normals"] == "yes")
 
