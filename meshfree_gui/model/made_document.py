@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-
 import numpy as np
 
 from meshfree_gui.io import Cloud
@@ -20,7 +18,8 @@ def made_document(recipe: Recipe) -> Document:
     names = ("x", "y", "z")[: points.shape[1]]
     cloud = Cloud(points, names, columns=dict(zip(names, points.T, strict=True)))
     name = "Typed formula" if recipe.function == TYPED else FUNCTIONS[recipe.function].title
-    sections = {"made": asdict(recipe)}
+    keys = ("dimension", "layout", "count", "function", "formula", "noise", "seed")
+    sections = {"made": {key: getattr(recipe, key) for key in keys}}
     return Document(name, Source(), Dataset(cloud), picked=middle_row(sites), sections=sections)
 
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -35,7 +34,13 @@ from meshfree_gui.model.source import PROJECT_EXTENSION, Source
 
 PROJECT_FORMATS = {PROJECT_EXTENSION: "Meshfree project"}
 _OWN_SECTIONS = ("document", "cloud", "edits", "fit", "mesh", "pinned")
-_FIT_ARGUMENTS = frozenset(inspect.signature(engine.fit).parameters) - {"points", "values"}
+# Every key is spelled out here, so that renaming a field cannot change the format.
+_FIT_KEYS = frozenset(
+    {"method", "kernel", "radius", "degree", "smoothing", "neighbours", "anisotropy"}
+    | {"local_anisotropy", "pooling", "bounds", "blend", "slopes", "weights", "centres"}
+    | {"tolerance", "criterion", "levels", "base", "basis", "solver", "adaptive", "gaps"}
+    | {"gap_kernel"}
+)
 # The cloud's optional arrays: the shape of one row, and the type.
 _ARRAYS = {"values": ((), np.float64), "normals": ((3,), np.float64), "colours": ((3,), np.uint8)}
 
@@ -80,7 +85,7 @@ def _fit_sections(document: Document, shared: Cloud | None) -> dict[str, Any]:
         **({} if data.cloud is shared else {"cloud": _cloud_section(data.cloud)}),
         "edits": {"columns": data.columns, "left_out": data.left_out, "surface": document.surface},
         "fit": document.settings.as_keywords(),
-        "mesh": asdict(document.mesh),
+        "mesh": _mesh_section(document.mesh),
     }
 
 
@@ -89,7 +94,33 @@ def _cloud_section(cloud: Cloud) -> dict[str, Any]:
         {"name": name, "values": None if name in cloud.names else values}
         for name, values in cloud.columns.items()
     ]
-    return vars(cloud) | {"columns": columns, "sources": list(map(str, cloud.sources))}
+    return {
+        "points": cloud.points,
+        "names": cloud.names,
+        "values": cloud.values,
+        "normals": cloud.normals,
+        "colours": cloud.colours,
+        "columns": columns,
+        "skipped": cloud.skipped,
+        "skipped_rows": cloud.skipped_rows,
+        "notes": cloud.notes,
+        "doubtful": cloud.doubtful,
+        "crs": cloud.crs,
+        "sources": list(map(str, cloud.sources)),
+        "value_name": cloud.value_name,
+    }
+
+
+def _mesh_section(mesh: MeshSettings) -> dict[str, Any]:
+    return {
+        "footprint": mesh.footprint,
+        "distance": mesh.distance,
+        "resolution": mesh.resolution,
+        "fill_holes": mesh.fill_holes,
+        "isovalue": mesh.isovalue,
+        "slice_axis": mesh.slice_axis,
+        "slice_at": mesh.slice_at,
+    }
 
 
 def _fitted_document(name: str, sections: Mapping[str, Any], shared: Cloud | None) -> Document:
@@ -130,7 +161,7 @@ def _is_usable(name: str, value: Any, dimension: int) -> bool:
             check_request(dimension, AUTO, **{name: value})
     except engine.FitError:
         return False
-    return name in _FIT_ARGUMENTS
+    return name in _FIT_KEYS
 
 
 def _cloud(section: Mapping[str, Any]) -> Cloud:
@@ -162,7 +193,15 @@ def _cloud(section: Mapping[str, Any]) -> Cloud:
 
 
 def _mesh(section: Mapping[str, Any]) -> MeshSettings:
-    mesh = MeshSettings(**{key: section[key] for key in vars(MeshSettings()) if key in section})
+    mesh = MeshSettings(
+        footprint=section.get("footprint", "hull"),
+        distance=section.get("distance"),
+        resolution=section.get("resolution"),
+        fill_holes=section.get("fill_holes", False),
+        isovalue=section.get("isovalue"),
+        slice_axis=section.get("slice_axis", "z"),
+        slice_at=section.get("slice_at"),
+    )
     is_sound = (
         mesh.footprint in FOOTPRINTS
         and (mesh.distance is None or mesh.distance > 0)

@@ -66,6 +66,25 @@ def test_the_scan_of_version_1_opens():
     assert radii == pytest.approx(2, abs=0.02)
 
 
+def test_the_keys_that_are_written_are_those_of_version_1(tmp_path):
+    save_project(load_project(SAMPLE), tmp_path / "a.meshfree")
+    tree = json.loads(np.load(tmp_path / "a.meshfree")["project.json"])
+    sections = tree.pop("sections")
+    assert tree == {"format": "meshfree-project", "version": 1, "essential": []}
+    (pinned,) = sections.pop("pinned")
+    assert {name: " ".join(section) for name, section in sections.items()} == {
+        "document": "name picked",
+        "cloud": "points names values normals colours columns skipped skipped_rows notes "
+        "doubtful crs sources value_name",
+        "edits": "columns left_out surface",
+        "fit": "method kernel anisotropy bounds",
+        "mesh": "footprint distance resolution fill_holes isovalue slice_axis slice_at",
+        "views": "quantities camera points",
+    }
+    assert list(pinned) == ["edits", "fit", "mesh"]
+    assert list(sections["cloud"]["columns"][0]) == ["name", "values"]
+
+
 def test_every_array_setting_and_unknown_section_survives(tmp_path):
     random = np.random.default_rng(0)
     points = random.random((9, 3)) + np.array([5e5, 5e6, 0])
