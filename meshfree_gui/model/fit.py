@@ -172,8 +172,12 @@ class Fit:
 
     @cached_property
     def default_isovalue(self) -> float:
-        values = self.document.values
-        return 0.0 if values.min() < 0 < values.max() else float(f"{np.median(values):.4g}")
+        """Zero if the values change sign, or else their median, with as few digits as will do."""
+        low, median, high = np.percentile(self.document.values, [0, 50, 100])
+        if low < 0 < high:
+            return 0.0
+        levels = (float(f"{median:.{digits}g}") for digits in range(4, 18))
+        return next(x for x in levels if low <= x <= high and abs(x - median) <= (high - low) / 100)
 
     def isovalue(self, mesh: MeshSettings) -> float:
         return self.default_isovalue if mesh.isovalue is None else mesh.isovalue
@@ -195,6 +199,22 @@ class Fit:
         if key not in self._footprints:
             self._footprints[key] = surfaces.footprint(self.document.sites, *key, model=self.model)
         return self._footprints[key]
+
+    def minus(self, other: Fit, mesh: MeshSettings, sites: np.ndarray) -> np.ndarray:
+        """NaN where the other surface has ended and this one has not."""
+        is_height = self.document.kind == "height"
+        extent = other.footprint(mesh).bounds if is_height else other.document.sites
+        # A mesh's edge follows its footprint only to within a fraction of a cell.
+        margin = 0.5 * np.ptp(extent, axis=0).min() / (mesh.resolution or self.default_resolution)
+        has_ended = other.depth(mesh, sites) < np.minimum(self.depth(mesh, sites), 0) - margin
+        return np.where(has_ended, np.nan, self.model(sites) - other.model(sites))
+
+    def depth(self, mesh: MeshSettings, sites: np.ndarray) -> np.ndarray:
+        """How far inside its footprint each site is. A curve or a volume ends at its box."""
+        if self.document.kind == "height":
+            return self.footprint(mesh).depth(sites)
+        low, high = self.document.sites.min(axis=0), self.document.sites.max(axis=0)
+        return np.asarray(np.minimum(sites - low, high - sites).min(axis=1))
 
     def describe(self) -> str:
         """The settings in force, chosen or given, in one line."""

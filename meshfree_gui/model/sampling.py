@@ -26,7 +26,7 @@ def surface(subject: Subject, resolution: int) -> Field:
     if subject.fit.document.kind in ("implicit", "volume"):
         if isinstance(subject, VolumeSubject):
             level = subject.fit.isovalue(subject.settings)
-            caption = f"Where {subject.value_name} is {level:g}. {caption}"
+            caption = f"Where {subject.value_name} is {level:.10g}. {caption}"
         plain = subject.drape(mesh, np.zeros(len(mesh.vertices)), ColourScale.about_zero(1), "")
         return replace(plain, caption=caption)
     # The data's range, not the surface's, so that a colour keeps its meaning through a refit.
@@ -56,21 +56,21 @@ def pinned(subject: Subject, resolution: int) -> Field:
 
 def difference(subject: Subject, resolution: int) -> Field:
     label = f"Difference in {subject.value_name}"
-    other = require_pin(subject.pin).model
-    return _departure(subject, resolution, other, label, "This fit minus the pinned one")
+    minus = partial(subject.fit.minus, require_pin(subject.pin), subject.settings)
+    return _departure(subject, resolution, minus, label, "This fit minus the pinned one")
 
 
 def true_error(subject: Subject, resolution: int) -> Field:
     truth = Recipe(**subject.fit.document.sections["made"]).truth()
-    return _departure(subject, resolution, truth, "True error", "The fit minus the truth")
+    model, meaning = subject.fit.model, "The fit minus the truth"
+    return _departure(subject, resolution, lambda x: model(x) - truth(x), "True error", meaning)
 
 
 def _departure(
-    subject: Subject, resolution: int, other: Function, label: str, meaning: str
+    subject: Subject, resolution: int, function: Function, label: str, meaning: str
 ) -> Field:
     mesh = subject.mesh(resolution)
-    sites = subject.sites_of(mesh)
-    values = subject.fit.model(sites) - other(sites)
+    values = function(subject.sites_of(mesh))
     reach = np.percentile(np.abs(_finite(values)), _COLOURED_PERCENTILE)
     scale = ColourScale.about_zero(max(reach, 1e-6 * _rounding(subject)))
     field = subject.drape(mesh, values, scale, label)

@@ -10,7 +10,7 @@ import numpy as np
 import engine
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.field import ColourScale
-from meshfree_gui.model.fit import Fit, Pin, require_pin
+from meshfree_gui.model.fit import Fit, require_pin
 
 HEIGHT = "height"
 
@@ -18,7 +18,7 @@ HEIGHT = "height"
 @dataclass(frozen=True)
 class Attribute:
     title: str
-    at: Callable[[Fit, Pin | None, np.ndarray], np.ndarray] | None
+    at: Callable[[Fit, Document, np.ndarray], np.ndarray] | None
     """At any sites, of a fit to values."""
     colour_map: str = "plasma"
     needs_pin: bool = False
@@ -54,7 +54,7 @@ ATTRIBUTES = {
     "curvature": Attribute("Curvature", None, "coolwarm", on_scan=engine.Reconstruction.curvature),
     "difference": Attribute(
         "Difference from the pinned fit",
-        lambda fit, pin, x: fit.model(x) - require_pin(pin).model(x),
+        lambda fit, document, x: fit.minus(require_pin(document.pin), document.mesh, x),
         "coolwarm",
         needs_pin=True,
     ),

@@ -57,7 +57,7 @@ class Products:
     def attribute(self, name: str, sites: np.ndarray) -> np.ndarray:
         if (at := ATTRIBUTES[name].at) is None:
             raise UsageError(f"Only a scan's mesh has the {name}.", "Choose another quantity.")
-        return at(self.fit, self.document.pin, sites)
+        return at(self.fit, self.document, sites)
 
     @property
     def footprint(self) -> surfaces.Footprint:
