@@ -41,8 +41,9 @@ class Check:
 
     def error(self, system: System) -> float:
         with np.errstate(all="ignore"):
+            is_zero = not system.coefficients.any()
             inner, edge = (
-                np.abs(data - system.basis.sum(tests, system.coefficients))
+                np.abs(data if is_zero else data - system.basis.sum(tests, system.coefficients))
                 for tests, data in (self._inner, self._edge)
             )
             misfits = [

@@ -23,6 +23,7 @@ from engine.progress import in_one_piece
 from engine.settings import Request
 
 _RESOLVED = 1e-13  # of the largest singular value; weaker modes are mostly rounding
+_CLOSE_CHECK = 50_000  # points, whose spacing a solution of zero is checked at
 
 
 def collocate(scheme: Scheme, request: Request, arguments: Mapping[str, Any]) -> Solution:
@@ -31,6 +32,8 @@ def collocate(scheme: Scheme, request: Request, arguments: Mapping[str, Any]) ->
     kernel = find_kernel(request.kernel or USUAL_KERNEL)
     _require_suitable(kernel, scheme.symmetric)
     system, error, tried = best_system(scheme, kernel, request, check)
+    if not error and not system.data.any():  # a narrow source may have escaped the check too
+        error = Check(scheme.problem, _CLOSE_CHECK).error(system)
     if not math.isfinite(error):
         raise UnstableFitError(
             "The collocation matrix is singular.", Remedy("Let the radius be chosen", radius=None)

@@ -61,8 +61,16 @@ class Solution(Model):
         method, radius = arguments["method"], arguments["radius"]
         settings = Settings(method, basis.kernel.name, radius, basis.degree)
         super().__init__(prepare(self.points, values), settings)
-        self._error_share = error / _height_of(values) if error else 0.0
-        if self._error_share > _DOUBTFUL_ERROR:
+        height = _height_of(values)
+        self._error_share = error / height if height else np.inf if error else 0.0
+        if error and not height:
+            text = (
+                f"The solution is zero, and wrong by about {rounded(error)}: the source and the "
+                "boundary data vanish at all the points, but not between them."
+            )
+            remedy = Remedy("Use more points, or give points where the data is not zero")
+            self.notes += (Note(text, warning=True, remedy=remedy),)
+        elif self._error_share > _DOUBTFUL_ERROR:
             text = (
                 f"The solution may be wrong by {rounded(error)}, or {self._error_share:,.0%} of "
                 "its range. Corners, jumps and thin layers converge slowly."

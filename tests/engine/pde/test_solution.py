@@ -121,3 +121,20 @@ def test_a_solve_can_be_cancelled(case):
 
     with engine.watch(watcher), pytest.raises(engine.Cancelled):
         pde.solve(CASES[case][0], **CASES[case][1])
+
+
+@pytest.mark.parametrize(("method", "radius"), [("symmetric", 0.02), ("kansa", 0.004)])
+def test_a_source_between_the_points_is_not_taken_for_none(method, radius):
+    def source(p):
+        return 1.0 * (np.linalg.norm(p - [0.62, 0.5], axis=1) < radius)
+
+    with pytest.warns(engine.FitWarning, match="vanish at all the points"):
+        solution = pde.solve(pde.Problem(pde.Rectangle(), source, dirichlet=0), method=method)
+    assert solution.diagnostics().trust == "poor"
+    assert solution.expected_error() > 0
+
+
+def test_a_problem_without_data_has_a_good_solution_of_zero():
+    solution = pde.solve(pde.Problem(DISC, dirichlet=0), points=50)
+    assert not solution(probes(DISC)).any()
+    assert (solution.notes, solution.diagnostics().trust) == ((), "good")
