@@ -11,6 +11,7 @@ from scipy.stats import special_ortho_group
 import engine
 from engine.methods import METHODS
 from engine.polynomials import monomial_powers, monomials
+from engine.samples import prepare
 from tests.engine.fields import grid, halton, rms, uniform, wave
 
 
@@ -21,11 +22,10 @@ class Promise:
     interpolates: bool = False
     reproduces: int = -1  # the degree
     order: float | None = None  # of convergence, away from the boundary
-    refits_exactly: bool = True  # leave-one-out is the same as fitting again
+    refit_error: float = 0.0  # of leave-one-out from fitting again, as a share of its size
     isotropic: bool = True
     sides: tuple = (13, 25, 49)  # of the grids on which it converges
     adapts: bool = False  # its centres depend on the values
-    refit_error: float = 0.2  # how far from refitting leave-one-out may be, if it is not exact
     extrapolates: bool = True  # its polynomials go on beyond the hull
 
     def fit(self, points, values, scale=1.0, **changes):
@@ -42,7 +42,7 @@ PROMISES = {
     ),
     "rbf, compact": Promise({"method": "rbf", "kernel": "wendland:3,1", "degree": 1}, 1.3, True, 1),
     "partition_of_unity": Promise(
-        {"method": "partition_of_unity", "kernel": "quintic"}, None, True, 2, 3, False, False
+        {"method": "partition_of_unity", "kernel": "quintic"}, None, True, 2, 3, 0.1, False
     ),
     "mls": Promise({"method": "mls", "degree": 2}, 6, False, 2, 3),
     "mls, nearest": Promise({"method": "mls", "degree": 1, "neighbours": 20}, None, False, 1, 2),
@@ -53,9 +53,8 @@ PROMISES = {
         False,
         0,
         2,
-        refits_exactly=False,
         sides=(25, 49, 97),
-        refit_error=0.02,
+        refit_error=0.011,
     ),
     "least_squares": Promise(
         {"method": "least_squares", "kernel": "cubic"}, None, False, 1, 4, sides=(9, 17, 33)
@@ -63,17 +62,9 @@ PROMISES = {
     "greedy": Promise(
         {"method": "greedy", "kernel": "cubic", "tolerance": 0.01}, None, False, 1, adapts=True
     ),
-    "multilevel": Promise(
-        {"method": "multilevel", "degree": 1}, 3, True, 1, 2, refits_exactly=False, refit_error=0.5
-    ),
+    "multilevel": Promise({"method": "multilevel", "degree": 1}, 3, True, 1, 2, refit_error=0.18),
     "multilevel, mls": Promise(
-        {"method": "multilevel", "base": "mls", "degree": 1},
-        3,
-        False,
-        1,
-        2,
-        refits_exactly=False,
-        refit_error=0.5,
+        {"method": "multilevel", "base": "mls", "degree": 1}, 3, False, 1, 2, refit_error=0.35
     ),
     "triangles": Promise({"method": "triangles"}, None, True, 1, 2, extrapolates=False),
 }
@@ -188,14 +179,22 @@ def test_leave_one_out_is_what_refitting_gives(promise, points):
 
     refitted = values[rows] - [refit(row) for row in rows]
     # Fitting again lays out patches and levels anew, so there the two can only be close.
-    assert rms(model.leave_one_out()[rows] - refitted) < (
-        1e-8 if promise.refits_exactly else promise.refit_error * rms(refitted)
-    )
+    assert rms(model.leave_one_out()[rows] - refitted) < 1e-8 + promise.refit_error * rms(refitted)
     if promise.adapts:
         return
     values[11] += 5
     changed = engine.fit(points, values, **model.settings)
     assert changed.leave_one_out()[11] - 5 == pytest.approx(model.leave_one_out()[11], abs=1e-7)
+
+
+@pytest.mark.parametrize("name", ["multilevel", "multilevel, mls"])
+def test_multilevel_leaves_out_exactly_a_twelfth_at_a_time(name, points):
+    values = wave(points) + 0.1 * uniform(len(points), 1)[:, 0]
+    model, hidden = PROMISES[name].fit(points, values), prepare(points, values).tree.order[5::12]
+    rest = np.delete(points, hidden, 0), np.delete(values, hidden)
+    radius = model.settings["radius"] * prepare(*rest).radius_holding(1) / model.spacing
+    refitted = engine.fit(*rest, **model.settings | {"radius": radius})(points[hidden])
+    np.testing.assert_allclose(model.leave_one_out()[hidden], values[hidden] - refitted, atol=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(2))
