@@ -7,23 +7,25 @@ numba's own parallel layer, that is safe to enter from several threads and compi
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 
 T = TypeVar("T")
 Watcher = Callable[[str, float], None]
 
-_POLL_SECONDS = 0.05
+POLL_SECONDS = 0.05
 _MANY_POINTS = 200_000
+_MAX_ABANDONED = 2  # so that one long call, once cancelled, does not hold up the next
 _WORKER = "engine-worker"
 _NOTHING_YET = ("Working", 0.0)
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _latest: ContextVar[tuple[str, float]] = ContextVar("latest", default=_NOTHING_YET)
+_abandoned: set[Future[Any]] = set()  # library calls that were cancelled, and still run
 
 
 class Cancelled(Exception):
@@ -78,7 +80,7 @@ def in_turn(stage: str, count: int, size: int) -> Iterator[slice]:
 
 def in_parallel(stage: str, work: Callable[[slice], T], count: int, size: int) -> list[T]:
     """`work` on slices of `range(count)`, in order. There is always at least one slice."""
-    if count <= size or threading.current_thread().name.startswith(_WORKER):
+    if count <= size or in_worker():
         return [work(piece) for piece in in_turn(stage, count, size)]
     pool = _pool(os.getpid())
     futures = [pool.submit(work, piece) for piece in _slices(count, size)]
@@ -89,8 +91,20 @@ def in_parallel(stage: str, work: Callable[[slice], T], count: int, size: int) -
             future.cancel()
 
 
+def in_worker() -> bool:
+    """Whether this is one of the threads of `in_parallel`."""
+    return threading.current_thread().name.startswith(_WORKER)
+
+
 def in_one_piece(stage: str, work: Callable[[], T]) -> T:
-    """Run a library call that cannot be split. Cancelling leaves it to finish unheard."""
+    """Run a library call that cannot be split. Cancelling leaves it to finish unheard.
+
+    Such calls keep their cores and their memory, so watched work waits while there are several.
+    """
+    report(stage, 0.0)
+    while _watcher.get() and len(running := _abandoned.copy()) >= _MAX_ABANDONED:
+        wait(running, POLL_SECONDS, FIRST_COMPLETED)
+        report(stage, 0.0)
     future: Future[T] = Future()
 
     def run() -> None:
@@ -100,7 +114,12 @@ def in_one_piece(stage: str, work: Callable[[], T]) -> T:
             future.set_exception(error)
 
     threading.Thread(target=run, daemon=True).start()
-    return _await(future, stage, 0.0)
+    try:
+        return _await(future, stage, 0.0)
+    finally:
+        if not future.done():
+            _abandoned.add(future)
+            future.add_done_callback(_abandoned.discard)
 
 
 def aside(work: Callable[[], T], count: int) -> T:
@@ -118,7 +137,7 @@ def _slices(count: int, size: int) -> list[slice]:
 
 def _await(future: Future[T], stage: str, fraction: float) -> T:
     report(stage, fraction)
-    while not wait([future], _POLL_SECONDS).done:
+    while not wait([future], POLL_SECONDS).done:
         report(stage, fraction)
     return future.result()
 
@@ -127,3 +146,7 @@ def _await(future: Future[T], stage: str, fraction: float) -> T:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool for each process, since a forked child inherits no threads."""
     return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, _WORKER)  # type: ignore[attr-defined]
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_abandoned.clear)

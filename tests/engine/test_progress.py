@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 import threading
@@ -32,20 +33,47 @@ def test_a_dense_solve_reports_its_progress_and_stops_part_way():
     assert fractions == sorted(fractions)
 
 
-def test_cancelling_does_not_wait_for_a_library_call():
-    release = threading.Event()
+def cancel_after(polls):
+    counter = itertools.count()
+    return lambda stage, fraction: next(counter) < polls or cancel(stage, fraction)
+
+
+@pytest.fixture
+def release():
+    event = threading.Event()
+    yield event
+    event.set()
+
+
+def test_cancelling_does_not_wait_for_a_library_call(release):
+    started = threading.Event()
+    with pytest.raises(engine.Cancelled), engine.watch(lambda *_: started.is_set() and cancel(*_)):
+        in_one_piece("Waiting", lambda: (started.set(), release.wait(60)))
+
+
+def test_a_library_call_is_not_started_once_the_work_is_cancelled():
+    started = threading.Event()
     with pytest.raises(engine.Cancelled), engine.watch(cancel):
-        in_one_piece("Waiting", release.wait)
-    release.set()
+        in_one_piece("Waiting", started.set)
+    assert not started.wait(0.1)
 
 
-def test_cancelling_does_not_wait_for_many_points_to_be_sorted(monkeypatch):
-    release = threading.Event()
-    monkeypatch.setattr("engine.samples.find_leaders", lambda *_: release.wait(60))
+def test_cancelled_library_calls_do_not_pile_up(release):
+    started = []
+    for _ in range(6):
+        with pytest.raises(engine.Cancelled), engine.watch(cancel_after(2)):
+            in_one_piece("Waiting", lambda: (started.append(1), release.wait(60)))
+    assert len(started) <= 2
+    with engine.watch(lambda *_: release.set()):
+        assert in_one_piece("Waiting", lambda: 7) == 7
+
+
+def test_cancelling_does_not_wait_for_many_points_to_be_sorted(monkeypatch, release):
+    started = threading.Event()
+    monkeypatch.setattr("engine.samples.find_leaders", lambda *_: (started.set(), release.wait(60)))
     points = uniform(200_000, 2)
-    with pytest.raises(engine.Cancelled), engine.watch(cancel):
+    with pytest.raises(engine.Cancelled), engine.watch(lambda *_: started.is_set() and cancel(*_)):
         engine.fit(points, points[:, 0])
-    release.set()
 
 
 def test_several_threads_can_fit_at_once():
