@@ -1,5 +1,6 @@
 """numba, with the engine's options and a cache that cannot go stale."""
 
+import ast
 import hashlib
 import re
 from collections.abc import Callable
@@ -12,7 +13,11 @@ import platformdirs
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-
+_ROOT = Path(__file__).parents[__name__.count(".")]  # the folder that holds the package
+# Parsing whole files would add a tenth of a second to each start.
+_IMPORT = re.compile(
+    rb"^(?:import engine\b.*|from (?:engine|\.)[\w.]* import (?:\([^)]*\)|.*))", re.M
+)
 # No entry point for Python and no reference counts: quicker to compile, and to call.
 _INNER = {"no_cpython_wrapper": True, "_nrt": False}
 
@@ -39,7 +44,7 @@ def _compile(function: F, **options: Any) -> F:
     root = Path(users_folder or platformdirs.user_cache_dir("meshfree"))
     try:
         # numba reads the folder while it decorates, so other packages never see the change.
-        config.CACHE_DIR = str(root / _digest(function.__module__))
+        config.CACHE_DIR = str(root / source_digest(function.__module__))
         return numba.njit(cache=True, **options)(function)
     except (OSError, RuntimeError):  # no source to hash, or nowhere to write
         return numba.njit(**options)(function)
@@ -48,9 +53,36 @@ def _compile(function: F, **options: Any) -> F:
 
 
 @cache
-def _digest(module: str) -> str:
-    """A hash of a module and the loops it imports: numba alone misses edits to those."""
-    path = Path(__file__).parents[2].joinpath(*module.split(".")).with_suffix(".py")
-    source = path.read_text(encoding="utf-8")
-    imported = re.findall(r"^from (engine\.(?:\w+\.)?loops\.\w+) import", source, re.MULTILINE)
-    return hashlib.sha256((source + "".join(map(_digest, imported))).encode()).hexdigest()[:16]
+def source_digest(module: str) -> str:
+    """A hash of a module and of all that it imports from the engine, however indirectly.
+
+    numba builds callees and constants into a loop, but looks for edits only in the loop's own file.
+    """
+    paths = [_ROOT.joinpath(*module.split(".")).with_suffix(".py")]
+    for each in paths:
+        paths.extend(new for new in _imports(each) if new not in paths)
+    return hashlib.sha256(b"".join(map(_source, paths))).hexdigest()[:16]
+
+
+@cache
+def _source(path: Path) -> bytes:
+    return path.read_bytes()
+
+
+@cache
+def _imports(path: Path) -> list[Path]:
+    """The engine's files that a module imports at its top level, which is all that a loop sees."""
+    found = []
+    for node in ast.parse(b"\n".join(_IMPORT.findall(_source(path)))).body:
+        if isinstance(node, ast.Import):
+            found += [_file(_ROOT, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base, module = path.parents[node.level - 1] if node.level else _ROOT, node.module or ""
+            for alias in node.names:  # each is a module, or something in one
+                found.append(_file(base, f"{module}.{alias.name}") or _file(base, module))
+    return [file for file in dict.fromkeys(found) if file]
+
+
+def _file(base: Path, module: str) -> Path | None:
+    stem = base.joinpath(*module.split("."))
+    return next(filter(Path.is_file, (stem.with_suffix(".py"), stem / "__init__.py")), None)
