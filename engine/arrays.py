@@ -1,5 +1,6 @@
-"""Array types, named once."""
+"""Array types, and small functions of numbers that every part uses."""
 
+import math
 from typing import TypeAlias
 
 import numpy as np
@@ -26,3 +27,14 @@ def root_mean_square(errors: Floats, weights: Floats | None = None) -> float:
         return float("nan")
     shares = None if weights is None else weights[finite]
     return float(np.sqrt(np.average(errors[finite] ** 2, weights=shares)))
+
+
+def significant(number: float, digits: int = 3) -> float:
+    """Rounded to so many figures, so that a chosen setting is exactly what is shown."""
+    return float(f"{number:.{digits}g}")
+
+
+def round_step(least: float) -> float:
+    """The least of 1, 2 or 5 times a power of ten that is no less than this."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
