@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
 
@@ -37,8 +37,8 @@ class Reconstruction(Mesh):
     """The mesh of a scan. Each method gives one value for each vertex."""
 
     settings: Mapping[str, Any]  # `reconstruct(points, normals, **settings)` is the same mesh
-    _scan: Scan = field(compare=False)
-    _field: MovingField = field(compare=False)
+    _scan: Scan
+    _field: MovingField
     _guessed: float = 0.0
 
     def __repr__(self) -> str:
@@ -160,12 +160,13 @@ def reconstruct(
     for note in notes:
         if note.warning:
             warnings.warn(str(note), FitWarning, stacklevel=2)
+    used = float(f"{scan.smoothing * scan.unit:.3g}") if noise is None else min(noise, scan.unit)
     settings = {
         "method": method,
         "kernel": record.name,
         "radius": radius,
         "degree": degree,
-        "smoothing": float(f"{scan.smoothing * scan.unit:.3g}") if noise is None else noise,
+        "smoothing": used,
         "resolution": scan.resolution,
         "fill_holes": bool(fill_holes),
     }

@@ -106,6 +106,7 @@ def prepare(
         (missing, f"Left out {counted(missing, 'point')}: not finite."),
         (pooling, f"Averaged the points into {len(sites):,}, as they lie closer than {cause}."),
         (strays, f"Left out {counted(strays, 'stray point')}."),
+        ((smoothing or 0) > unit, "Reduced the smoothing to the size of the scan."),
         (level > 0.02 * found.spacing, f"Smoothed away noise of about {rounded(level * unit)}."),
     ]
     notes = [Note(text) for applies, text in texts if applies]

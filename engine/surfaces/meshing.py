@@ -18,7 +18,7 @@ from engine.surfaces.footprints import Footprint, Outline
 _BYTES_PER_NODE = 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mesh:
     """Triangles, and what is worth knowing of how they were made."""
 

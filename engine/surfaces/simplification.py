@@ -18,7 +18,7 @@ from engine.surfaces.meshing import Mesh, check_mesh
 _STAGE = "Simplifying"
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Simplified(Mesh):
     """A mesh on some of the vertices of another."""
 

@@ -12,7 +12,7 @@ from engine.surfaces import topology
 from engine.surfaces.meshing import Mesh, check_mesh
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Solid(Mesh):
     """A height field's mesh, closed by walls and a level base."""
 

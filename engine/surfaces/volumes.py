@@ -21,7 +21,7 @@ from engine.surfaces.meshing import Mesh
 _SEARCH_NODES = 32  # along the longest side, on which the level is first looked for
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Slice(Mesh):
     """A flat mesh through a fit in 3-D."""
 

@@ -90,7 +90,7 @@ def test_it_has_the_shape_that_it_declares(phi):
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_it_is_definite_where_it_says_and_above_its_bound(phi, dimension):
     if dimension > phi.max_dimension:
-        return
+        pytest.skip(f"{phi.name} claims nothing in {dimension} dimensions")
     for seed, spacings in enumerate((0.5, 1.5, 4)):
         points = (halton(25, dimension) + uniform(1, dimension, seed)) % 1
         radius = spacings * 25 ** (-1 / dimension) / (1 if phi.compact else 4)

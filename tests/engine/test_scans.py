@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -341,3 +342,14 @@ def test_real_scans(name, watertight, genus):
     report = mesh_report(mesh)
     assert (report.manifold, report.watertight, report.genus) == (True, watertight, genus)
     assert np.quantile(mesh.distance(), 0.99) < 2 * mesh.spacing
+
+
+def test_smoothing_beyond_the_size_of_the_scan_is_reported_as_it_was_used():
+    points = np.random.default_rng(0).normal(size=(300, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    with warnings.catch_warnings(action="ignore", category=engine.FitWarning):
+        mesh = engine.reconstruct(points, points, method="mls", smoothing=50, resolution=20)
+        again = engine.reconstruct(points, points, **mesh.settings)
+    assert mesh.settings["smoothing"] == pytest.approx(2, rel=0.02)
+    assert any("Reduced the smoothing" in note.text for note in mesh.notes)
+    np.testing.assert_array_equal(again.vertices, mesh.vertices)

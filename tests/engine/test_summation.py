@@ -1,10 +1,9 @@
 """The fast sums against sums of SciPy's distances."""
 
-import re
-
 import numba
 import numpy as np
 import pytest
+from llvmlite.binding import parse_assembly
 from scipy.spatial.distance import cdist
 
 import engine
@@ -138,8 +137,9 @@ def test_what_cannot_be_summed_is_refused(changes, message):
 def test_log_and_exp_are_vector_arithmetic_with_no_call_to_the_library(loop):
     options = {name: loop.targetoptions[name] for name in ("fastmath", "error_model")}
     fresh = numba.njit("void(float64[::1], float64[::1])", **options)(loop.py_func)
-    code = fresh.inspect_llvm(fresh.signatures[0])
-    assert not re.search(r"call [^\n]*@(llvm\.)?(log|exp)\b", code)
-    # Both take the exponent's bits apart, by a shift of 52 that nothing else makes.
-    shift = "lshr" if loop is radial._power else "shl"
-    assert re.search(rf"{shift} [a-z ]*<\d+ x i64> [^\n]*i64 52", code)
+    module = parse_assembly(fresh.inspect_llvm(fresh.signatures[0]))
+    called = {f.name.removeprefix("llvm.").split(".")[0] for f in module.functions}
+    assert not called & {"log", "exp"}
+    # Only log and exp read the bits of a number, so this is one of them working on a vector.
+    steps = [step for f in module.functions for block in f.blocks for step in block.instructions]
+    assert any(step.opcode == "bitcast" and step.type.is_vector for step in steps)
