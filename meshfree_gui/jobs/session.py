@@ -14,7 +14,7 @@ from PySide6.QtCore import QObject, Signal
 from engine.diagnostics.report import Diagnostics
 from engine.diagnostics.verdict import Verdict
 from meshfree_gui.jobs import tasks
-from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.jobs.worker import Worker, Writer
 from meshfree_gui.model.blunders import Blunders
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.document import Document
@@ -65,6 +65,8 @@ class Session(QObject):
         """Of `fit`, by their names in `FINDINGS`. A notice says why there is none."""
         self.verdict: Verdict | Notice | None = None
         self.history: History | None = None
+        self.may_replace: Callable[[], bool] = lambda: True
+        """Asked when a document has been read, as the open one may have changed meanwhile."""
         self._checked_fit: Fit | None = None
         self._wanted: set[str] = set()
         self._quantities: tuple[str, ...] = ()
@@ -75,16 +77,16 @@ class Session(QObject):
 
         self.reader = Worker("read", self)
         self.fitter = Worker("fit", self)
-        self.exporter = Worker("export", self)
-        self.saver = Worker("save", self)
+        self.exporter = Writer("export", self)
+        self.saver = Writer("save", self)
         self.workers = (self.reader, self.fitter, self.exporter, self.saver)
         self.reader.produced.connect(self._take_reading)
         self.reader.failed.connect(self.report)
-        self.saver.failed.connect(self.report)
+        self.saver.failed.connect(self.report_too)
         self.fitter.produced.connect(self._take_result)
         self.fitter.failed.connect(self._take_failure)
         self.exporter.produced.connect(self._take_written)
-        self.exporter.failed.connect(self.report)
+        self.exporter.failed.connect(self.report_too)
         for worker in self.workers:
             worker.busy_changed.connect(self._announce_if_settled)
 
@@ -237,7 +239,8 @@ class Session(QObject):
 
     def export(self, products: Products, path: Path, at: Path | None = None) -> None:
         self.report()
-        self.exporter.submit(partial(tasks.export, products, path, at), f"Exporting {path.name}")
+        job = partial(tasks.export, products, path, at)
+        self.exporter.write(job, path, f"Exporting {path.name}")
 
     def cancel(self, worker: Worker) -> None:
         if not worker.is_busy:
@@ -325,7 +328,8 @@ class Session(QObject):
 
     def _take_reading(self, result: Document | tasks.Reread) -> None:
         if isinstance(result, Document):
-            self._take_document(result)
+            if self.may_replace():
+                self._take_document(result)
             return
         assert self.document
         data = Dataset(result.cloud)
@@ -340,8 +344,9 @@ class Session(QObject):
         self.subject = self.highlight = self.verdict = self._fit_notice = None
         self.samples, self.findings, self.default_resolution = {}, {}, None
         self.history = History(document)
+        # A write may have failed during the reading.
+        notices = [*(n for n in self._messages if n.severity != "note"), *document.notices]
         self._adopt(document)
-        notices = list(document.notices)
         if document.cloud.doubtful and not document.source.is_project:
             notices.append(Notice("note", " ".join(document.cloud.notes), offers_import=True))
         self.report(*notices)
@@ -391,7 +396,7 @@ class Session(QObject):
 
     def _take_written(self, written: Written) -> None:
         # What the engine says of the mesh is on screen already; what the file needed is news.
-        self.report(*written.file_notices)
+        self.report(*self._messages, *written.file_notices)
         self.exported.emit(written)
 
     def _announce_if_settled(self) -> None:

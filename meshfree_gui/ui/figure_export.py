@@ -13,6 +13,7 @@ from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QGraphicsView, QProgressDialog, QWidget
 
 from meshfree_gui.io import atomic_path
+from meshfree_gui.jobs.worker import not_written
 from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
 from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
 from meshfree_gui.ui.files import save_picture
@@ -54,10 +55,10 @@ def save_plot(widget: QWidget, path: Path) -> None:
 class Sweep(QObject):
     """Applies each value in turn, waits for `settled`, and films the widget.
 
-    `apply` must lead to `settled` every time. `finished` gives a Notice, or None if cancelled.
+    `apply` must lead to `settled` every time. `finished` says how it ended.
     """
 
-    finished = Signal(object)
+    finished = Signal(Notice)
 
     def __init__(
         self,
@@ -73,7 +74,7 @@ class Sweep(QObject):
         self._pictures: list[Image.Image] = []
         self._is_over = False
         self.dialog = QProgressDialog("Filming the sweep…", "Cancel", 0, len(values), widget)
-        self.dialog.setWindowModality(Qt.WindowModality.WindowModal)
+        self.dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
         self.dialog.canceled.connect(self.stop)
         self.dialog.show()
         # A moment later, so that the layout has caught up with the result.
@@ -88,7 +89,7 @@ class Sweep(QObject):
             self.dialog.hide()
             self.dialog.deleteLater()
             self.deleteLater()
-            self.finished.emit(outcome)
+            self.finished.emit(outcome or not_written(self._path))
 
     def _film(self) -> None:
         if self._is_over:

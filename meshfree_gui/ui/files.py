@@ -1,4 +1,4 @@
-"""Asking for the names of files, and saving pictures."""
+"""Asking for the names of files, waiting for them to be written, and saving pictures."""
 
 from __future__ import annotations
 
@@ -6,11 +6,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 
-from PySide6.QtWidgets import QFileDialog, QWidget
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from meshfree_gui.io import READ_FORMATS, FileError, atomic_path
+from meshfree_gui.jobs.worker import Writer
 from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
 from meshfree_gui.model.project import PROJECT_FORMATS
+
+_PATIENCE_MILLISECONDS = 500
 
 
 def ask_to_open(parent: QWidget, folder: Path) -> list[Path]:
@@ -42,6 +46,34 @@ def ask_to_save(parent: QWidget, title: str, stem: Path, formats: Mapping[str, s
     path = Path(dialog.selectedFiles()[0]) if dialog.exec() else None
     dialog.deleteLater()
     return path
+
+
+def finish_writing(parent: QWidget, writer: Writer) -> bool:
+    """Wait for its files. False if one fails, or if the user would rather go back."""
+    if not writer.is_busy:
+        return True
+    failures: list[object] = []
+    hearing = writer.failed.connect(lambda notice: failures.append(notice))
+    loop = QEventLoop()
+    writer.busy_changed.connect(loop.quit)
+    QTimer.singleShot(_PATIENCE_MILLISECONDS, loop, loop.quit)
+    loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    is_stopped = False
+    if writer.is_busy:
+        text = f"“{writer.paths[-1].name}” is still being written."
+        cancel = QMessageBox.StandardButton.Cancel
+        box = QMessageBox(QMessageBox.Icon.Question, "Meshfree", text, cancel, parent)
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setInformativeText("Meshfree will go on as soon as it is done.")
+        stop = box.addButton("Stop Writing", QMessageBox.ButtonRole.DestructiveRole)
+        box.setDefaultButton(cancel)
+        writer.busy_changed.connect(box.accept)
+        box.exec()
+        box.deleteLater()
+        if is_stopped := box.clickedButton() is stop:
+            writer.cancel()
+    writer.failed.disconnect(hearing)
+    return is_stopped or not (writer.is_busy or failures)
 
 
 def save_picture(widget: QWidget, path: Path) -> None:

@@ -40,7 +40,8 @@ class Filming(QObject):
 
     def can_sweep(self, setting: str) -> bool:
         control = getattr(self._window.fit_panel, setting)
-        return bool(self._session.current_fit and control.isEnabled() and control.isVisible())
+        is_ready = self._session.current_fit and not self._session.reader.is_busy
+        return bool(is_ready and control.isEnabled() and control.isVisible())
 
     def export_plot(self) -> None:
         plot, document = self.plot, self._session.document
@@ -71,11 +72,10 @@ class Filming(QObject):
             self.sweep = Sweep(window.views, values, apply, session.settled, path)
             self.sweep.finished.connect(partial(self._end_sweep, document))
 
-    def _end_sweep(self, before: Document, outcome: Notice | None) -> None:
+    def _end_sweep(self, before: Document, outcome: Notice) -> None:
         self.sweep = None
         self._session.edit(before)
-        if outcome:
-            self._session.report(outcome)
+        self._session.report(outcome)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:

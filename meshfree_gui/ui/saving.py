@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from PySide6.QtCore import QEventLoop, QObject, Qt, Signal
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtCore import QObject, Qt, Signal
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 from meshfree_gui.jobs.recovery import Recovery
 from meshfree_gui.model.document import Document
@@ -18,6 +18,7 @@ from meshfree_gui.model.output.exports import require_destination, require_forma
 from meshfree_gui.model.progress import Report
 from meshfree_gui.model.project import PROJECT_FORMATS, save_project
 from meshfree_gui.model.source import Source
+from meshfree_gui.ui.files import finish_writing
 from meshfree_gui.ui.viewing.arrangement import with_views
 
 if TYPE_CHECKING:
@@ -37,6 +38,11 @@ class Saving(QObject):
         self._window, self._session = window, window.session
         self._saved: Document | None = None
         self._kept: Document | None = None
+        self._let_go: Document | None = None
+        """The work that the user agreed to lose to what is being read."""
+        self._session.may_replace = self._may_replace
+        self._session.reader.must_wait = self._is_in_use
+        self._session.reader.submitted.connect(self._note_consent)
         self._session.opened.connect(self._take_opened)
         self._session.document_changed.connect(self._follow)
         self._session.saver.produced.connect(self._take_saved)
@@ -48,8 +54,8 @@ class Saving(QObject):
         return bool(history and not (self._saved and history.present.has_same_work(self._saved)))
 
     def save(self) -> None:
-        if self.path:
-            self._write(self.path)
+        if path := next(reversed(self._session.saver.paths), self.path):
+            self._write(path)
         else:
             self.save_as()
 
@@ -59,7 +65,8 @@ class Saving(QObject):
 
     def may_discard(self) -> bool:
         """Whether the document may go: it is saved, now or before, or the user lets it go."""
-        self._finish_saving()
+        if not finish_writing(self._window, self._session.saver):
+            return False
         if not self.is_unsaved:
             return True
         box = self._question(f"Save the changes to “{self._snapshot().name}”?")
@@ -70,7 +77,7 @@ class Saving(QObject):
         box.deleteLater()
         if answer == _BUTTON.Save:
             self.save()
-            self._finish_saving()
+            finish_writing(self._window, self._session.saver)
         return answer == _BUTTON.Discard or not self.is_unsaved
 
     def offer_lost_work(self) -> bool:
@@ -84,7 +91,7 @@ class Saving(QObject):
             box.setDefaultButton(recover)
             box.exec()
             box.deleteLater()
-            if box.clickedButton() is recover:
+            if box.clickedButton() is recover and self.may_discard():
                 self._session.open(Source((work.path,)))
                 return True
             if box.clickedButton() is discard:
@@ -103,17 +110,31 @@ class Saving(QObject):
 
     def _write(self, path: Path) -> None:
         self._session.report()
-        self._session.saver.submit(partial(_save, self._snapshot(), path), f"Saving {path.name}")
+        self._let_go = None
+        job = partial(_save, self._snapshot(), path)
+        self._session.saver.write(job, path, f"Saving {path.name}")
 
-    def _finish_saving(self) -> None:
-        while self._session.saver.is_busy:
-            loop = QEventLoop()
-            self._session.saver.busy_changed.connect(loop.quit)
-            loop.exec(QEventLoop.ProcessEventsFlag.ExcludeUserInputEvents)
+    def _note_consent(self) -> None:
+        history = self._session.history
+        self._let_go = history.present if history else None
+
+    @property
+    def _has_new_work(self) -> bool:
+        history = self._session.history
+        is_let_go = history and self._let_go and history.present.has_same_work(self._let_go)
+        return self.is_unsaved and not is_let_go
+
+    def _is_in_use(self) -> bool:
+        """A save, a dialog or a drag that began on one document must not end on another."""
+        is_dragging = self._has_new_work and bool(QApplication.mouseButtons())
+        return self._session.saver.is_busy or is_dragging or bool(QApplication.activeModalWidget())
+
+    def _may_replace(self) -> bool:
+        return not self._has_new_work or self.may_discard()
 
     def _take_opened(self) -> None:
         assert self._session.document
-        self._saved, self.path = self._session.document, None
+        self._saved, self.path, self._let_go = self._session.document, None, None
         source = self._saved.source
         if self.recovery.path and self.recovery.path.parent in (p.parent for p in source.paths):
             self._kept, self._saved = self._saved, None

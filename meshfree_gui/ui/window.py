@@ -133,8 +133,11 @@ class MainWindow(QMainWindow):
         return files.ask_to_save(self, title, self.folder / f"{stem}{ending}", formats)
 
     def cancel(self) -> None:
-        for worker in self.session.workers:
-            self.session.cancel(worker)
+        """Whoever stops a fit does not mean to lose a file, so writes go on while one runs."""
+        session = self.session
+        computing = [worker for worker in (session.reader, session.fitter) if worker.is_busy]
+        for worker in computing or session.workers:
+            session.cancel(worker)
 
     def show_diagnostics(self, shown: bool) -> None:
         self.shows_diagnostics = shown
@@ -170,13 +173,21 @@ class MainWindow(QMainWindow):
         self.opening.open_paths(sorted(local_files(event.mimeData())))
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if self._asks_on_closing and not (self.saving.may_discard() and self.lessons.may_close()):
+        if self._asks_on_closing and not self._may_close():
             event.ignore()
             return
         self._asks_on_closing = False
         if self.views.views:  # none are left if it is closed a second time
             self._release()
         super().closeEvent(event)
+
+    def _may_close(self) -> bool:
+        return (
+            self.filming.sweep is None
+            and files.finish_writing(self, self.session.exporter)
+            and self.saving.may_discard()
+            and self.lessons.may_close()
+        )
 
     def _release(self) -> None:
         self.presentation.setChecked(False)

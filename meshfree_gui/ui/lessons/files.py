@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from engine.errors import counted
 from meshfree_gui.io import MESH_FORMATS, write_mesh
-from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.jobs.worker import Writer
 from meshfree_gui.lessons.controls import Slider
 from meshfree_gui.lessons.figures import Surface
 from meshfree_gui.lessons.lesson import State
@@ -23,7 +23,7 @@ from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
 from meshfree_gui.model.progress import Report
 from meshfree_gui.model.project import PROJECT_FORMATS
 from meshfree_gui.ui.figure_export import ANIMATION_FORMATS, PLOT_FORMATS, Sweep, save_plot
-from meshfree_gui.ui.files import ask_to_save, save_picture
+from meshfree_gui.ui.files import ask_to_save, finish_writing, save_picture
 from meshfree_gui.ui.lessons.cards import PlotCard, TableCard
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Files(QObject):
         self._window, self._runner = window, window.runner
         self._folder = Path.cwd()
         self._saved_notes: dict[str, str] = {}
-        self.worker = Worker("lesson-export", self)
+        self.worker = Writer("lesson-export", self)
         self.worker.produced.connect(window.tell)
         self.worker.failed.connect(window.tell)
 
@@ -72,6 +72,10 @@ class Files(QObject):
                 save_lesson(Saved(lesson, self._runner.state, notes), self._runner.frame, path)
                 self._saved_notes[lesson.name] = notes
 
+    def may_close(self) -> bool:
+        is_written = self.sweep is None and finish_writing(self._window, self.worker)
+        return is_written and self.may_discard()
+
     def may_discard(self, name: str | None = None) -> bool:
         """The notes of one lesson or of all, after asking if any are not saved."""
         unsaved = [
@@ -101,7 +105,7 @@ class Files(QObject):
         if path := self._ask("Export Mesh", MESH_FORMATS):
             with self._telling("Making the mesh…"):
                 require_format(path, MESH_FORMATS)
-                self.worker.submit(partial(_write_mesh, surface, path), "Making the mesh")
+                self.worker.write(partial(_write_mesh, surface, path), path, "Making the mesh")
 
     def export_sweep(self, slider: Slider) -> None:
         runner, values = self._runner, slider.sweep(_MOST_FRAMES)
@@ -111,11 +115,10 @@ class Files(QObject):
                 self.sweep = Sweep(self._window.stage, values, apply, runner.settled, path)
                 self.sweep.finished.connect(partial(self._end_sweep, before))
 
-    def _end_sweep(self, before: State, outcome: Notice | None) -> None:
+    def _end_sweep(self, before: State, outcome: Notice) -> None:
         self.sweep = None
         self._runner.set_state(before)
-        if outcome:
-            self._window.tell(outcome)
+        self._window.tell(outcome)
 
     def _ask(self, title: str, formats: Mapping[str, str]) -> Path | None:
         path = ask_to_save(self._window, title, self._folder / self._runner.lesson.name, formats)

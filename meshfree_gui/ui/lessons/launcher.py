@@ -34,8 +34,8 @@ class Lessons:
         return is_lesson
 
     def may_close(self) -> bool:
-        """After asking, if there are notes that are not saved."""
-        return self.window is None or self.window.files.may_discard()
+        """After asking, if there are notes or files that are not saved."""
+        return self.window is None or self.window.files.may_close()
 
     def close(self) -> None:
         """For good and without asking, as the application ends."""

@@ -139,7 +139,7 @@ class LessonWindow(QMainWindow):
         self.board.release()
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        if not self.files.may_discard():
+        if not self.files.may_close():
             event.ignore()
             return
         self.menus.presentation.setChecked(False)

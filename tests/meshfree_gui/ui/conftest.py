@@ -74,10 +74,22 @@ class Gate:
 
 
 @pytest.fixture
-def gate(window):
-    gate = Gate()
-    yield gate
-    gate.open()
+def gates(window):
+    """Makes gates, which are opened before the window is closed."""
+    made = []
+
+    def make():
+        made.append(Gate())
+        return made[-1]
+
+    yield make
+    for gate in made:
+        gate.open()
+
+
+@pytest.fixture
+def gate(gates):
+    return gates()
 
 
 @pytest.fixture

@@ -65,7 +65,9 @@ def test_an_export_survives_a_refit_and_a_cancelled_one_leaves_no_file(
     activity = window.activities[window.session.exporter]
     user.wait_until(activity.isVisible)
     user.click(activity.cancel)
-    user.wait_until(gate.cancelled.is_set)
+    user.wait()
+    assert gate.cancelled.is_set()
+    assert "“cancelled.ply” was not written" in user.banner
 
     gate.shut()
     export(user, folder / "kept.ply")

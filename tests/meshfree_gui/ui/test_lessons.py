@@ -15,7 +15,8 @@ from PySide6.QtWidgets import QApplication, QMenu
 
 from meshfree_gui.cli import main
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.ui.lessons import Lessons
+from meshfree_gui.ui.lessons import Lessons, files
+from tests.meshfree_gui.ui.conftest import Gate
 from tests.meshfree_gui.ui.user import LEFT, PLAIN, User, array_of, changed_share, coloured_share
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
@@ -216,6 +217,21 @@ def test_figures_a_mesh_and_a_sweep_are_exported(student, tmp_path):
     student.wait_until(lambda: window.files.sweep is None)
     assert Image.open(tmp_path / "steps.gif").n_frames == 4
     assert window.runner.state["steps"] == 2
+
+
+def test_closing_waits_for_every_mesh(lessons, student, tmp_path, monkeypatch):
+    window, gate = student.window, Gate()
+    monkeypatch.setattr(files, "write_mesh", gate.guard(files.write_mesh))
+    student.open("collocation")
+    gate.shut()
+    for name in ("a.ply", "b.ply"):
+        student.export(window.menus.meshes, "Solution", tmp_path / name)
+    for close in (window.close, lessons.may_close):
+        student.press_in_next_question("Cancel")
+        assert not close()
+    gate.open()
+    assert window.close()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.ply", "b.ply"]
 
 
 def test_presentation_mode_enlarges_the_type_and_escape_ends_it(student):

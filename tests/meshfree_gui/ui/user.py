@@ -108,12 +108,12 @@ class User:
         QTimer.singleShot(0, self.window, attempt)
 
     def answer_next_dialog(self, text, kind=QDialog):
-        def answer(dialog):
-            box = dialog.findChild(QLineEdit, "fileNameEdit") or dialog.findChild(QLineEdit)
-            box.setText(str(text))
-            QTest.keyClick(box, Qt.Key.Key_Return)
+        self.in_next_dialog(lambda dialog: self.name_file(dialog, text), kind)
 
-        self.in_next_dialog(answer, kind)
+    def name_file(self, dialog, text):
+        box = dialog.findChild(QLineEdit, "fileNameEdit") or dialog.findChild(QLineEdit)
+        box.setText(str(text))
+        QTest.keyClick(box, Qt.Key.Key_Return)
 
     def press_in_next_question(self, title):
         asked = []
