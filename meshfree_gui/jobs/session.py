@@ -14,7 +14,7 @@ from PySide6.QtCore import QObject, Signal
 from engine.diagnostics.report import Diagnostics
 from engine.diagnostics.verdict import Verdict
 from meshfree_gui.jobs import tasks
-from meshfree_gui.jobs.worker import Worker, Writer
+from meshfree_gui.jobs.worker import Throttle, Worker, Writer
 from meshfree_gui.model.blunders import Blunders
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.document import Document
@@ -70,7 +70,7 @@ class Session(QObject):
         self._checked_fit: Fit | None = None
         self._wanted: set[str] = set()
         self._quantities: tuple[str, ...] = ()
-        self._held: Document | None = None
+        self._throttle = Throttle(self._adopt, self._awaits_preview)
         self._fitting: Document | None = None
         self._fit_notice: Notice | None = None
         self._messages: tuple[Notice, ...] = ()
@@ -172,10 +172,7 @@ class Session(QObject):
         self.history.record(document, is_dragging=after_preview)
         if as_draft:
             document = replace(document, draft=draft_of(document, self.fit))
-        if after_preview and self._awaits_preview():
-            self._held = document
-        else:
-            self._adopt(document)
+        self._throttle.request(document, is_dragging=after_preview)
 
     def undo(self) -> None:
         if self.history:
@@ -198,7 +195,8 @@ class Session(QObject):
         self._refresh()
 
     def _adopt(self, document: Document) -> None:
-        previous, self.document, self._held = self.document, document, None
+        self._throttle.drop()
+        previous, self.document = self.document, document
         if not (self.has_stalled and previous and previous.has_same_fit(document)):
             self._fit_notice = None
         self._messages = ()
@@ -246,7 +244,7 @@ class Session(QObject):
         if not worker.is_busy:
             return
         if worker is self.fitter:
-            self._held = None
+            self._throttle.drop()
             self._fit_notice = self._fit_notice or (
                 _CANCELLED_DRAWING if self.current_fit else _CANCELLED_FIT
             )
@@ -376,13 +374,11 @@ class Session(QObject):
         else:
             self.findings[result.name] = result.outcome
         self.notices_changed.emit()
-        if self._held and not self._awaits_preview():
-            self._adopt(self._held)
+        self._throttle.resume()
 
     def _take_failure(self, notice: Notice) -> None:
         self._fitting = None
-        if self._held:
-            self._adopt(self._held)
+        if self._throttle.flush():
             return
         is_first_failure = self._fit_notice is None
         self._fit_notice = notice

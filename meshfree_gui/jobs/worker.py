@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Generic, TypeVar
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
@@ -16,6 +17,7 @@ from meshfree_gui.model.progress import Report
 
 Job = Callable[[Report], Iterable[object]]
 """Runs in the background and yields its results as they come."""
+_T = TypeVar("_T")
 _RETRY_MILLISECONDS = 50
 
 
@@ -156,6 +158,37 @@ class Writer(Worker):
             for result in outcome:
                 self.produced.emit(result)
         self._set_busy(bool(self.paths))
+
+
+class Throttle(Generic[_T]):
+    """Paces a drag: if each of its steps cancelled the last, none would ever be seen.
+
+    While `is_waiting` for the first picture of one step, only the newest of the next is kept.
+    """
+
+    def __init__(self, start: Callable[[_T], None], is_waiting: Callable[[], bool]) -> None:
+        self._start, self._is_waiting = start, is_waiting
+        self._held: _T | None = None
+
+    def request(self, step: _T, *, is_dragging: bool = False) -> None:
+        self._held = step
+        if not (is_dragging and self._is_waiting()):
+            self.flush()
+
+    def resume(self) -> None:
+        """Call this when a result has come."""
+        if not self._is_waiting():
+            self.flush()
+
+    def flush(self) -> bool:
+        """Start the step that is held, and return whether there was one."""
+        step, self._held = self._held, None
+        if step is not None:
+            self._start(step)
+        return step is not None
+
+    def drop(self) -> None:
+        self._held = None
 
 
 def not_written(path: Path) -> Notice:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.jobs.worker import Throttle, Worker
 from meshfree_gui.lessons.figures import Frame
 from meshfree_gui.lessons.lesson import Lesson, State
 from meshfree_gui.model.notices import Notice, UsageError
@@ -30,7 +30,8 @@ class Runner(QObject):
         self.lesson, self.state = lesson, lesson.start()
         self.frame: Frame | None = None
         self.problem: Notice | None = None
-        self._awaits_frame = self._is_behind = False
+        self._awaits_frame = False
+        self._throttle = Throttle(self._start, lambda: self._awaits_frame)
         self.worker = Worker("lesson", self)
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._fail)
@@ -48,10 +49,7 @@ class Runner(QObject):
     def set_state(self, state: State, *, is_passing: bool = False) -> None:
         self.state = state
         self.state_changed.emit()
-        if is_passing and self._awaits_frame:
-            self._is_behind = True
-        else:
-            self._start()
+        self._throttle.request(state, is_dragging=is_passing)
 
     def change(self, name: str, value: Any, is_passing: bool = False) -> None:
         self.set_state(self.lesson.changed(self.state, **{name: value}), is_passing=is_passing)
@@ -69,7 +67,8 @@ class Runner(QObject):
         self._edit(lambda state: self.lesson.deleted(state, row), row)
 
     def stop(self) -> None:
-        self._awaits_frame = self._is_behind = False
+        self._awaits_frame = False
+        self._throttle.drop()
         self.worker.cancel()
 
     def _edit(self, edit: Callable[[State], State], row: int = 0) -> None:
@@ -80,8 +79,9 @@ class Runner(QObject):
         except UsageError as error:
             self.refused.emit(Notice.of_error(error))
 
-    def _start(self) -> None:
-        self._awaits_frame, self._is_behind = True, False
+    def _start(self, _: State) -> None:
+        # Not the step that was held: the state may have gained its points since.
+        self._awaits_frame = True
         self.worker.submit(partial(_results, self.lesson, self.state), "Computing")
 
     def _take(self, result: State | Frame) -> None:
@@ -100,8 +100,7 @@ class Runner(QObject):
 
     def _catch_up(self) -> None:
         self._awaits_frame = False
-        if self._is_behind:
-            self._start()
+        self._throttle.resume()
 
     def _follow(self, is_busy: bool) -> None:
         if not is_busy:
