@@ -18,13 +18,13 @@ from measuring import measure, uniform_problem
 from scipy.interpolate import CloughTocher2DInterpolator
 
 import engine
+from engine.settings import Recipe
 from meshfree_gui.io import Cloud
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.drafts import draft_of
 from meshfree_gui.model.fit import fit_document
 from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.settings import FitSettings
 from meshfree_gui.model.source import Source
 from meshfree_gui.model.subject import PREVIEW_RESOLUTION
 from meshfree_gui.model.subjects import subject_of
@@ -100,11 +100,11 @@ def previews() -> list[bool]:
     cloud = Cloud(np.column_stack([problem.points, problem.values]))
     document = Document("", Source(), Dataset(cloud))
     for settings in DRAGGED:
-        start = replace(document, settings=FitSettings.of(settings | {"radius": 0.02}))
+        start = replace(document, settings=Recipe.of(settings | {"radius": 0.02}))
         times, previous = [], fit_document(start)
         for radius in (0.025, 0.02, 0.03, 0.04, 0.06):
             started = time.perf_counter()
-            step = replace(document, settings=FitSettings.of(settings | {"radius": radius}))
+            step = replace(document, settings=Recipe.of(settings | {"radius": radius}))
             step = replace(step, draft=draft_of(step, previous))
             subject = subject_of(fit_document(step), step)
             subject.highlight()

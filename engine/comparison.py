@@ -1,7 +1,6 @@
 """Ranking the methods and kernels by how well each predicts data that it has not seen."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats, Indices, root_mean_square
-from engine.errors import FitError, FitWarning, Remedy, counted
-from engine.fitting import fit
+from engine.errors import FitError, Remedy, counted
+from engine.fitting import fit_quietly
 from engine.kernels import kernel
 from engine.methods import METHODS
 from engine.progress import step
@@ -59,11 +58,9 @@ def compare(points: ArrayLike, values: ArrayLike) -> list[Ranked]:
         )
     folds, entrants = folds_for(samples), list(_entrants(samples))
     ranking = []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # they become remarks
-        for done, (title, settings) in enumerate(entrants):
-            with step("Comparing the methods", done, len(entrants)):
-                ranking.append(Ranked(title, settings, *_trial(samples, folds, settings)))
+    for done, (title, settings) in enumerate(entrants):
+        with step("Comparing the methods", done, len(entrants)):
+            ranking.append(Ranked(title, settings, *_trial(samples, folds, settings)))
     return sorted(ranking, key=lambda entry: math.inf if math.isnan(entry.error) else entry.error)
 
 
@@ -96,13 +93,13 @@ def _entrants(samples: Samples) -> Iterator[tuple[str, dict[str, Any]]]:
 def _trial(samples: Samples, folds: list[Fold], request: dict[str, Any]) -> tuple[float, str]:
     try:
         with step("Comparing the methods", 0, 2):
-            model = fit(samples.points, samples.row_values, **request)
+            model = fit_quietly(samples.points, samples.row_values, request)
     except FitError as refusal:
         return math.nan, refusal.cause
 
     def predict(kept: Indices, x: Floats) -> tuple[Floats, Floats]:
         rows = np.isin(samples.site_of_row, kept)
-        rest = fit(samples.points[rows], samples.row_values[rows], **model.settings)
+        rest = fit_quietly(samples.points[rows], samples.row_values[rows], model.settings)
         return rest(samples.frame.to_true(x)), np.ones(len(x))
 
     with step("Comparing the methods", 1, 2):

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from engine.diagnostics.strays import stray_notes
 from engine.errors import FitError, FitWarning, Remedy
+from engine.methods import OPTIONS
 from engine.methods.model import Model
 from engine.samples import check_data
 from engine.selection.choice import choose
 from engine.selection.frames import arrange
-from engine.settings import check_request
+from engine.selection.validity import check_recipe
 
 
 def fit(
@@ -43,6 +44,7 @@ def fit(
     adaptive: bool | None = None,
     gaps: Literal["held", "free", "off"] | None = None,
     gap_kernel: str | None = None,
+    **options: Any,
 ) -> Model:
     """Fit a function to values at scattered points. A setting left out is chosen from the data.
 
@@ -83,6 +85,7 @@ def fit(
         "free" with one that may leave it, and "off" lets the fit itself extrapolate. The method
         "rbf" fills none unasked.
     gap_kernel : that of the coarse spline; one without a radius, such as "linear"
+    **options : any further option that the method declares
 
     Raises
     ------
@@ -90,43 +93,27 @@ def fit(
         With the cause and a remedy. A fit that is doubtful comes with a `FitWarning`, and
         `model.notes` lists whatever was done to the data.
     """
+    given = locals() | options
+    for name in options.keys() - OPTIONS.keys():
+        raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
+    model = fit_quietly(points, values, given)
+    for note in model.notes:
+        if note.warning:
+            warnings.warn(str(note), FitWarning, stacklevel=2)
+    return model
+
+
+def fit_quietly(points: ArrayLike, values: ArrayLike | None, given: Mapping[str, Any]) -> Model:
+    """With its doubts only in the notes, since a filter on warnings holds for every thread."""
     points, values = check_data(points, values)
-    request = check_request(
-        points.shape[1],
-        "auto" if method is None else method,
-        kernel=kernel,
-        **{"rule" if isinstance(radius, str) else "radius": radius},
-        degree=degree,
-        smoothing=smoothing,
-        neighbours=neighbours,
-        anisotropy=anisotropy,
-        local_anisotropy=local_anisotropy,
-        pooling=pooling,
-        bounds=bounds,
-        blend=blend,
-        slopes=slopes,
-        weights=weights,
-        centres=centres,
-        tolerance=tolerance,
-        criterion=criterion,
-        levels=levels,
-        base=base,
-        basis=basis,
-        solver=solver,
-        adaptive=adaptive,
-        gaps=gaps,
-        gap_kernel=gap_kernel,
-    )
+    recipe = check_recipe(given, points.shape[1])
     try:
-        samples, may_stretch = arrange(points, values, request)
-        model = choose(samples, request, may_stretch)
+        samples, may_stretch = arrange(points, values, recipe)
+        model = choose(samples, recipe, may_stretch)
     except MemoryError:
         raise FitError(
             "The memory ran out during the fit.",
             Remedy("Use the partition of unity method", method="partition_of_unity"),
         ) from None
     model.notes += stray_notes(model._samples)
-    for note in model.notes:
-        if note.warning:
-            warnings.warn(str(note), FitWarning, stacklevel=2)
     return model

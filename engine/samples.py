@@ -14,9 +14,9 @@ from engine.gaps import Gaps, find_gaps
 from engine.loops.nearest import nearest
 from engine.loops.repeats import find_leaders
 from engine.loops.tree import Tree, build_tree, pairs_within
+from engine.options import Matrix
 from engine.polynomials import Polynomials
 from engine.progress import aside, unreported
-from engine.settings import Matrix
 
 _SAME_SITE = 1e-6  # of the spacing that the sites would have if they were even
 _TINY = 1e-300

@@ -9,9 +9,9 @@ from engine.analysis.inputs import samples_of
 from engine.analysis.polynomial import Polynomial
 from engine.arrays import Indices
 from engine.errors import counted
+from engine.options import MOST_DEGREE
 from engine.polynomials import monomial_powers, monomials
 from engine.samples import Samples, bounds
-from engine.settings import MOST_DEGREE
 from engine.staircase import Staircase, staircase
 
 _MOST_POINTS = 500

@@ -9,7 +9,7 @@ from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.samples import Samples, as_numbers, check_data, prepare
 from engine.selection import validity
-from engine.settings import Settings, check_request
+from engine.settings import Settings, check_common
 
 
 def samples_of(points: ArrayLike, values: ArrayLike | None, most: int, purpose: str) -> Samples:
@@ -28,11 +28,11 @@ def samples_of(points: ArrayLike, values: ArrayLike | None, most: int, purpose: 
 def settings_of(samples: Samples, kernel: str, radius: float, degree: int | None) -> Settings:
     """Those of the rbf method, with the degree that a fit would take if none is given."""
     record = find_kernel(kernel)
-    request = check_request(samples.dimension, "rbf", kernel=kernel, radius=radius, degree=degree)
-    validity.check_kernel(samples, request)
-    degree = max(record.min_degree, 0) if request.degree is None else request.degree
+    recipe = check_common(samples.dimension, "rbf", kernel=kernel, radius=radius, degree=degree)
+    validity.check_kernel(samples, recipe)
+    degree = max(record.min_degree, 0) if recipe.degree is None else recipe.degree
     validity.require_degree(samples, degree)
-    return Settings("rbf", record.name, request.radius or 1.0, degree)
+    return Settings("rbf", record.name, recipe.radius or 1.0, degree)
 
 
 def analytic_kernel(settings: Settings) -> Kernel:

@@ -13,8 +13,8 @@ from engine.diagnostics import geometry
 from engine.diagnostics.report import Trust
 from engine.diagnostics.verdict import AUTOMATIC, Remark
 from engine.errors import FitError, Remedy, rounded
+from engine.options import Bounds
 from engine.samples import Samples
-from engine.settings import Bounds
 
 # Shares of the values' range.
 _NOTED, _NOTICEABLE, _HIGHEST_SUMMIT, _WILD = 0.02, 0.04, 0.1, 0.5

@@ -4,8 +4,6 @@ Noise leaves residuals of either sign side by side. A feature that has been smoo
 residuals that agree with their neighbours', which is what the local Moran statistic measures.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from engine.arrays import Floats, Indices, Mask, evenly
@@ -42,7 +40,7 @@ def adapted(model: Model) -> Model | None:
     samples = samples.changed(easing=easing)
     if settings.pooling:
         samples = pooled(samples, settings.pooling)
-    return assemble(samples, replace(settings, adaptive=True))
+    return assemble(samples, settings.changed(adaptive=True))
 
 
 def _features(samples: Samples, model: Model) -> Mask:

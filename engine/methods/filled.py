@@ -19,6 +19,7 @@ from engine.diagnostics.report import is_sound
 from engine.gaps import Gaps, closest
 from engine.kernels import kernel
 from engine.methods.blend import BlendModel
+from engine.methods.method import GAP_KERNEL, GAPS
 from engine.methods.model import Field, Influence, Model
 from engine.methods.partition import PartitionModel
 from engine.methods.parts import determines
@@ -57,14 +58,14 @@ class FilledModel(BlendModel):
 
     def __init__(self, main: Model, settings: Settings) -> None:
         super().__init__(settings, [(1.0, main)])
-        gaps, self._gap_kernel = self._samples.gaps, kernel(settings.gap_kernel or "")
+        gaps, self._gap_kernel = self._samples.gaps, kernel(settings[GAP_KERNEL] or "")
         assert gaps is not None
         with step(_STAGE, 0, 3):
             plan = list(self._plan(gaps))
             needed = np.unique(np.concatenate([gaps.touched, *(kept for _, kept in plan)]))
             fitted = self._fitted_at(needed)
         pins = _Pins()
-        if settings.gaps == "held":
+        if settings[GAPS] == "held":
             with step(_STAGE, 1, 3):
                 self._coarse = [self._fit_level(*level, fitted, None) for level in plan]
                 pins = self._pins(gaps, fitted)
@@ -237,7 +238,7 @@ class FilledModel(BlendModel):
             return None, 1.0
         holdout = Holdout(self._samples, probes, denoised=self._first._in_pieces)
         errors = holdout.errors(spline_settings(self._gap_kernel.name))
-        if self._settings.gaps == "held":
+        if self._settings[GAPS] == "held":
             errors *= levelness(self._samples, probes, errors)
         errors += self._samples.values[probes.sites] - self._first._in_pieces(
             self._samples.sites[probes.sites]
@@ -293,5 +294,7 @@ class FilledMean(FilledModel):
 
 
 def filled(main: Model, settings: Settings) -> FilledModel:
-    is_mean = settings.method in ("shepard", "mls") and not (settings.degree or settings.basis)
+    is_mean = settings.method in ("shepard", "mls") and not (
+        settings.degree or "degree" in settings.implied
+    )
     return (FilledMean if is_mean and not settings.blend else FilledModel)(main, settings)

@@ -18,14 +18,17 @@ from engine.loops.patches import (
 )
 from engine.loops.radial import VALUE
 from engine.methods.local import LocalModel
+from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.model import Field, Influence
 from engine.methods.rbf import RbfModel
 from engine.methods.soundness import check_solve
 from engine.methods.tiling import Pairs, Tiling
+from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS, SMOOTHING
 from engine.progress import in_parallel
 from engine.samples import Samples, bounds
 from engine.settings import Settings
 from engine.solvers import patchwork
+from engine.solvers.patchwork import default_neighbours
 
 _MOST_MEASURED = 3000
 
@@ -199,3 +202,16 @@ class PartitionModel(LocalModel):
         piece = 2**18 // int(sizes.max(initial=1)) ** 2
         in_parallel("Measuring the conditioning", measure, len(missing), piece)
         return self._conditions[patches]
+
+
+PARTITION_OF_UNITY = Method(
+    "partition_of_unity",
+    "Partition of unity",
+    "Small RBF fits blended without seams. Nearly as accurate, at any size.",
+    PartitionModel,
+    (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE),
+    fills_gaps=True,
+    complete=lambda samples, settings: settings.changed(
+        neighbours=settings.neighbours or default_neighbours(samples.dimension, settings.degree)
+    ),
+)

@@ -1,7 +1,5 @@
 """Parts of the data: thinned evenly over all of it, or whole but in one place."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from engine.arrays import Floats, Indices
@@ -53,7 +51,7 @@ def sites_of_rows(samples: Samples, rows: Indices) -> Indices:
 
 def restricted(samples: Samples, settings: Settings, chosen: Indices) -> tuple[Samples, Settings]:
     """Some sites, in rising order, and the settings with any given levels renumbered for them."""
-    if isinstance(settings.levels, tuple):
-        kept = [np.isin(chosen, sites_of_rows(samples, rows)) for rows in settings.levels]
-        settings = replace(settings, levels=tuple(np.flatnonzero(k) for k in kept if k.any()))
+    if isinstance(levels := settings.options.get("levels"), tuple):
+        kept = [np.isin(chosen, sites_of_rows(samples, rows)) for rows in levels]
+        settings = settings.changed(levels=tuple(np.flatnonzero(k) for k in kept if k.any()))
     return samples.subset(chosen), settings

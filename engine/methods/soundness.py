@@ -55,7 +55,7 @@ def check_iteration(
     if share <= _DOUBTFUL_RESIDUAL:
         return (Note(f"{cause}. That is close enough: the data is met to {miss:.1g}."),)
     remedy = _remedy(samples, settings)
-    if settings.solver:
+    if settings.options.get("solver"):
         remedy = Remedy("Leave the solver to be chosen", solver=None)
     text = f"{cause}, and the fit misses the data by up to {miss:.2g}."
     if share > _RUINOUS_RESIDUAL:

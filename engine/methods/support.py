@@ -4,8 +4,8 @@ import numpy as np
 
 from engine.errors import FitError, Remedy, rounded
 from engine.kernels import Kernel
+from engine.options import MOST_NEIGHBOURS
 from engine.samples import Samples
-from engine.settings import MOST_NEIGHBOURS
 
 # Terms that can be afforded, each being one site in the support of one place.
 AT_EACH_PLACE = 30_000  # about a millisecond, at each of the million nodes of a grid

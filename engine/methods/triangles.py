@@ -12,6 +12,7 @@ from engine.diagnostics.report import Caveat
 from engine.diagnostics.spectrum import Conditioning, ranked
 from engine.errors import Remedy, counted
 from engine.methods.local import LocalModel, sparse_rows
+from engine.methods.method import Method
 from engine.methods.model import Influence
 from engine.progress import in_one_piece, poll
 from engine.samples import Samples, bounds
@@ -139,3 +140,20 @@ def _colours(adjacency: sparse.csr_array) -> Indices:
         taken = {colours[other] for other in others[starts[node] : starts[node + 1]]}
         colours[node] = min(set(range(len(taken) + 1)) - taken)
     return np.array(colours, np.int64)
+
+
+_REFUSALS = {
+    "kernel": "Triangles join the points directly, so they have no kernel.",
+    "radius": "Each triangle reaches to its own corners, so there is no radius.",
+    "degree": "Triangles are flat, so there is no degree to choose.",
+    "smoothing": "Triangles pass through every point, so they cannot be smoothed.",
+}
+TRIANGLES = Method(
+    "triangles",
+    "Triangles (TIN)",
+    "Flat Delaunay triangles between the points. The surveyor's check on any other fit.",
+    TrianglesModel,
+    refusals=_REFUSALS,
+    kernel="linear",  # by which its power function and its uncertainty are measured
+    complete=lambda samples, settings: settings.changed(implied=tuple(_REFUSALS)),
+)

@@ -7,11 +7,12 @@ import numpy as np
 from engine.errors import FitError
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
+from engine.options import MOST_DEGREE
 from engine.pde.checking import Check
 from engine.pde.layout import spacing
 from engine.pde.systems import Scheme, System
 from engine.progress import step
-from engine.settings import MOST_DEGREE, Request
+from engine.settings import Recipe
 
 USUAL_KERNEL = "multiquadric"
 _SPLINE = "power:7"  # for solutions too rough for an analytic kernel
@@ -46,13 +47,13 @@ class _Search:
 
 
 def best_system(
-    scheme: Scheme, kernel: Kernel, request: Request, check: Check
+    scheme: Scheme, kernel: Kernel, recipe: Recipe, check: Check
 ) -> tuple[System, float, int]:
     """The system, its estimated error, and how many were tried. A given radius ends the choice."""
     domain, count = scheme.problem.domain, len(scheme.layout)
-    degree = max(kernel.min_degree, 0) if request.degree is None else request.degree
-    if request.radius or kernel.scale_free:
-        system = System(scheme, kernel, request.radius or domain.width, degree)
+    degree = max(kernel.min_degree, 0) if recipe.degree is None else recipe.degree
+    if recipe.radius or kernel.scale_free:
+        system = System(scheme, kernel, recipe.radius or domain.width, degree)
         return system, check.error(system), 1
 
     spacings = 16 if kernel.compact else 5  # a compact kernel must span more to be as flat
@@ -61,7 +62,7 @@ def best_system(
     search.climb(_RUNG)
     if search.best.radius == start:
         search.climb(1 / _RUNG)
-    if request.kernel is None and request.degree is None:
+    if recipe.kernel is None and recipe.degree is None:
         # Where rounding stops the kernel from growing flatter, a polynomial can go on.
         high, radius = min(int((count / 2) ** 0.5) - 1, MOST_DEGREE), search.best.radius
         others = [(kernel, radius, high), (kernel, _short(radius / _RUNG), high)]

@@ -20,18 +20,18 @@ from engine.pde.choice import USUAL_KERNEL, best_system
 from engine.pde.solution import Solution
 from engine.pde.systems import Scheme, System
 from engine.progress import in_one_piece
-from engine.settings import Request
+from engine.settings import Recipe
 
 _RESOLVED = 1e-13  # of the largest singular value; weaker modes are mostly rounding
 _CLOSE_CHECK = 50_000  # points, whose spacing a solution of zero is checked at
 
 
-def collocate(scheme: Scheme, request: Request, arguments: Mapping[str, Any]) -> Solution:
+def collocate(scheme: Scheme, recipe: Recipe, arguments: Mapping[str, Any]) -> Solution:
     """Solve, with the settings that are given or that leave the least error."""
     check = Check(scheme.problem, len(scheme.layout))
-    kernel = find_kernel(request.kernel or USUAL_KERNEL)
+    kernel = find_kernel(recipe.kernel or USUAL_KERNEL)
     _require_suitable(kernel, scheme.symmetric)
-    system, error, tried = best_system(scheme, kernel, request, check)
+    system, error, tried = best_system(scheme, kernel, recipe, check)
     if not error and not system.data.any():  # a narrow source may have escaped the check too
         error = Check(scheme.problem, _CLOSE_CHECK).error(system)
     if not math.isfinite(error):

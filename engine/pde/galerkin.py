@@ -20,12 +20,13 @@ from engine.errors import FitError, Remedy, UnstableFitError, counted
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.methods.model import Influence
+from engine.options import whole_number
 from engine.pde.functionals import Basis, Functionals
 from engine.pde.layout import FEWEST_POINTS, Layout, spacing, spread
 from engine.pde.problem import Problem, boundary_conditions, equation
 from engine.pde.solution import Solution
 from engine.progress import in_one_piece, in_turn, report
-from engine.settings import Request, whole_number
+from engine.settings import Recipe
 from engine.solvers.cholesky import Cholesky
 from engine.solvers.memory import require_memory
 
@@ -92,12 +93,12 @@ class WeakForm:
 def galerkin(
     problem: Problem,
     layout: Layout,
-    request: Request,
+    recipe: Recipe,
     levels: int,
     cycles: int | None,
     arguments: Mapping[str, Any],
 ) -> Solution:
-    domain, kernel = problem.domain, find_kernel(request.kernel or _KERNEL)
+    domain, kernel = problem.domain, find_kernel(recipe.kernel or _KERNEL)
     _require_natural(problem)
     if not (kernel.compact and kernel.is_radial and kernel.max_dimension >= 2):
         raise FitError(
@@ -105,7 +106,7 @@ def galerkin(
             f"and {kernel.name} is not one.",
             Remedy(f"Use {_KERNEL}", kernel=_KERNEL),
         )
-    if request.degree not in (None, -1):
+    if recipe.degree not in (None, -1):
         raise FitError("Galerkin's method has no polynomial.", Remedy("Leave it out", degree=None))
     # As on a square grid, a coarser level has twice the spacing.
     counts = [round(((math.sqrt(len(layout)) - 1) / 2**k + 1) ** 2) for k in range(1, levels)]
@@ -115,7 +116,7 @@ def galerkin(
             Remedy("Use more points or fewer levels", levels=1),
         )
     step = spacing(domain, len(layout))
-    radius = request.radius or (
+    radius = recipe.radius or (
         _STATIONARY * step if counts else _wide(problem, len(layout), kernel)
     )
     centres = [spread(domain, count).points for count in reversed(counts)] + [layout.points]

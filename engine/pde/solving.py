@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
 from engine.errors import FitError, FitWarning, Remedy
+from engine.options import whole_number
 from engine.pde.collocation import collocate
 from engine.pde.galerkin import MOST_CYCLES, galerkin
 from engine.pde.layout import given, require_count, spread
@@ -16,7 +17,7 @@ from engine.pde.problem import Given, Problem, evaluate
 from engine.pde.solution import Solution
 from engine.pde.systems import Scheme
 from engine.samples import as_numbers
-from engine.settings import check_request, whole_number
+from engine.settings import check_common
 
 _USUAL_POINTS = 400
 _OPTIONS = {
@@ -67,7 +68,7 @@ def solve(
         levels=None if levels is None else whole_number("levels", levels, 1, 7),
         cycles=None if cycles is None else whole_number("cycles", cycles, 1, MOST_CYCLES),
     )
-    request = check_request(2, method, kernel=kernel, radius=radius, degree=degree)
+    recipe = check_common(2, method, kernel=kernel, radius=radius, degree=degree)
     wanted: Any = _USUAL_POINTS if points is None else points
     if isinstance(wanted, Integral):
         require_count(wanted := int(wanted))
@@ -80,11 +81,11 @@ def solve(
 
     if method == "galerkin":
         levels, cycles = options.get("levels", 1), options.get("cycles")
-        solution = galerkin(problem, layout, request, levels, cycles, arguments)
+        solution = galerkin(problem, layout, recipe, levels, cycles, arguments)
     else:
         factors = None if radius_factors is None else _factors(radius_factors, layout.points)
         scheme = Scheme(problem, layout, method == "symmetric", equation_on_boundary, factors)
-        solution = collocate(scheme, request, arguments)
+        solution = collocate(scheme, recipe, arguments)
     for note in solution.notes:
         if note.warning:
             warnings.warn(str(note), FitWarning, stacklevel=2)

@@ -20,7 +20,7 @@ from engine.scans.finishing import finish
 from engine.scans.hermite import HermiteField
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.sites import Scan, check_scan, prepare
-from engine.settings import Request, check_request
+from engine.settings import Recipe, check_common
 from engine.solvers.memory import require_memory
 from engine.surfaces.contouring import check_resolution, contour
 from engine.surfaces.measures import mean_curvature
@@ -139,19 +139,19 @@ def reconstruct(
         `mesh.notes` lists whatever was done to the data.
     """
     points, normals = check_scan(points, normals)
-    request = check_request(
+    recipe = check_common(
         3, method or "auto", kernel=kernel, radius=radius, degree=degree, smoothing=smoothing
     )
-    method, record, degree = _choose(request, len(points))
+    method, record, degree = _choose(recipe, len(points))
     resolution = None if resolution is None else check_resolution(resolution)
-    noise = None if request.smoothing is None or request.smoothing == "auto" else request.smoothing
+    noise = None if isinstance(recipe.smoothing, str) else recipe.smoothing
     scan = prepare(points, normals, noise, resolution)
     require_memory(
         _BYTES_PER_VERTEX * 1.5 * scan.areas.sum() / scan.cell**2,
         f"A mesh at resolution {scan.resolution:,}",
         Remedy("Use a lower resolution", resolution=None),
     )
-    radius, width, notes = _radius(request, method, record, scan)
+    radius, width, notes = _radius(recipe, method, record, scan)
     fitted = (MovingField if method == "mls" else HermiteField)(scan, record, width, degree)
     steps = None if fill_holes else math.ceil(7 * np.quantile(scan.spacings, 0.999) / scan.cell)
     vertices, faces = contour(fitted.values, fitted.planes, scan.tree.points, scan.cell, steps)
@@ -182,17 +182,17 @@ def reconstruct(
     )
 
 
-def _choose(request: Request, count: int) -> tuple[str, Kernel, int]:
+def _choose(recipe: Recipe, count: int) -> tuple[str, Kernel, int]:
     """The method, kernel and degree, or a FitError if they do not go together."""
-    if request.method not in ("auto", "mls", "partition_of_unity", "rbf"):
+    if recipe.method not in ("auto", "mls", "partition_of_unity", "rbf"):
         raise FitError(
-            f"A scan cannot be fitted by the method {request.method!r}.",
+            f"A scan cannot be fitted by the method {recipe.method!r}.",
             Remedy("Use mls or partition_of_unity", method="auto"),
         )
-    named = find_kernel(request.kernel) if request.kernel else None
-    is_sparse = count in _SPARSE and request.radius is None
+    named = find_kernel(recipe.kernel) if recipe.kernel else None
+    is_sparse = count in _SPARSE and recipe.radius is None
     prefers_mls = named.is_weight if named else not is_sparse
-    if request.method == "mls" or (request.method == "auto" and prefers_mls):
+    if recipe.method == "mls" or (recipe.method == "auto" and prefers_mls):
         method, record, degrees, usual = "mls", named or find_kernel(WEIGHT), range(1, 3), 2
         suits, need = record.is_weight, "a radial weight that falls with distance"
     else:
@@ -205,21 +205,21 @@ def _choose(request: Request, count: int) -> tuple[str, Kernel, int]:
             f"To fit a scan, {method} needs {need}, and {record.name} is not one.",
             Remedy("Leave the kernel to be chosen", kernel=None),
         )
-    if request.degree is not None and request.degree not in degrees:
+    if recipe.degree is not None and recipe.degree not in degrees:
         raise FitError(
             f"To fit a scan by {method} with {record.name}, the degree must be from "
-            f"{degrees[0]} to {degrees[-1]}, not {request.degree}.",
+            f"{degrees[0]} to {degrees[-1]}, not {recipe.degree}.",
             Remedy(f"Use degree {usual}", degree=usual),
         )
-    return method, record, usual if request.degree is None else request.degree
+    return method, record, usual if recipe.degree is None else recipe.degree
 
 
 def _radius(
-    request: Request, method: str, record: Kernel, scan: Scan
+    recipe: Recipe, method: str, record: Kernel, scan: Scan
 ) -> tuple[float, float, list[Note]]:
     """The radius in the data's units and in spacings."""
     if record.scale_free:
-        return request.radius or 1.0, 1.0, []
+        return recipe.radius or 1.0, 1.0, []
     spacing = scan.spacing * scan.unit
     if method == "mls":  # any weight falls to half as far out as the usual one does
         r = np.linspace(0, 12, 1201)
@@ -230,9 +230,9 @@ def _radius(
         )
     else:
         usual = 12.0 if record.compact else 2.0
-    radius = request.radius or float(f"{usual * spacing:.3g}")
+    radius = recipe.radius or float(f"{usual * spacing:.3g}")
     width, automatic = radius / spacing, Remedy("Leave the radius to be chosen", radius=None)
-    if method == "mls" and width * min(record.reach, 3.0) > _WIDEST and request.radius:
+    if method == "mls" and width * min(record.reach, 3.0) > _WIDEST and recipe.radius:
         raise FitError(
             f"A radius of {rounded(radius)} spans {rounded(width)} spacings, so each fit would "
             "blur thousands of points.",

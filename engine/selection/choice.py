@@ -1,4 +1,4 @@
-"""From a request with settings left out to a model: describe, propose, score, combine, verify."""
+"""From a recipe with settings left out to a model: describe, propose, score, combine, verify."""
 
 import math
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from engine.diagnostics.report import is_sound
 from engine.diagnostics.strays import stray_notes
 from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
-from engine.methods import role_of
+from engine.methods import METHODS, role_of
 from engine.methods.adaptive import adapted
 from engine.methods.assembly import assemble
 from engine.methods.model import Model
@@ -27,7 +27,7 @@ from engine.selection.policy import POLICY
 from engine.selection.radius import choose_radius, rule_notes
 from engine.selection.scoring import Candidate, Scorer, combine, is_better, is_exact, merit
 from engine.selection.slopes import best_with_slopes
-from engine.settings import Request, Settings, spline_settings
+from engine.settings import Recipe, Settings, spline_settings
 from engine.validation.holdout import nearest_spectrum
 from engine.validation.probes import Survey
 
@@ -35,47 +35,47 @@ _STAGE = "Choosing the settings"
 _STRENGTHS = (0.5, 1.0)  # of the local anisotropy
 
 
-def choose(samples: Samples, request: Request, may_stretch: bool) -> Model:
-    is_open = samples.slopes is None and proposals.is_open(samples, request)
+def choose(samples: Samples, recipe: Recipe, may_stretch: bool) -> Model:
+    is_open = samples.slopes is None and proposals.is_open(samples, recipe)
     if is_open:
-        model = _at_a_glance(samples, request) or _search(samples, request, may_stretch)
+        model = _at_a_glance(samples, recipe) or _search(samples, recipe, may_stretch)
     else:
-        samples, settings = _complete(samples, request)
-        is_free = request.radius is None and request.rule in (None, "rippa")
+        samples, settings = _complete(samples, recipe)
+        is_free = recipe.radius is None and recipe.rule in (None, "rippa")
         may_shrink = is_free and not kernel(settings.kernel).scale_free
         model = _build(samples, settings, retries=6 if may_shrink else 0)
-    if is_open if request.adaptive is None else request.adaptive:
+    if recipe.get("adaptive", is_open):
         with step(_STAGE, 4, 5), suppress(UnstableFitError):
             if (eased := adapted(model)) and is_sound(eased.notes[len(model.notes) :]):
                 eased.explanation = (*model.explanation, explanation.EASED)
                 model = eased
     with step(_STAGE, 4, 5):
-        return fill_gaps(model, request)
+        return fill_gaps(model, recipe)
 
 
-def _complete(samples: Samples, request: Request) -> tuple[Samples, Settings]:
-    """The best of the classics that the request allows. The samples come back with any notes."""
-    validity.check_kernel(samples, replace(request, method=role_of(request)))
-    has_slopes, smooths = samples.slopes is not None, proposals.may_smooth(request)
-    if request.degree is not None and not has_slopes:
-        validity.require_degree(samples, request.degree)
-    settings, *_ = fits = list(proposals.classics(samples, request))
+def _complete(samples: Samples, recipe: Recipe) -> tuple[Samples, Settings]:
+    """The best of the classics that the recipe allows. The samples come back with any notes."""
+    validity.check_kernel(samples, recipe.changed(method=role_of(recipe)))
+    has_slopes, smooths = samples.slopes is not None, proposals.may_smooth(recipe)
+    if recipe.degree is not None and not has_slopes:
+        validity.require_degree(samples, recipe.degree)
+    settings, *_ = fits = list(proposals.classics(samples, recipe))
     fewest = 8 if has_slopes else len(monomial_powers(samples.dimension, settings.degree)) + 4
     if len(samples) >= fewest and (smooths or len(fits) > 1):
         with step(_STAGE, 0, 5):
             settings = (best_with_slopes if has_slopes else _first_good)(samples, fits, smooths)
     validity.check_neighbours(samples, settings)
     others = []
-    for weight, member in request.blend or ():
+    for weight, member in recipe.blend or ():
         validity.check_combination(member)
         others.append((weight, _complete(samples, member)[1]))
     blend = tuple(others) or None
-    settings = replace(settings, pooling=request.pooling, bounds=request.bounds, blend=blend)
+    settings = replace(settings, pooling=recipe.pooling, bounds=recipe.bounds, blend=blend)
     role = replace(settings, method=role_of(settings))
     notes = () if has_slopes else validity.low_degree_notes(samples, role)
-    if settings.method != "multilevel":  # whose coarser levels reach farther
+    if "levels" not in METHODS[settings.method].takes:  # coarser levels reach farther
         notes += validity.isolation_notes(samples, settings)
-    return samples.noting(*notes, *rule_notes(request, settings)), settings
+    return samples.noting(*notes, *rule_notes(recipe, settings)), settings
 
 
 def _first_good(samples: Samples, fits: list[Settings], smooths: bool) -> Settings:
@@ -100,40 +100,40 @@ def _build(samples: Samples, settings: Settings, retries: int) -> Model:
         raise UnstableFitError(f"{failure.cause} {strays[0].text}", remedy) from None
 
 
-def _at_a_glance(samples: Samples, request: Request) -> Model | None:
+def _at_a_glance(samples: Samples, recipe: Recipe) -> Model | None:
     """A plain spline, if that is as good as perfect and a search could gain nothing."""
     with step(_STAGE, 0, 5):
         scorer = Scorer(samples, Survey(samples).near(POLICY.few_probes))
         scored = list(map(scorer.score, proposals.plain(samples, proposals.BY_ORDER[:3])))
         best = min(scored, key=lambda each: max(each.error, 1e-10 * samples.value_range))
         if best.error < scorer.negligible:
-            model, actual = _assembled(scorer, request, [(1.0, best)], always=True)
+            model, actual = _assembled(scorer, recipe, [(1.0, best)], always=True)
             if model and actual < scorer.negligible:
                 model.explanation = explanation.of_exact_values(model)
                 return model
     return None
 
 
-def _search(samples: Samples, request: Request, may_stretch: bool) -> Model:
-    smooths, is_few = proposals.may_smooth(request), len(samples) <= POLICY.likelihood_up_to
+def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> Model:
+    smooths, is_few = proposals.may_smooth(recipe), len(samples) <= POLICY.likelihood_up_to
     with step(_STAGE, 1, 5):
         scorer = choose_grain(scorer_for(samples)) if may_stretch else scorer_for(samples)
         unpooled, exact = scorer.samples, is_exact(scorer.pilot)
-    may_pool = smooths and not exact and request.pooling is None
+    may_pool = smooths and not exact and recipe.pooling is None
     with step(_STAGE, 2, 5):
         while may_pool and _is_drowned_in_noise(scorer.pilot):
-            size = float(f"{2 * (request.pooling or unpooled.spacing):.3g}")
-            request, scorer = replace(request, pooling=size), scorer_for(pooled(unpooled, size))
+            size = float(f"{2 * (recipe.pooling or unpooled.spacing):.3g}")
+            recipe, scorer = recipe.changed(pooling=size), scorer_for(pooled(unpooled, size))
         if is_few and smooths and not exact:
             usual = scorer.score(likeliest(scorer.samples))
-            rivals = _stretched(scorer, request, [usual])
+            rivals = _stretched(scorer, recipe, [usual])
             pool = [c for c in rivals if is_better(c.errors, usual.errors, 0.0)] or [usual]
         else:
             pool = _rough_to_smooth(scorer, smooths)
-            pool += _higher_orders(scorer) if exact else _stretched(scorer, request, pool)
+            pool += _higher_orders(scorer) if exact else _stretched(scorer, recipe, pool)
     with step(_STAGE, 3, 5):
-        model = _verified(scorer, request, pool)
-        if exact and len(samples) <= POLICY.global_up_to and request.neighbours is None:
+        model = _verified(scorer, recipe, pool)
+        if exact and len(samples) <= POLICY.global_up_to and recipe.neighbours is None:
             model = _or_analytic(model)
     model.explanation = explanation.of_choice(model, scorer, exact)
     return model
@@ -169,11 +169,11 @@ def _higher_orders(scorer: Scorer) -> Iterator[Candidate]:
         last = candidate.error
 
 
-def _stretched(scorer: Scorer, request: Request, candidates: list[Candidate]) -> list[Candidate]:
+def _stretched(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> list[Candidate]:
     """The promising ones, with each patch stretched along its own ridges and valleys."""
     samples = scorer.samples
     is_few = len(samples) < 2 * POLICY.fewest_to_search * samples.dimension
-    if is_few or samples.dimension == 1 or request.local_anisotropy is not None:
+    if is_few or samples.dimension == 1 or recipe.local_anisotropy is not None:
         return []
     return [
         scorer.score(replace(candidate.settings, local_anisotropy=strength))
@@ -182,12 +182,12 @@ def _stretched(scorer: Scorer, request: Request, candidates: list[Candidate]) ->
     ]
 
 
-def _verified(scorer: Scorer, request: Request, candidates: list[Candidate]) -> Model:
+def _verified(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> Model:
     """The best that holds up on all the sites. The small fits that scored it thin them out."""
     pool, doubted = [each for each in candidates if math.isfinite(each.error)], []
     while pool:
         mean = combine(pool)
-        model, actual = _assembled(scorer, request, mean)
+        model, actual = _assembled(scorer, recipe, mean)
         if model and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
             return model
         doubted += [(actual, model)] if model else []
@@ -196,7 +196,7 @@ def _verified(scorer: Scorer, request: Request, candidates: list[Candidate]) -> 
         pool = [candidate for candidate in pool if _smoothness(candidate) < smoothest]
     if doubted:
         return min(doubted, key=lambda entry: entry[0])[1]
-    plainest = proposals.in_full(scorer.samples, request, [(1.0, spline_settings("linear"))])
+    plainest = proposals.in_full(scorer.samples, recipe, [(1.0, spline_settings("linear"))])
     return assemble(scorer.samples, plainest)
 
 
@@ -206,13 +206,13 @@ def _smoothness(candidate: Candidate) -> float:
 
 
 def _assembled(
-    scorer: Scorer, request: Request, mean: list[tuple[float, Candidate]], always: bool = False
+    scorer: Scorer, recipe: Recipe, mean: list[tuple[float, Candidate]], always: bool = False
 ) -> tuple[Model | None, float]:
     """The model if its solve is sound, and its leave-one-out error if it could spike."""
     samples = scorer.samples
     fits = [(weight, candidate.settings) for weight, candidate in mean]
     try:
-        model = assemble(samples, proposals.in_full(samples, request, fits))
+        model = assemble(samples, proposals.in_full(samples, recipe, fits))
     except UnstableFitError:
         return None, math.nan
     if not is_sound(model.notes):

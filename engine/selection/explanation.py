@@ -1,6 +1,7 @@
 """What the automatic fit chose, and why, in plain words."""
 
 from engine.kernels import kernel
+from engine.methods.method import GAP_KERNEL, GAPS
 from engine.methods.model import Model
 from engine.selection.frames import describe_grain
 from engine.selection.scoring import Scorer
@@ -43,8 +44,8 @@ def of_exact_values(model: Model) -> tuple[str, ...]:
 
 def of_gaps(model: Model) -> str:
     settings = model._settings
-    limit = "keeps to" if settings.gaps == "held" else "may leave"
-    fill = f"a coarser fit ({settings.gap_kernel})"
+    limit = "keeps to" if settings[GAPS] == "held" else "may leave"
+    fill = f"a coarser fit ({settings[GAP_KERNEL]})"
     return f"Wide gaps are filled by {fill}, which {limit} the range of the values on their rims."
 
 

@@ -1,7 +1,6 @@
 """Choosing how the gaps are filled, by how each kernel fares in holes of their size."""
 
 from contextlib import suppress
-from dataclasses import replace
 
 from engine.errors import UnstableFitError
 from engine.kernels import kernel
@@ -11,21 +10,22 @@ from engine.methods.model import Model
 from engine.selection import explanation, proposals
 from engine.selection.policy import POLICY
 from engine.selection.scoring import Scorer, is_exact
-from engine.settings import Request, spline_settings
+from engine.settings import Recipe, spline_settings
 from engine.validation.calibration import levelness
 from engine.validation.holdout import Holdout
 
 
-def fill_gaps(model: Model, request: Request) -> Model:
-    samples, is_asked = model._samples, request.gaps or request.gap_kernel
-    is_usual = request.method == "auto" or METHODS[request.method].fills_gaps
-    is_usual = is_usual and samples.slopes is None and not request.basis
-    if request.gaps == "off" or not (is_asked or is_usual) or samples.gaps is None:
+def fill_gaps(model: Model, recipe: Recipe) -> Model:
+    samples, asked, gap_kernel = model._samples, recipe.get("gaps"), recipe.get("gap_kernel")
+    is_asked = asked or gap_kernel
+    is_usual = recipe.method == "auto" or METHODS[recipe.method].fills_gaps
+    is_usual = is_usual and samples.slopes is None and "basis" not in recipe
+    if asked == "off" or not (is_asked or is_usual) or samples.gaps is None:
         return model
-    if request.gap_kernel:
-        return _explained(model, request.gaps or _choose(model)[1], request.gap_kernel)
+    if gap_kernel:
+        return _explained(model, asked or _choose(model)[1], gap_kernel)
     name, gaps = _choose(model)
-    gaps = request.gaps or gaps
+    gaps = asked or gaps
     is_global = all(fit.method == "rbf" for _, fit in model._settings.members())
     if is_global and gaps == "free" and kernel(name).min_degree > 1 and not is_asked:
         return model  # it sees every rim already, and at its own order
@@ -34,11 +34,11 @@ def fill_gaps(model: Model, request: Request) -> Model:
         with suppress(UnstableFitError):
             if (whole := _explained(model, gaps, each))._is_steady():
                 return whole
-    return _explained(model, request.gaps or "held", "linear")
+    return _explained(model, asked or "held", "linear")
 
 
 def _explained(model: Model, gaps: str, name: str) -> FilledModel:
-    whole = filled(model, replace(model._settings, gaps=gaps, gap_kernel=name))
+    whole = filled(model, model._settings.changed(gaps=gaps, gap_kernel=name))
     whole.explanation = (*model.explanation, explanation.of_gaps(whole))
     return whole
 

@@ -9,33 +9,34 @@ import numpy as np
 from engine.arrays import Floats, evenly
 from engine.diagnostics.strays import far_sites
 from engine.errors import Note
+from engine.options import as_matrix
 from engine.samples import Samples, bounds, pooled, prepare
 from engine.selection import validity
 from engine.selection.policy import POLICY
 from engine.selection.scoring import Candidate, Scorer, merit
-from engine.settings import Request, as_matrix, spline_settings
+from engine.settings import Recipe, spline_settings
 from engine.solvers.patchwork import metrics_of
 from engine.validation.probes import Survey, single_sites
 
 _SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
 
 
-def arrange(points: Floats, values: Floats, request: Request) -> tuple[Samples, bool]:
+def arrange(points: Floats, values: Floats, recipe: Recipe) -> tuple[Samples, bool]:
     """The samples in the frame that suits them, and whether their grain is still to be found."""
-    validity.check_combination(request)
-    samples = prepare(points, values, request.anisotropy, request.weights, request.slopes)
-    if request.slopes is not None:  # they say what happens across a line, and in what units
+    validity.check_combination(recipe)
+    weights, slopes = recipe.get("weights"), recipe.get("slopes")
+    samples = prepare(points, values, recipe.anisotropy, weights, slopes)
+    if slopes is not None:  # they say what happens across a line, and in what units
         return samples, False
-    is_free = request.method == "auto" and request.anisotropy is None and request.radius is None
-    is_free = is_free and request.rule is None
-    may_flatten = request.anisotropy is None and request.degree is None and not request.basis
+    is_free = recipe.method == "auto" and recipe.anisotropy is None and "radius" not in recipe
+    may_flatten = recipe.anisotropy is None and recipe.degree is None and "basis" not in recipe
     if may_flatten and (projection := validity.flattening(samples)):
-        samples = prepare(points, values, projection, request.weights)
+        samples = prepare(points, values, projection, weights)
         samples = samples.noting(validity.flattening_note(samples))
     elif is_free:
         samples = choose_units(samples)
-    if request.pooling:
-        return pooled(samples, request.pooling), False
+    if recipe.pooling:
+        return pooled(samples, recipe.pooling), False
     return samples, is_free
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from engine.kernels import kernel
-from engine.methods import METHODS, Method
+from engine.methods import METHODS, Method, role_of, taken_by
 from engine.polynomials import monomial_powers
 from engine.samples import Samples
 from engine.selection.policy import POLICY
 from engine.selection.radius import radius_for
 from engine.selection.validity import highest_degree
-from engine.settings import Request, Settings, spline_settings
+from engine.settings import Recipe, Settings, spline_settings
 from engine.solvers.patchwork import default_neighbours
 
 _SPLINES = ("thin_plate_spline", "linear", "cubic", "quintic")  # the first wins a tie
@@ -28,23 +28,21 @@ FOR_GAPS = ("power:1.5", *BY_ORDER[1:])  # if clearly better than the linear ker
 ANALYTIC = ("multiquadric", "gaussian")
 
 
-def is_open(samples: Samples, request: Request) -> bool:
+def is_open(samples: Samples, recipe: Recipe) -> bool:
     """Whether any kernel may be tried, with stretched patches and blends, or only the classics."""
-    shaped = (request.kernel, request.radius, request.rule, request.degree, request.blend)
+    shaped = (recipe.kernel, recipe.radius, recipe.rule, recipe.degree, recipe.blend)
     return (
-        request.method == "auto"
+        recipe.method == "auto"
         and all(setting is None for setting in shaped)
-        and request.smoothing in (None, "auto", 0.0)
+        and recipe.smoothing in (None, "auto", 0.0)
         and len(samples) >= POLICY.fewest_to_search * samples.dimension
         and highest_degree(samples, 1) == 1
     )
 
 
-def may_smooth(request: Request) -> bool:
+def may_smooth(recipe: Recipe) -> bool:
     """Only the automatic method smooths unasked."""
-    if request.method == "auto":
-        return request.smoothing in (None, "auto")
-    return request.smoothing == "auto" and "smoothing" in METHODS[request.method].takes
+    return recipe.chooses_smoothing and "smoothing" in taken_by(recipe.method)
 
 
 def plain(samples: Samples, names: tuple[str, ...], spacing: float = 1.0) -> list[Settings]:
@@ -54,79 +52,75 @@ def plain(samples: Samples, names: tuple[str, ...], spacing: float = 1.0) -> lis
     return [fit for fit in fits if _ample_degree(samples, fit.degree) == fit.degree]
 
 
-def in_full(samples: Samples, request: Request, mean: list[tuple[float, Settings]]) -> Settings:
-    """The weighted mean of kernels from the open search, with all that the request adds."""
-    (_, first), *others = ((weight, _with_method(samples, request, fit)) for weight, fit in mean)
-    first = replace(first, pooling=request.pooling, bounds=request.bounds, **request.particulars())
+def in_full(samples: Samples, recipe: Recipe, mean: list[tuple[float, Settings]]) -> Settings:
+    """The weighted mean of kernels from the open search, with all that the recipe adds."""
+    (_, first), *others = ((weight, _with_method(samples, recipe, fit)) for weight, fit in mean)
+    first = first.changed(pooling=recipe.pooling, bounds=recipe.bounds, **recipe.options)
     return replace(first, blend=tuple(others) or None)
 
 
-def _with_method(samples: Samples, request: Request, settings: Settings) -> Settings:
+def _with_method(samples: Samples, recipe: Recipe, settings: Settings) -> Settings:
     """That which suits the size of the data."""
-    strength = settings.local_anisotropy or request.local_anisotropy or None
+    strength = settings.local_anisotropy or recipe.local_anisotropy or None
     settings = replace(settings, anisotropy=samples.anisotropy, local_anisotropy=strength)
-    if len(samples) <= POLICY.global_up_to and not (request.neighbours or strength):
+    if len(samples) <= POLICY.global_up_to and not (recipe.neighbours or strength):
         return replace(settings, method="rbf")
     usual = default_neighbours(samples.dimension, settings.degree)
     wide = max(2 * default_neighbours(samples.dimension, 1), 4 * usual // 3)
     # Wide patches cost four times as much, and exact values on many sites have digits to spare.
     is_dear = len(samples) > POLICY.wide_patches_up_to / (10 if settings.degree > 1 else 1)
-    neighbours = request.neighbours or (usual if is_dear else wide)
+    neighbours = recipe.neighbours or (usual if is_dear else wide)
     return replace(settings, method="partition_of_unity", neighbours=neighbours)
 
 
-def classics(samples: Samples, request: Request) -> Iterator[Settings]:
-    """One for each kernel that the request allows, complete but for the choice of smoothing."""
-    name = request.method
+def classics(samples: Samples, recipe: Recipe) -> Iterator[Settings]:
+    """One for each kernel that the recipe allows, complete but for the choice of smoothing."""
+    name = recipe.method
     if name == "auto":
-        local = len(samples) > POLICY.global_up_to or request.neighbours or request.local_anisotropy
+        local = len(samples) > POLICY.global_up_to or recipe.neighbours or recipe.local_anisotropy
         name = "partition_of_unity" if local and samples.slopes is None else "rbf"
-    method, role = METHODS[name], METHODS[request.base or name]
-    for kernel_name in _kernels(samples, request, role.kernel or method.kernel):
+    method, role = METHODS[name], METHODS[role_of(recipe.changed(method=name))]
+    for kernel_name in _kernels(samples, recipe, role.kernel or method.kernel):
         record = kernel(kernel_name)
-        degree = _degree(samples, request, role, record.min_degree)
-        neighbours = request.neighbours if "neighbours" in method.takes else None
-        if name == "partition_of_unity":
-            neighbours = neighbours or default_neighbours(samples.dimension, degree)
         settings = Settings(
             name,
             record.name,
             1.0,
-            degree,
-            request.smoothing if isinstance(request.smoothing, float) else 0.0,
-            neighbours,
+            _degree(samples, recipe, role, record.min_degree),
+            recipe.smoothing if isinstance(recipe.smoothing, float) else 0.0,
+            recipe.neighbours if "neighbours" in method.takes else None,
             samples.anisotropy,
-            request.local_anisotropy,
-            **request.particulars(),
+            recipe.local_anisotropy,
+            options=recipe.options,
         )
-        settings = replace(settings, **method.defaults(samples, settings) | request.particulars())
-        yield replace(settings, radius=radius_for(samples, settings, request))
+        settings = method.complete(samples, settings)
+        yield replace(settings, radius=radius_for(samples, settings, recipe))
 
 
-def _degree(samples: Samples, request: Request, role: Method, least: int) -> int:
-    if "degree" in role.unused or request.basis:
+def _degree(samples: Samples, recipe: Recipe, role: Method, least: int) -> int:
+    if "degree" in role.unused or "basis" in recipe:
         return 0
-    if request.degree is not None:
-        return request.degree
+    if recipe.degree is not None:
+        return recipe.degree
     wanted = max(least, 0)
     if samples.slopes is not None:  # which determine the polynomial too
         return wanted
     if role.weighted:
-        wanted = _ample_degree(samples, 1 if request.base else 2)
+        wanted = _ample_degree(samples, 1 if "base" in recipe else 2)
     return highest_degree(samples, wanted)
 
 
-def _kernels(samples: Samples, request: Request, usual: str | None) -> list[str]:
-    if named := request.kernel or usual:
+def _kernels(samples: Samples, recipe: Recipe, usual: str | None) -> list[str]:
+    if named := recipe.kernel or usual:
         return [named]
-    has_radius, has_slopes = request.radius not in (None, 1.0), samples.slopes is not None
-    if request.rule or (has_slopes and (has_radius or request.degree in (-1, 0))):
-        return ["inverse_multiquadric" if request.degree == -1 else "multiquadric"]
+    has_radius, has_slopes = recipe.radius not in (None, 1.0), samples.slopes is not None
+    if recipe.rule or (has_slopes and (has_radius or recipe.degree in (-1, 0))):
+        return ["inverse_multiquadric" if recipe.degree == -1 else "multiquadric"]
     if has_slopes:
-        return ["cubic", "quintic"][: request.degree or 2]
-    if request.degree == -1 or has_radius:  # a radius should have an effect
+        return ["cubic", "quintic"][: recipe.degree or 2]
+    if recipe.degree == -1 or has_radius:  # a radius should have an effect
         return ["wendland:3,1"]
-    degree = _ample_degree(samples, 2 if request.degree is None else request.degree)
+    degree = _ample_degree(samples, 2 if recipe.degree is None else recipe.degree)
     return [name for name in _SPLINES if kernel(name).min_degree <= degree]
 
 

@@ -10,14 +10,12 @@ from engine.diagnostics.report import is_sound
 from engine.errors import FitError, Note, Remedy
 from engine.kernels import kernel
 from engine.methods import METHODS, role_of
-from engine.methods.centred.greedy import MOST_CENTRES
-from engine.methods.moving.enriched import tabulate
+from engine.methods.centred.base import CENTRES
 from engine.methods.parts import around, determines, restricted, thinned
 from engine.methods.rbf import RbfModel
-from engine.polynomials import monomial_powers
 from engine.progress import step
 from engine.samples import Samples
-from engine.settings import Request, Settings
+from engine.settings import Recipe, Settings
 
 _STAGE = "Choosing the radius"
 _TRIAL_SITES = 600
@@ -25,26 +23,26 @@ _TRIAL_CENTRES = 200
 _RUNG = 1.35
 
 
-def radius_for(samples: Samples, settings: Settings, request: Request) -> float:
+def radius_for(samples: Samples, settings: Settings, recipe: Recipe) -> float:
     """The radius that was given, that a rule gives, or that suits the rest of `settings`."""
-    if request.radius is not None:
-        return request.radius
+    if recipe.radius is not None:
+        return recipe.radius
     if settings.has_moving_radius:
         return samples.radius_holding(settings.neighbours or 1)
-    if request.rule in ("hardy", "franke"):
-        return _classical(centres_like(samples, settings), request.rule)
+    if recipe.rule in ("hardy", "franke"):
+        return _classical(centres_like(samples, settings), recipe.rule)
     if kernel(settings.kernel).scale_free:
         return 1.0
-    if request.rule == "rippa":
+    if recipe.rule == "rippa":
         return _rippa(samples, settings)
     return METHODS[settings.method].radius(samples, settings) or choose_radius(samples, settings)
 
 
-def rule_notes(request: Request, settings: Settings) -> tuple[Note, ...]:
-    if request.rule not in ("hardy", "franke") or not kernel(settings.kernel).compact:
+def rule_notes(recipe: Recipe, settings: Settings) -> tuple[Note, ...]:
+    if recipe.rule not in ("hardy", "franke") or not kernel(settings.kernel).compact:
         return ()
     text = (
-        f"{str(request.rule).title()}'s rule was made for multiquadrics. "
+        f"{str(recipe.rule).title()}'s rule was made for multiquadrics. "
         "As a support radius it holds very few points."
     )
     return (Note(text, remedy=Remedy("Use Rippa's rule", radius="rippa")),)
@@ -78,12 +76,11 @@ def trial_error(samples: Samples, settings: Settings) -> float:
 
 
 def radii_to_try(samples: Samples, settings: Settings) -> list[float]:
-    record = kernel(settings.kernel)
-    if settings.method == "multilevel":
-        usual = METHODS[settings.method].radius(samples, settings) or 1.0
-        low, high = usual / 2, 2.5 * usual
+    record, method = kernel(settings.kernel), METHODS[settings.method]
+    if method.radii:
+        low, high = (share * (method.radius(samples, settings) or 1.0) for share in method.radii)
     elif METHODS[role_of(settings)].weighted:
-        fewest = 4 + 3.5 * _terms(samples, settings)
+        fewest = 4 + 3.5 * method.terms(samples, settings)
         low, high = samples.radius_holding(int(fewest)), samples.radius_holding(int(12 * fewest))
         if len(samples) < fewest:
             low, high = samples.width, 3 * samples.width
@@ -101,8 +98,8 @@ def radii_to_try(samples: Samples, settings: Settings) -> list[float]:
 
 def centres_like(samples: Samples, settings: Settings) -> Samples:
     """The fit's centres, or sites that are spaced as they will be."""
-    if isinstance(settings.centres, np.ndarray):
-        return samples.at(np.unique(samples.frame.to_local(settings.centres), axis=0))
+    if isinstance(centres := settings[CENTRES], np.ndarray):
+        return samples.at(np.unique(samples.frame.to_local(centres), axis=0))
     count = _centre_count(samples, settings)
     return samples if count >= len(samples) else samples.subset(thinned(samples, count)[0])
 
@@ -116,28 +113,22 @@ def miniature(samples: Samples, settings: Settings) -> tuple[Samples, Settings]:
         return samples, settings
     middle = np.median(samples.sites, axis=0)
     part, small = restricted(samples, settings, around(samples, middle, size, settings.degree))
-    if count == len(samples) and settings.centres is None:
+    if count == len(samples) and settings[CENTRES] is None:
         return part, small
-    share = max(count * len(part) // len(samples), 2 * _terms(samples, settings), 3)
-    if isinstance(settings.centres, np.ndarray):
+    terms = METHODS[settings.method].terms(samples, settings)
+    share = max(count * len(part) // len(samples), 2 * terms, 3)
+    if isinstance(settings[CENTRES], np.ndarray):
         centres = centres_like(samples, settings)
         near = around(centres, middle, share, settings.degree)
         if determines(centres, near, settings.degree):
-            return part, replace(small, centres=centres.points[near])
-    return part, replace(small, centres=share)
+            return part, small.changed(centres=centres.points[near])
+    return part, small.changed(centres=share)
 
 
 def _centre_count(samples: Samples, settings: Settings) -> int:
-    if settings.centres is None:
-        return min(MOST_CENTRES, len(samples)) if settings.method == "greedy" else len(samples)
-    return settings.centres if isinstance(settings.centres, int) else len(settings.centres)
-
-
-def _terms(samples: Samples, settings: Settings) -> int:
-    if settings.basis:
-        return tabulate(settings.basis, samples.frame.to_true(samples.sites[:2])).shape[1]
-    degree = 0 if settings.method == "approximate_mls" else settings.degree
-    return len(monomial_powers(samples.dimension, degree))
+    if (centres := settings[CENTRES]) is None:
+        return min(METHODS[settings.method].max_centres or len(samples), len(samples))
+    return centres if isinstance(centres, int) else len(centres)
 
 
 def _classical(centres: Samples, rule: str | None) -> float:

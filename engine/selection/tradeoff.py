@@ -18,7 +18,7 @@ from engine.selection.radius import miniature, radii_to_try
 _RADII = 15
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TradeOff:
     """One entry for each radius. Where no fit can be had, the error and the condition are NaN."""
 

@@ -1,6 +1,7 @@
 """Which settings the method and the sites allow."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,96 +10,115 @@ from engine.diagnostics.report import Caveat
 from engine.errors import FitError, Note, Remedy, counted, rounded
 from engine.kernels import kernel
 from engine.kernels.profiles import not_radial
-from engine.methods import METHODS, OF_AUTO
+from engine.methods import COLUMN_OPTIONS, METHODS, OPTIONS, role_of, taken_by
+from engine.options import AUTO, BLEND, BLEND_RULE, Matrix, as_matrix
 from engine.polynomials import monomial_powers, principal_axes
 from engine.samples import Samples
-from engine.settings import Matrix, Request, Settings, as_matrix
+from engine.settings import Recipe, Settings
 
 _FLAT = 1e-4  # of the sites' length; a survey line rounded to a few decimals is still a line
 _SHAPES = {1: "line", 2: "plane"}
-_EXCLUSIONS = {
-    "slopes": ("pooling", "blend", "neighbours", "local_anisotropy", "solver", *OF_AUTO[1:]),
-    "weights": ("pooling", "blend"),
-    "basis": ("degree",),
-}
 
 
-def check_combination(request: Request) -> None:
+def check_recipe(given: Mapping[str, Any], dimension: int) -> Recipe:
+    """The settings in plain Python types, or a FitError for the first that is impossible."""
+    checked = {
+        name: option.check(given[name], dimension)
+        for name, option in OPTIONS.items()
+        if given.get(name) is not None
+    }
+    if members := checked.get("blend"):
+        own = {"method", *(name for name, option in OPTIONS.items() if not option.shared)}
+        if not all(own.issuperset(member) for _, member in members):
+            raise BLEND.refused(given["blend"], BLEND_RULE)
+        checked["blend"] = tuple((w, check_recipe(member, dimension)) for w, member in members)
+    return Recipe(method=given.get("method"), **checked)
+
+
+def is_usable(name: str, value: Any, dimension: int) -> bool:
+    """Whether a setting that was saved can be obeyed, as far as it alone can tell."""
+    if name == "method":
+        return value in (AUTO, *METHODS)
+    if option := COLUMN_OPTIONS.get(name):
+        return all(isinstance(each, str) for each in (value if option.per_axis else [value]))
+    try:
+        check_recipe({name: value}, dimension)
+    except FitError:
+        return False
+    return name in OPTIONS
+
+
+def check_combination(recipe: Recipe) -> None:
     """Refuse settings that the method does not take, and those that exclude each other."""
-    check_method(request)
-    for name in request.particulars():
-        takers = [method.name for method in METHODS.values() if name in method.takes]
-        if request.method not in takers and (request.method != "auto" or name not in OF_AUTO):
+    check_method(recipe)
+    for name in recipe.options:
+        if name not in taken_by(recipe.method):
+            takers = [method.name for method in METHODS.values() if name in method.takes]
             raise FitError(
-                f"The {name} setting is for {' and '.join(takers)}, not for {request.method}.",
+                f"The {name} setting is for {' and '.join(takers)}, not for {recipe.method}.",
                 Remedy(f"Use the {takers[0]} method", method=takers[0]),
             )
-    if request.base:
-        check_method(replace(request, method=request.base))
-    given = {name for name, value in vars(request).items() if value is not None}
-    if request.rule:
-        given.add("radius")
-    exclusions = dict(_EXCLUSIONS)
-    if request.method != "auto" and METHODS[request.method].weighted:
-        exclusions["neighbours"] = ("radius",)
-    for name, others in exclusions.items():
-        for other in others:
-            if {name, other} <= given:
-                raise FitError(
-                    f"The {name} and {other} settings cannot be given together.",
-                    Remedy(f"Leave out the {other}", **{other: None}),
-                )
+    check_method(recipe.changed(method=role_of(recipe)))
+    clashes = [(name, other) for name in recipe.options for other in OPTIONS[name].excludes]
+    if recipe.method != AUTO and METHODS[recipe.method].weighted:
+        clashes.append(("neighbours", "radius"))
+    for name, other in clashes:
+        if name in recipe and other in recipe:
+            raise FitError(
+                f"The {name} and {other} settings cannot be given together.",
+                Remedy(f"Leave out the {other}", **{other: None}),
+            )
 
 
-def check_method(request: Request) -> None:
+def check_method(recipe: Recipe) -> None:
     """Refuse what the method cannot obey."""
-    if request.method == "auto":
+    if recipe.method == "auto":
         return
-    if not isinstance(request.method, str) or request.method not in METHODS:
+    if not isinstance(recipe.method, str) or recipe.method not in METHODS:
         raise FitError(
-            f"There is no method called {request.method!r}.",
+            f"There is no method called {recipe.method!r}.",
             Remedy(f"Use one of auto, {', '.join(METHODS)}", method="auto"),
         )
-    method = METHODS[request.method]
+    method = METHODS[recipe.method]
     for name, reason in method.unused.items():
-        given = request.rule if name == "radius" and request.rule else getattr(request, name)
+        given = recipe.get(name)
         is_obeyed = given in (0, "auto") and (name != "degree" or method.weighted)
         if given is not None and not is_obeyed:
             raise FitError(reason, Remedy(f"Leave out the {name}", **{name: None}))
-    if method.weighted and request.degree == -1:
+    if method.weighted and recipe.degree == -1:
         raise FitError("A moving fit needs a polynomial.", Remedy("Use degree 0", degree=0))
-    if method.weighted and request.kernel and not kernel(request.kernel).is_radial:
+    if method.weighted and recipe.kernel and not kernel(recipe.kernel).is_radial:
         raise FitError(
-            f"A weight must depend on distance alone, and {request.kernel} does not.",
+            f"A weight must depend on distance alone, and {recipe.kernel} does not.",
             Remedy("Use wendland:3,1", kernel="wendland:3,1"),
         )
-    if method.weighted and request.kernel and not kernel(request.kernel).is_weight:
+    if method.weighted and recipe.kernel and not kernel(recipe.kernel).is_weight:
         raise FitError(
-            f"A weight must be positive and fall with distance, and {request.kernel} does not.",
+            f"A weight must be positive and fall with distance, and {recipe.kernel} does not.",
             Remedy("Use wendland:3,1", kernel="wendland:3,1"),
         )
 
 
-def check_kernel(samples: Samples, request: Request) -> None:
-    if request.kernel is None or (request.method != "auto" and METHODS[request.method].weighted):
+def check_kernel(samples: Samples, recipe: Recipe) -> None:
+    if recipe.kernel is None or (recipe.method != "auto" and METHODS[recipe.method].weighted):
         return
-    record = kernel(request.kernel)
-    is_global = request.method == "rbf" or (
-        request.method == "auto" and not (request.neighbours or request.local_anisotropy)
+    record = kernel(recipe.kernel)
+    is_global = recipe.method == "rbf" or (
+        recipe.method == "auto" and not (recipe.neighbours or recipe.local_anisotropy)
     )
-    if not record.is_radial and (not is_global or request.smoothing == "auto"):
+    if not record.is_radial and (not is_global or recipe.smoothing == "auto"):
         raise not_radial()
     highest = record.max_dimension
     if highest == 0:
         raise FitError(
-            f"{request.kernel} is a weight for moving least squares. It is positive definite in "
+            f"{recipe.kernel} is a weight for moving least squares. It is positive definite in "
             "no dimension, so its system may be singular.",
             Remedy("Use wendland:3,1", kernel="wendland:3,1"),
         )
     if highest < samples.dimension:
         alike = "wendland:3,1" if record.compact else "gaussian"  # for which the radius suits
         raise FitError(
-            f"{request.kernel} is positive definite in up to {counted(int(highest), 'dimension')}, "
+            f"{recipe.kernel} is positive definite in up to {counted(int(highest), 'dimension')}, "
             f"and the points have {samples.dimension}, so its system may be singular.",
             Remedy(f"Use {alike}", kernel=alike),
         )

@@ -13,6 +13,7 @@ import numpy as np
 
 import engine
 from engine.errors import counted, rounded
+from engine.methods import COLUMN_OPTIONS
 from engine.selection.tradeoff import TradeOff
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.figures import FIGURES
@@ -22,7 +23,7 @@ from meshfree_gui.model.measuring import Ground
 from meshfree_gui.model.notices import Notice
 from meshfree_gui.model.output.products import require_heights
 from meshfree_gui.model.reproduce import changed_options
-from meshfree_gui.model.settings import COLUMN_SETTINGS
+from meshfree_gui.model.settings import advise
 from meshfree_gui.model.wording import short
 
 Account = list[str] | dict[str, Any]
@@ -47,7 +48,7 @@ def in_words(fit: Fit) -> list[str]:
 
 def with_options(notice: Notice, document: Document) -> Notice:
     """The notice, with the options that would apply its remedy."""
-    notice = document.settings.advise(notice)
+    notice = advise(document.settings, notice)
     if not notice.changes:
         return notice
     options = changed_options(document, document.changed(**notice.changes))
@@ -56,7 +57,7 @@ def with_options(notice: Notice, document: Document) -> Notice:
 
 def as_data(fit: Fit) -> dict[str, Any]:
     document = fit.document
-    columns = {n: v for n, v in document.settings.further.items() if n in COLUMN_SETTINGS}
+    columns = {n: v for n, v in document.settings.items() if n in COLUMN_OPTIONS}
     verdict = fit.verdict(document.mesh)
     data: dict[str, Any] = {
         "points": len(document.values),

@@ -10,7 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-import engine
+from engine.methods import OPTIONS
 from meshfree_gui.cli.options import add_export_options, add_files, add_fit_options
 from meshfree_gui.cli.values import finite
 from meshfree_gui.io import ReadOptions
@@ -19,7 +19,7 @@ from meshfree_gui.model.notices import UsageError
 from meshfree_gui.model.output.exports import EXPORT_KINDS, ExportKind
 from meshfree_gui.model.output.products import ExportOptions, require_crs
 from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.settings import CONTROLLED, PARTICULARS, MeshSettings
+from meshfree_gui.model.settings import MeshSettings
 from meshfree_gui.model.source import Source
 
 _WINDOW_EPILOGUE = """\
@@ -145,9 +145,7 @@ def compare_parser() -> argparse.ArgumentParser:
 def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
     """The name - stands for a table on standard input."""
     is_piped = list(paths) == [Path("-")]
-    settings = _given(options, [*CONTROLLED, *PARTICULARS])
-    if "kernel" in settings:
-        settings["kernel"] = engine.kernel(settings["kernel"]).name
+    settings = _given(options, ["method", *OPTIONS])
     mesh = _given(options, vars(MeshSettings()))
     if "distance" in mesh and mesh.setdefault("footprint", "distance") not in (
         "distance",

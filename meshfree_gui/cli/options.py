@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-from engine.kernels import MENU
-from engine.methods import METHODS
-from engine.settings import CHOICES
+from engine.methods import METHODS, OPTIONS
+from engine.options import (
+    AUTO,
+    COMMON,
+    ChoiceOption,
+    CountOption,
+    NumberOption,
+    Option,
+    SwitchOption,
+)
 from engine.surfaces import FOOTPRINTS
 from meshfree_gui.cli import values
 from meshfree_gui.model.document import SURFACES
 from meshfree_gui.model.output.attributes import ATTRIBUTES
-from meshfree_gui.model.settings import AUTO, PARTICULARS
-
-_PARTICULAR_VALUES: dict[str, tuple[Callable[[str], object], str]] = {
-    "centres": (values.count, "N"),
-    "tolerance": (values.positive, "T"),
-    "levels": (values.count, "N"),
-    "slopes": (values.words, "DX,DY"),
-    "gap_kernel": (str, "K"),
-    "weights": (str, "COLUMN"),
-}
 
 
 def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
@@ -76,63 +74,32 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     fit = parser.add_argument_group("the fit (what is left out is chosen from the data)")
     methods = [AUTO, *METHODS]
     fit.add_argument("--method", choices=methods, metavar="M", help=", ".join(methods))
-    fit.add_argument("--kernel", metavar="K", help=f"such as {'; '.join(MENU)}")
-    fit.add_argument(
-        "--radius",
-        type=values.radius,
-        metavar="R",
-        help="the kernel's size, in the units of x and y; or hardy, franke or rippa",
-    )
-    fit.add_argument("--degree", type=int, metavar="D", help="of the polynomial; -1 for none")
-    fit.add_argument(
-        "--smoothing",
-        type=values.smoothing,
-        metavar="S",
-        help="a number, or auto; a named method does not smooth without it",
-    )
-    fit.add_argument(
-        "--bounds",
-        type=values.bounds,
-        metavar="LOW,HIGH",
-        help="limits that the surface never leaves; either may be empty, as in 0,",
-    )
-    fit.add_argument(
-        "--anisotropy",
-        type=values.anisotropy,
-        metavar="RATIO,ANGLE",
-        help="features are RATIO times as long at ANGLE degrees counter-clockwise from x",
-    )
-    fit.add_argument(
-        "--local-anisotropy",
-        type=float,
-        metavar="S",
-        help="from 0 to 2, how strongly each patch follows its ridges and valleys",
-    )
-    fit.add_argument(
-        "--neighbours", type=int, metavar="N", help="the sites in a patch or a support"
-    )
+    own = parser.add_argument_group("single methods")
+    for name, option in OPTIONS.items():
+        if option.has_flag:
+            group = fit if name in COMMON else own
+            group.add_argument(f"--{name.replace('_', '-')}", **_flag(option))
     fit.add_argument(
         "--leave-out-blunders",
         action="store_true",
         help="fit again without the points that their neighbours contradict",
     )
-    _add_particulars(parser)
     _add_mesh_options(parser)
 
 
-def _add_particulars(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("single methods").add_argument
-    for name, (_, meaning) in PARTICULARS.items():
-        meaning = meaning[0].lower() + meaning[1:]
-        flag = f"--{name.replace('_', '-')}"
-        if name == "adaptive":
-            add(flag, action=argparse.BooleanOptionalAction, help=meaning)
-        elif name in CHOICES:
-            listed = f"{meaning}: {', '.join(CHOICES[name])}"
-            add(flag, choices=CHOICES[name], metavar=name[0].upper(), help=listed)
-        else:
-            parse, letter = _PARTICULAR_VALUES[name]
-            add(flag, type=parse, metavar=letter, help=meaning)
+def _flag(option: Option[Any]) -> dict[str, Any]:
+    meaning = option.help[0].lower() + option.help[1:].replace("%", "%%")
+    if isinstance(option, SwitchOption):
+        return {"action": argparse.BooleanOptionalAction, "help": meaning}
+    letter = option.metavar or ("N" if isinstance(option, CountOption) else option.name[0].upper())
+    if isinstance(option, ChoiceOption) and not option.convert:
+        listed = f"{meaning}: {', '.join(option.choices)}"
+        return {"choices": list(option.choices), "metavar": letter, "help": listed}
+    if isinstance(option, NumberOption) and option.words:
+        meaning += f"; or {', '.join(option.words)}"
+    elif isinstance(option, CountOption):
+        meaning += f"; from {option.low} to {option.high:,}"
+    return {"type": partial(values.setting, option), "metavar": letter, "help": meaning}
 
 
 def _add_mesh_options(parser: argparse.ArgumentParser) -> None:

@@ -5,10 +5,19 @@ from __future__ import annotations
 import argparse
 import codecs
 import math
+from typing import Any
 
-from engine.settings import CHOICES
+from engine.errors import FitError
+from engine.options import (
+    ColumnOption,
+    CountOption,
+    Expected,
+    NumberOption,
+    Option,
+    PairOption,
+)
 from meshfree_gui.model.output.attributes import ATTRIBUTES
-from meshfree_gui.model.settings import AUTO, RESOLUTIONS
+from meshfree_gui.model.settings import RESOLUTIONS
 
 
 def words(text: str) -> tuple[str, ...]:
@@ -41,16 +50,23 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"“{text}” is not a whole number above 0")
 
 
-def radius(text: str) -> float | str:
-    return text if text in CHOICES["radius"] else positive(text)
-
-
-def smoothing(text: str) -> float | str:
-    if text == AUTO:
-        return AUTO
-    if number(text) >= 0:
-        return float(text)
-    raise argparse.ArgumentTypeError(f"“{text}” is neither auto nor a number, 0 or more")
+def setting(option: Option[Any], text: str) -> Any:
+    """As a recipe holds it. The option's own check judges it, before any file is read."""
+    if isinstance(option, ColumnOption):
+        return words(text) if option.per_axis else text
+    try:
+        if isinstance(option, PairOption):
+            pair = tuple(None if word in ("", "none") else finite(word) for word in words(text))
+            if len(pair) != 2:
+                raise Expected(option.metavar)
+            option.checked(pair, 2)
+            return pair
+        is_number = isinstance(option, NumberOption | CountOption) and not math.isnan(number(text))
+        return option.checked(float(text) if is_number else text, 2)
+    except Expected as expected:
+        raise argparse.ArgumentTypeError(f"“{text}” is not {expected}") from None
+    except FitError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def resolution(text: str) -> int:
@@ -58,20 +74,6 @@ def resolution(text: str) -> int:
         return int(number(text))
     limits = f"{RESOLUTIONS[0]} to {RESOLUTIONS[-1]}"
     raise argparse.ArgumentTypeError(f"“{text}” is not a whole number from {limits}")
-
-
-def bounds(text: str) -> tuple[float | None, ...]:
-    limits = tuple(number(word) if word not in ("", "none") else None for word in words(text))
-    if len(limits) == 2 and not any(limit is not None and math.isnan(limit) for limit in limits):
-        return limits
-    raise argparse.ArgumentTypeError(f"“{text}” is not LOW,HIGH, of which one may be empty")
-
-
-def anisotropy(text: str) -> tuple[float, ...]:
-    pair = tuple(map(number, words(text)))
-    if len(pair) == 2 and pair[0] >= 1 and not math.isnan(pair[1]):
-        return pair
-    raise argparse.ArgumentTypeError(f"“{text}” is not RATIO,ANGLE with a ratio of 1 or more")
 
 
 def classes(text: str) -> tuple[int, ...]:

@@ -27,6 +27,7 @@ from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
 from meshfree_gui.model.output.exports import Written
 from meshfree_gui.model.output.products import Products
 from meshfree_gui.model.quantities import QUANTITIES
+from meshfree_gui.model.settings import advise
 from meshfree_gui.model.source import Source
 from meshfree_gui.model.subject import Subject
 from meshfree_gui.model.subjects import subject_of
@@ -141,7 +142,7 @@ class Session(QObject):
         if isinstance(self.verdict, Verdict):  # a wild surface is told even with the panel hidden
             wild = (r for r in self.verdict.remarks if r.trust == "poor" and r.topic == "range")
             notices += map(notice_of, wild)
-        return [self.fit.document.settings.advise(notice) for notice in notices]
+        return [advise(self.fit.document.settings, notice) for notice in notices]
 
     @property
     def finest_surface(self) -> Field | None:

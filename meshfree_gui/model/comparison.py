@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from engine import Ranked, compare
+from engine.settings import Recipe
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.settings import FitSettings
 from meshfree_gui.model.wording import short
 
 HEADER = ("Method", "Error", "× best", "Remark")
@@ -36,6 +36,6 @@ def ranking_rows(ranking: Sequence[Ranked]) -> list[tuple[str, ...]]:
     ]
 
 
-def settings_of(entry: Ranked, current: FitSettings) -> FitSettings:
+def settings_of(entry: Ranked, current: Recipe) -> Recipe:
     """Bounds are a fact about the values, so they outlast the change of method."""
-    return FitSettings.of(entry.settings).changed(bounds=current.bounds)
+    return Recipe.of(entry.settings).changed(bounds=current.bounds)

@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from engine.options import AUTO
+from engine.settings import Recipe
 from meshfree_gui.io import Cloud
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.settings import AUTO, FitSettings, MeshSettings
+from meshfree_gui.model.settings import MeshSettings, with_method
 from meshfree_gui.model.source import Source
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ class Document:
     name: str
     source: Source
     data: Dataset
-    settings: FitSettings = field(default_factory=FitSettings)
+    settings: Recipe = field(default_factory=Recipe)
     mesh: MeshSettings = field(default_factory=MeshSettings)
     picked: int = 0
     pin: Pin | None = None
@@ -42,7 +44,7 @@ class Document:
     """What opening it had to say."""
     surface: Surface = "height"
     """How three columns are fitted."""
-    draft: FitSettings | None = None
+    draft: Recipe | None = None
     """What is fitted in place of `settings` during a drag. It is neither undone nor saved."""
 
     @property
@@ -100,7 +102,7 @@ class Document:
             of_mesh["distance"] = None
         settings = self.settings
         if changes.get("method") == AUTO and self.kind != "implicit":
-            settings = settings.with_method(AUTO)
+            settings = with_method(settings, AUTO)
         mesh = replace(self.mesh, **of_mesh)
         return replace(self, settings=settings.changed(**changes), mesh=mesh)
 
@@ -108,7 +110,7 @@ class Document:
         """Settings and pins mean something else, or nothing, in a document of another kind."""
         if changed.kind == self.kind:
             return changed
-        return replace(changed, settings=FitSettings(), mesh=MeshSettings(), pin=None)
+        return replace(changed, settings=Recipe(), mesh=MeshSettings(), pin=None)
 
 
 def middle_row(sites: np.ndarray) -> int:

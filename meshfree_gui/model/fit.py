@@ -16,11 +16,13 @@ from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Verdict
 from engine.errors import counted
 from engine.judging import OutsideGaps, judge_fit, judge_scan
-from engine.methods import METHODS
+from engine.methods import COLUMN_OPTIONS, METHODS
+from engine.options import CountOption
+from engine.settings import Recipe
 from meshfree_gui.model.blunders import Blunders
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.notices import Notice, UsageError
-from meshfree_gui.model.settings import COLUMN_SETTINGS, FitSettings, MeshSettings
+from meshfree_gui.model.settings import MeshSettings
 from meshfree_gui.model.verdicts import for_document, notice_of, surface_remarks
 from meshfree_gui.model.wording import short
 
@@ -243,10 +245,9 @@ class Fit:
             parts.append("no polynomial" if degree < 0 else f"degree {degree}")
         if settings.get("smoothing"):
             parts.append(f"smoothing {short(settings['smoothing'])}")
-        if method.name in ("least_squares", "greedy"):
-            parts.append(counted(len(self.model.centres), "centre"))
-        if method.name == "multilevel":
-            parts.append(counted(len(self.model.levels), "level"))
+        for option in method.options:
+            if isinstance(option, CountOption) and option.counts:
+                parts.append(counted(len(getattr(self.model, option.name)), option.counts))
         if settings.get("slopes") is not None:
             parts.append("with slopes")
         if settings.get("local_anisotropy") or self.document.settings.anisotropy is not None:
@@ -262,10 +263,10 @@ class Pin:
 
     @classmethod
     def of(cls, fit: Fit) -> Pin:
-        given = fit.document.settings.further
-        columns = {name: given.get(name) for name in COLUMN_SETTINGS}
+        given = fit.document.settings
+        columns = {name: given.get(name) for name in COLUMN_OPTIONS}
         in_force = {n: v for n, v in fit.settings.items() if n not in fit.document.mesh.of_scan}
-        settings = FitSettings.of(in_force | columns)
+        settings = Recipe.of(in_force | columns)
         return cls(replace(fit.document, settings=settings, pin=None), fit)
 
     @property
@@ -306,17 +307,18 @@ def fit_document(document: Document) -> Fit:
 
 def _arguments(document: Document) -> dict[str, Any]:
     """Those of `engine.fit`, with the columns in place of their names."""
-    arguments, data = (document.draft or document.settings).as_keywords(), document.data
-    if "slopes" in arguments:
-        arguments["slopes"] = np.column_stack([data.column(name) for name in arguments["slopes"]])
-    if "weights" in arguments:
-        arguments["weights"] = data.column(arguments["weights"])
+    arguments, data = dict(document.draft or document.settings), document.data
+    for name in arguments.keys() & COLUMN_OPTIONS.keys():
+        if COLUMN_OPTIONS[name].per_axis:
+            arguments[name] = np.column_stack([data.column(each) for each in arguments[name]])
+        else:
+            arguments[name] = data.column(arguments[name])
     return arguments
 
 
 def _has_only_slopes(document: Document) -> bool:
     """A table of slopes alone has one of them in the place of its values."""
-    slopes = map(document.data.column_name, document.settings.further.get("slopes", ()))
+    slopes = map(document.data.column_name, document.settings.get("slopes", ()))
     return document.data.names[-1] in slopes
 
 
@@ -329,7 +331,7 @@ def _require_heights(document: Document) -> None:
 
 
 def _fit_scan(document: Document) -> Fit:
-    given = document.settings.as_keywords()
+    given = dict(document.settings)
     for name in given.keys() - _SCAN_SETTINGS:
         cause = f"The {name.replace('_', ' ')} setting does not apply to a scan."
         raise engine.FitError(cause, engine.Remedy("Leave it out", **{name: None}))

@@ -58,6 +58,6 @@ def _change(old: Document, new: Document) -> str:
         return "Leave Out" if len(new.values) < len(old.values) else "Restore"
     if new.pin is not old.pin:
         return "Pin" if new.pin else "Unpin"
-    before, after = old.settings.as_keywords(), new.settings.as_keywords()
+    before, after = dict(old.settings), dict(new.settings)
     changed = (name for name in after | before if before.get(name) != after.get(name))
     return next(changed, "mesh").replace("_", " ").title()

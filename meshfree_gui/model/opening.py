@@ -14,6 +14,7 @@ from meshfree_gui.model.fit import fit_document
 from meshfree_gui.model.notices import Notice, UsageError
 from meshfree_gui.model.progress import Report, ignore_progress
 from meshfree_gui.model.project import load_project
+from meshfree_gui.model.settings import with_kernel, with_method
 from meshfree_gui.model.source import Source
 
 
@@ -27,9 +28,9 @@ def open_document(source: Source, report: Report = ignore_progress) -> Document:
     settings, sections = document.settings, dict(document.sections)
     method = source.settings.get("method")
     if source.is_project and method not in (None, settings.method):
-        settings = settings.with_method(method)
+        settings = with_method(settings, method)
     if source.is_project and "kernel" in source.settings:
-        settings = settings.with_kernel(source.settings["kernel"])
+        settings = with_kernel(settings, source.settings["kernel"])
     if source.quantities:
         sections["views"] = {**sections.get("views", {}), "quantities": source.quantities}
     document = replace(

@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-import engine
-from engine.methods import METHODS
-from engine.settings import CHOICES, check_request
+from engine.selection.validity import is_usable
+from engine.settings import Recipe
 from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io import Cloud
 from meshfree_gui.io.archive import read_archive, write_archive
@@ -22,25 +21,13 @@ from meshfree_gui.model.document import SURFACES, Document
 from meshfree_gui.model.fit import Pin
 from meshfree_gui.model.notices import Notice
 from meshfree_gui.model.progress import Report, ignore_progress
-from meshfree_gui.model.settings import (
-    AUTO,
-    COLUMN_SETTINGS,
-    CONTROLLED,
-    RESOLUTIONS,
-    FitSettings,
-    MeshSettings,
-)
+from meshfree_gui.model.settings import RESOLUTIONS, MeshSettings
 from meshfree_gui.model.source import PROJECT_EXTENSION, Source
 
 PROJECT_FORMATS = {PROJECT_EXTENSION: "Meshfree project"}
+# Every key is spelled out in this file, so that renaming a field cannot change the format.
+# Those of a fit are the names of the options, which are public and never change.
 _OWN_SECTIONS = ("document", "cloud", "edits", "fit", "mesh", "pinned")
-# Every key is spelled out here, so that renaming a field cannot change the format.
-_FIT_KEYS = frozenset(
-    {"method", "kernel", "radius", "degree", "smoothing", "neighbours", "anisotropy"}
-    | {"local_anisotropy", "pooling", "bounds", "blend", "slopes", "weights", "centres"}
-    | {"tolerance", "criterion", "levels", "base", "basis", "solver", "adaptive", "gaps"}
-    | {"gap_kernel"}
-)
 # The cloud's optional arrays: the shape of one row, and the type.
 _ARRAYS = {"values": ((), np.float64), "normals": ((3,), np.float64), "colours": ((3,), np.uint8)}
 
@@ -84,7 +71,7 @@ def _fit_sections(document: Document, shared: Cloud | None) -> dict[str, Any]:
     return {
         **({} if data.cloud is shared else {"cloud": _cloud_section(data.cloud)}),
         "edits": {"columns": data.columns, "left_out": data.left_out, "surface": document.surface},
-        "fit": document.settings.as_keywords(),
+        "fit": dict(document.settings),
         "mesh": _mesh_section(document.mesh),
     }
 
@@ -136,7 +123,7 @@ def _fitted_document(name: str, sections: Mapping[str, Any], shared: Cloud | Non
     surface = edits.get("surface", "height")
     _require(surface in SURFACES, "the kind of surface")
     dimension = len(data.names) - 1
-    known = {key: value for key, value in stored.items() if _is_usable(key, value, dimension)}
+    known = {key: value for key, value in stored.items() if is_usable(key, value, dimension)}
     notices = tuple(
         Notice(
             "warning",
@@ -146,22 +133,7 @@ def _fitted_document(name: str, sections: Mapping[str, Any], shared: Cloud | Non
         for key in stored
         if key not in known
     )
-    return Document(name, Source(), data, FitSettings.of(known), notices=notices, surface=surface)
-
-
-def _is_usable(name: str, value: Any, dimension: int) -> bool:
-    if name == "method":
-        return value in (AUTO, *METHODS)
-    if name in COLUMN_SETTINGS:
-        return all(isinstance(each, str) for each in (value if name == "slopes" else [value]))
-    if name == "radius" and value in CHOICES[name]:
-        return True
-    try:
-        if name in CONTROLLED:
-            check_request(dimension, AUTO, **{name: value})
-    except engine.FitError:
-        return False
-    return name in _FIT_KEYS
+    return Document(name, Source(), data, Recipe.of(known), notices=notices, surface=surface)
 
 
 def _cloud(section: Mapping[str, Any]) -> Cloud:

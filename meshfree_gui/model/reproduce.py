@@ -6,13 +6,14 @@ import shlex
 from dataclasses import asdict
 from typing import Any
 
+from engine.methods import COLUMN_OPTIONS, OPTIONS
 from meshfree_gui.io import ReadOptions
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.fit import Fit
 from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.settings import COLUMN_SETTINGS, MeshSettings
+from meshfree_gui.model.settings import MeshSettings
 
-_NO_FLAG = ("pooling", "blend", "basis")
+_NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
 _NOT_EXPORTED = ("slice_axis", "slice_at")
 _SAVE_FIRST = "Save a project, which “meshfree fit” also takes."
 
@@ -24,7 +25,7 @@ def as_command(document: Document, fit: Fit) -> str:
         raise UsageError("This is a project.", "Save it, and give it to “meshfree fit”.")
     if len(document.data.left_out):
         raise UsageError("A command cannot say which points are left out.", _SAVE_FIRST)
-    options = document.settings.as_keywords()
+    options = dict(document.settings)
     if any(name in _NO_FLAG or _is_table(value) for name, value in options.items()):
         raise UsageError("Some of these settings have no option on the command line.", _SAVE_FIRST)
     if len(document.data.names) == 3:
@@ -59,16 +60,17 @@ def as_python(document: Document, fit: Fit) -> str:
     ]
     if len(data.left_out):
         lines.append(f"kept[{data.left_out.tolist()}] = False")
-    settings = {name: value for name, value in fit.settings.items() if name not in COLUMN_SETTINGS}
-    arguments, given = _arguments(settings), document.settings.further
+    settings = {name: value for name, value in fit.settings.items() if name not in COLUMN_OPTIONS}
+    arguments, given = _arguments(settings), document.settings
     if document.kind == "implicit":
         normals = "None" if data.normals is None else "cloud.normals[kept]"
         return _with_call(lines, "mesh = engine.reconstruct", ["table[kept]", normals, *arguments])
-    slopes = tuple(map(data.column_name, given.get("slopes", ())))
-    if slopes:
-        arguments.append(f"slopes={_stacked(slopes)}[kept]")
-    if "weights" in given:
-        arguments.append(f"weights=cloud.columns[{data.column_name(given['weights'])!r}][kept]")
+    for name in (name for name in given if name in COLUMN_OPTIONS):
+        if COLUMN_OPTIONS[name].per_axis:
+            arguments.append(f"{name}={_stacked(tuple(map(data.column_name, given[name])))}[kept]")
+        else:
+            arguments.append(f"{name}=cloud.columns[{data.column_name(given[name])!r}][kept]")
+    slopes = map(data.column_name, given.get("slopes", ()))
     values = "None" if data.names[-1] in slopes else "table[kept, -1]"
     return _with_call(lines, "model = engine.fit", ["table[kept, :-1]", values, *arguments])
 
@@ -76,8 +78,7 @@ def as_python(document: Document, fit: Fit) -> str:
 def changed_options(before: Document, after: Document) -> str:
     """What to add to the command for one document, and to take from it, to get the other."""
     old, new = (
-        _changed(each.mesh, MeshSettings()) | each.settings.as_keywords()
-        for each in (before, after)
+        _changed(each.mesh, MeshSettings()) | dict(each.settings) for each in (before, after)
     )
     added = [_option(name, new[name]) for name in new if new[name] != old.get(name)]
     added = [option if "=-" in option else option.replace("=", " ") for option in added]

@@ -9,6 +9,7 @@ from engine import Remedy
 from engine.diagnostics.verdict import Remark, Verdict
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.notices import Notice
+from meshfree_gui.model.settings import advise
 
 _AS_A_SCAN = Remedy("Fit them as a scan", surface="implicit")
 _AS_HEIGHTS = Remedy("Fit them as heights", surface="height")
@@ -40,7 +41,7 @@ def _advised(remark: Remark, document: Document) -> Remark:
     remedies = [
         remedy
         for remedy in remark.remedies
-        if not remedy.settings or document.settings.advise(notice_of(remark, remedy)).remedy
+        if not remedy.settings or advise(document.settings, notice_of(remark, remedy)).remedy
     ]
     if remark.trust == "good":
         return replace(remark, remedies=tuple(remedies))

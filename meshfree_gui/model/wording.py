@@ -47,11 +47,3 @@ def round_ticks(low: float, high: float, most: float) -> tuple[np.ndarray, float
     step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
     first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
     return np.arange(first, last + 1) * step, step
-
-
-SOLVER_TITLES = {
-    "faul_powell": "Faul–Powell",
-    "schwarz": "Schwarz",
-    "gmres": "GMRES",
-    "conjugate_gradients": "Conjugate gradients",
-}

@@ -111,9 +111,9 @@ class NumberControl(QWidget):
             return f"Type a whole number from {self._whole[0]} to {self._whole[-1]}."
         if self._within:
             low, high = self._within
-            return (
-                f"Type a number from {low:g} to {high:g}." if high < math.inf else "Type a number."
-            )
+            if high < 1e100:
+                return f"Type a number from {low:g} to {high:g}."
+            return f"Type a number, {low:g} or more." if low > -math.inf else "Type a number."
         return "Type a number, 0 or more." if self._allows_zero else "Type a number above 0."
 
 

@@ -2,7 +2,9 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.arrays import Floats
@@ -11,9 +13,27 @@ from engine.diagnostics.spectrum import Conditioning
 from engine.errors import FitError, Remedy, counted
 from engine.methods.model import Model
 from engine.methods.rbf import RbfModel
+from engine.options import CountOption, Expected, frozen_rows
 from engine.polynomials import monomial_powers
 from engine.samples import Samples
 from engine.settings import Settings
+
+
+def _centres(value: Any, dimension: int) -> Floats:
+    centres = frozen_rows(value, dimension)
+    if not (np.abs(centres) < 1e50).all():
+        raise Expected("points with finite coordinates")
+    return centres
+
+
+CENTRES = CountOption[int | Floats](
+    "centres",
+    "Centres",
+    "How many centres least squares has, or the most that greedy may take",
+    high=1_000_000,
+    convert=_centres,
+    counts="centre",
+)
 
 
 class CentredModel(Model):
@@ -24,10 +44,9 @@ class CentredModel(Model):
         super().__init__(samples, settings)
         self._native_kernel()  # both methods rest on its norm
         self._terms = len(monomial_powers(samples.dimension, settings.degree))
-        if isinstance(settings.centres, int) and settings.centres < self._terms:
+        if isinstance(count := settings[CENTRES], int) and count < self._terms:
             raise FitError(
-                f"Degree {settings.degree} needs {counted(self._terms, 'centre')}, "
-                f"not {settings.centres}.",
+                f"Degree {settings.degree} needs {counted(self._terms, 'centre')}, not {count}.",
                 Remedy("Leave the centres to be chosen", centres=None),
             )
         self._centres = self._place_centres()

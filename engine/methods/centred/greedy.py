@@ -1,7 +1,6 @@
 """The interpolant on as few of the sites as will meet all the others to a tolerance."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,19 +10,26 @@ from engine.arrays import Floats, Indices
 from engine.diagnostics.report import Caveat
 from engine.errors import FitError, Note, Remedy, counted, rounded
 from engine.kernels import Kernel
-from engine.methods.centred.base import CentredModel, of_nearest_centre
+from engine.methods.centred.base import CENTRES, CentredModel, of_nearest_centre
 from engine.methods.local import sparse_rows
+from engine.methods.method import KERNEL_OPTIONS, Method
 from engine.methods.model import Influence, Model
+from engine.options import ChoiceOption, NumberOption, whole_number
 from engine.samples import Samples
-from engine.settings import Settings, whole_number
+from engine.settings import Settings
 from engine.solvers.memory import require_memory
 from engine.solvers.newton import Newton
 
-MOST_CENTRES = 2000  # unless more are asked for
-
-
-def defaults(samples: Samples, settings: Settings) -> dict[str, Any]:
-    return {"tolerance": 1e-3 * samples.value_range, "criterion": "residual"}
+_MAX_CENTRES = 2000
+TOLERANCE = NumberOption[float](
+    "tolerance", "Tolerance", "The residual at which greedy stops adding centres"
+)
+CRITERION = ChoiceOption(
+    "criterion",
+    "Choose by",
+    "What is largest at the centre that greedy adds next",
+    choices={"residual": "Residual", "power": "Power"},
+)
 
 
 class GreedyModel(CentredModel):
@@ -39,9 +45,7 @@ class GreedyModel(CentredModel):
 
     def up_to(self, count: int) -> Model:
         most = min(whole_number("centres", count, 1, len(self._samples)), len(self._chosen))
-        return GreedyModel(
-            self._samples, replace(self._settings, centres=most), self._chosen[:most]
-        )
+        return GreedyModel(self._samples, self._settings.changed(centres=most), self._chosen[:most])
 
     def dual(self, x: ArrayLike) -> Floats:
         return self._interpolant.dual(x)
@@ -56,25 +60,25 @@ class GreedyModel(CentredModel):
     def _choose(self) -> Indices:
         samples, settings = self._samples, self._settings
         fewer = Remedy("Leave the centres to be chosen", centres=None)
-        if isinstance(settings.centres, np.ndarray):
+        if isinstance(wanted := settings[CENTRES], np.ndarray):
             raise FitError("A greedy fit chooses its centres, and takes only their number.", fewer)
-        most = min(settings.centres or MOST_CENTRES, len(samples))
+        most = min(wanted or _MAX_CENTRES, len(samples))
         require_memory(32.0 * most**2, f"A greedy fit with {counted(most, 'centre')}", fewer)
         newton = Newton(samples, self._kernel, settings.radius, settings.degree, most)
-        return newton.choose(settings.tolerance or 0.0, settings.criterion == "power")
+        return newton.choose(settings[TOLERANCE] or 0.0, settings[CRITERION] == "power")
 
     def _outcome(self) -> Note:
         samples, count = self._samples, len(self._chosen)
-        miss, tolerance = float(np.abs(self._residuals).max()), self._settings.tolerance or 0.0
+        miss, tolerance = float(np.abs(self._residuals).max()), self._settings[TOLERANCE] or 0.0
         text = (
             f"{count:,} of the {counted(len(samples), 'point')} are centres, "
             f"and the fit is within {rounded(miss)} of the rest"
         )
         if count == len(samples):
             return Note("Every point was needed as a centre.")
-        if miss <= tolerance + 1e-9 * samples.value_range or count == self._settings.centres:
+        if miss <= tolerance + 1e-9 * samples.value_range or count == self._settings[CENTRES]:
             return Note(f"{text}.")
-        limit = "the usual limit on centres" if count == MOST_CENTRES else "rounding"
+        limit = "the usual limit on centres" if count == _MAX_CENTRES else "rounding"
         enough = float(f"{1.1 * miss:.2g}")
         return Caveat(
             f"{text}: {limit} stopped it short of the tolerance of {rounded(tolerance)}.",
@@ -117,3 +121,17 @@ class GreedyModel(CentredModel):
         titles = of_nearest_centre(dict(inner.titles))
         titles["cardinal"] += ", which is zero since the point is no centre"
         return replace(inner, cardinal=lambda x: np.zeros(len(x)), titles=titles)
+
+
+GREEDY = Method(
+    "greedy",
+    "Greedy",
+    "Adds one centre at a time until every point is met to a tolerance. For exact data.",
+    GreedyModel,
+    (*KERNEL_OPTIONS, CENTRES, TOLERANCE, CRITERION),
+    refusals={"smoothing": "A greedy fit is smoothed by its tolerance alone."},
+    complete=lambda samples, settings: settings.with_defaults(
+        tolerance=1e-3 * samples.value_range, criterion="residual"
+    ),
+    max_centres=_MAX_CENTRES,
+)

@@ -17,11 +17,12 @@ from engine.diagnostics.geometry import hull_probes
 from engine.diagnostics.native import kernel_products
 from engine.errors import FitError, Note, Remedy, counted
 from engine.kernels import Kernel
-from engine.methods.centred.base import CentredModel, of_nearest_centre
+from engine.methods.centred.base import CENTRES, CentredModel, of_nearest_centre
+from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
 from engine.methods.model import Influence
 from engine.methods.parts import determines, thinned
 from engine.methods.rbf import Expansion
-from engine.polynomials import monomial_powers
+from engine.options import SMOOTHING, ColumnOption, Expected, frozen_floats
 from engine.progress import in_one_piece, in_turn
 from engine.samples import Samples
 from engine.settings import Settings
@@ -31,13 +32,6 @@ from engine.solvers.sums import Translates
 _FEWER = Remedy("Leave the centres to be chosen", centres=None)
 _RESOLVED = 1e-15  # of the largest eigenvalue; below it an eigenvector is rounding noise
 _POWER_UP_TO = 25_000  # sites, since it takes every pair of them
-
-
-def defaults(samples: Samples, settings: Settings) -> dict[str, Any]:
-    """A centre for every three sites, as far as a few seconds allow."""
-    terms = len(monomial_powers(samples.dimension, settings.degree))
-    affordable = int(np.clip(np.sqrt(4e10 / len(samples)), 300, 1000))
-    return {"centres": max(min(len(samples) // 3, affordable), min(terms + 3, len(samples)))}
 
 
 class LeastSquaresModel(CentredModel):
@@ -69,7 +63,7 @@ class LeastSquaresModel(CentredModel):
         return root_mean_square(self._site_errors() * np.sqrt(weights / weights.mean()))
 
     def _place_centres(self) -> Samples:
-        samples, wanted, degree = self._samples, self._settings.centres, self._settings.degree
+        samples, wanted, degree = self._samples, self._settings[CENTRES], self._settings.degree
         assert wanted is not None
         count = wanted if isinstance(wanted, int) else len(wanted)
         require_memory(100.0 * count**2, f"Least squares on {counted(count, 'centre')}", _FEWER)
@@ -205,7 +199,7 @@ class LeastSquaresModel(CentredModel):
             rippa /= squares[:, terms:] @ precisions
             # A centre that was put at a site goes with it. That is one more linear constraint.
             gaps, centres = self._centres.search.query(x)
-            goes = (gaps == 0) & isinstance(self._settings.centres, int)
+            goes = (gaps == 0) & isinstance(self._settings[CENTRES], int)
             goes &= len(self._damping) == len(self._centres) > terms
             rows = self._coefficients[terms + centres[goes]]
             shared = (rows * own[goes]) @ self._damping
@@ -240,3 +234,38 @@ class LeastSquaresModel(CentredModel):
             cardinal=self._expand(amounts * samples.masses[site]),
             titles=of_nearest_centre(dict(inner.titles)),
         )
+
+
+def _weights(value: Any, dimension: int) -> Floats:
+    expected = "a list of finite numbers of zero or more, not all zero"
+    weights = frozen_floats(value, expected)
+    if weights.ndim != 1 or not ((weights >= 0) & (weights < 1e100)).all() or not weights.any():
+        raise Expected(expected)
+    return weights
+
+
+def _with_centres(samples: Samples, settings: Settings) -> Settings:
+    """A centre for every three sites, as far as a few seconds allow."""
+    fewest = min(polynomial_terms(samples, settings) + 3, len(samples))
+    affordable = int(np.clip(np.sqrt(4e10 / len(samples)), 300, 1000))
+    return settings.with_defaults(centres=max(min(len(samples) // 3, affordable), fewest))
+
+
+WEIGHTS = ColumnOption(
+    "weights",
+    "Weights",
+    "The column that weighs each point in least squares",
+    convert=_weights,
+    metavar="COLUMN",
+    unset="Equal",
+    shared=True,
+    excludes=("pooling", "blend"),
+)
+LEAST_SQUARES = Method(
+    "least_squares",
+    "Least squares",
+    "Fewer centres than points, fitted to them all. A compact surface that averages noise.",
+    LeastSquaresModel,
+    (*KERNEL_OPTIONS, SMOOTHING, CENTRES, WEIGHTS),
+    complete=_with_centres,
+)

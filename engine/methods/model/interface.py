@@ -23,8 +23,9 @@ from engine.kernels import Kernel, kernel
 from engine.methods.model.checking import Checked
 from engine.methods.model.evaluation import Field
 from engine.methods.model.limits import Limits
+from engine.options import shown
 from engine.samples import Samples, bounds
-from engine.settings import Settings, shown
+from engine.settings import Settings
 from engine.validation.calibration import Errors
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from engine.arrays import Floats
 from engine.errors import Note, counted
-from engine.settings import Bounds
+from engine.options import Bounds
 
 
 class Limits:

@@ -16,6 +16,7 @@ from engine.diagnostics.report import Caveat
 from engine.errors import FitError, Remedy
 from engine.kernels import Kernel, kernel
 from engine.loops.tree import pairs_within
+from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.moving.base import MovingModel
 from engine.methods.moving.mls import MlsModel
 from engine.methods.support import AT_EACH_PLACE, IN_ONE_PASS
@@ -61,7 +62,7 @@ def radius_in_spacings(weight: Kernel, dimension: int) -> float:
     return float(np.sqrt(dimension * mass / spread))
 
 
-def usual_radius(samples: Samples, settings: Settings) -> float | None:
+def _usual_radius(samples: Samples, settings: Settings) -> float | None:
     """On a grid, the least at which the saturation error is small beside that of the order."""
     if irregular_share(samples) > _IRREGULAR:
         return None
@@ -137,3 +138,17 @@ class ApproximateModel(MovingModel):
 
     def _gram_eigenvalues(self, x: Floats) -> Floats:
         return np.ones((len(x), 1))
+
+
+APPROXIMATE_MLS = Method(
+    "approximate_mls",
+    "Approximate MLS",
+    "A weighted sum with no system to solve. Of order 2, 4 or 6, but only on a grid.",
+    ApproximateModel,
+    (*KERNEL_OPTIONS, *GAP_OPTIONS),
+    fills_gaps=True,
+    weighted=True,
+    kernel="gaussian",
+    radius=_usual_radius,
+    terms=lambda samples, settings: 1,
+)

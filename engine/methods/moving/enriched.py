@@ -1,5 +1,8 @@
 """Moving least squares in a basis of the caller's, which can hold a known singularity or wave."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -10,8 +13,28 @@ from engine.errors import FitError, Remedy
 from engine.kernels import Kernel, kernel
 from engine.methods.local import sparse_rows
 from engine.methods.moving.base import MovingModel
+from engine.options import Expected, Option
 from engine.samples import Samples, as_numbers
-from engine.settings import Basis, Settings
+from engine.settings import Settings
+
+Basis = Callable[[Floats], Floats]
+
+
+def _callable(value: Any, dimension: int) -> Basis:
+    if not callable(value):
+        raise Expected("a function from points (M, d) to values (M, K)")
+    return value
+
+
+BASIS = Option[Basis](
+    "basis",
+    "Basis",
+    "Functions in place of the polynomials",
+    convert=_callable,
+    has_flag=False,
+    excludes=("degree",),
+)
+
 
 _MARGIN = 1.25  # so that the last site that a widened support needs has some weight
 _DEPENDENT = 1e-12  # of the largest singular value
@@ -60,8 +83,9 @@ class EnrichedModel(MovingModel):
         return self._table("Evaluating the dual basis", lambda y: self._fit(y)[2], x, self._terms)
 
     def _functions(self, x: Floats) -> Floats:
-        assert self._settings.basis is not None
-        return tabulate(self._settings.basis, self._samples.frame.to_true(x))
+        basis = self._settings[BASIS]
+        assert basis is not None
+        return tabulate(basis, self._samples.frame.to_true(x))
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
         needed = _MARGIN * self._reaching(x, self._terms + 2, skips)

@@ -13,7 +13,10 @@ from scipy import sparse
 from engine.arrays import Floats, Indices
 from engine.loops.moving import Support, moving_fits
 from engine.methods.local import sparse_rows
+from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method, polynomial_terms
 from engine.methods.moving.base import MovingModel
+from engine.methods.moving.enriched import BASIS, EnrichedModel, tabulate
+from engine.options import KERNEL, NEIGHBOURS, RADIUS
 from engine.polynomials import monomial_powers, monomials
 from engine.samples import Samples
 from engine.settings import Settings
@@ -116,3 +119,41 @@ class MlsModel(MovingModel):
         skips = np.full(len(x), -1) if skips is None else skips
         moving_fits(self._support, x, radii, skips, self._ordered_values, *fits)
         return fits
+
+
+def _with_implied(samples: Samples, settings: Settings) -> Settings:
+    """A count of neighbours stands for the radius, and a basis for the degree."""
+    stand_ins = {"radius": settings.neighbours, "degree": settings[BASIS]}
+    return settings.changed(implied=tuple(name for name, given in stand_ins.items() if given))
+
+
+def _terms(samples: Samples, settings: Settings) -> int:
+    if basis := settings[BASIS]:
+        return tabulate(basis, samples.frame.to_true(samples.sites[:2])).shape[1]
+    return polynomial_terms(samples, settings)
+
+
+MLS = Method(
+    "mls",
+    "Moving least squares",
+    "A weighted polynomial fit around every place. It smooths rather than interpolates.",
+    lambda samples, settings: (EnrichedModel if settings[BASIS] else MlsModel)(samples, settings),
+    (*KERNEL_OPTIONS, NEIGHBOURS, *GAP_OPTIONS, BASIS),
+    fills_gaps=True,
+    weighted=True,
+    kernel="wendland:3,1",
+    complete=_with_implied,
+    terms=_terms,
+)
+SHEPARD = Method(
+    "shepard",
+    "Shepard",
+    "A weighted mean of the nearby values. It never leaves their range.",
+    MlsModel,
+    (KERNEL, RADIUS, NEIGHBOURS, *GAP_OPTIONS),
+    refusals={"degree": "Shepard's method is moving least squares of degree 0."},
+    fills_gaps=True,
+    weighted=True,
+    kernel="wendland:3,1",
+    complete=_with_implied,
+)

@@ -6,6 +6,7 @@ well conditioned. The `radius` setting is that of a level with the spacing of th
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,15 +18,19 @@ from engine.diagnostics.report import is_sound
 from engine.diagnostics.spectrum import Conditioning
 from engine.errors import FitError, Note, Remedy
 from engine.kernels import Kernel, kernel
+from engine.methods.method import KERNEL_OPTIONS, Method
 from engine.methods.model import Influence, Level, Model
-from engine.methods.moving.approximate import radius_in_spacings
+from engine.methods.moving.approximate import APPROXIMATE_MLS, radius_in_spacings
+from engine.methods.moving.mls import MLS, SHEPARD
 from engine.methods.multilevel.stages import Interpolation, Moving, Stage
 from engine.methods.parts import determines, restricted, sites_of_rows, thinned
+from engine.methods.rbf.solving import RBF
 from engine.methods.support import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
+from engine.options import ChoiceOption, CountOption, Expected, whole_number
 from engine.polynomials import monomial_powers
 from engine.progress import step
 from engine.samples import Samples
-from engine.settings import MOST_LEVELS, Settings, whole_number
+from engine.settings import Settings
 from engine.solvers.memory import require_memory
 from engine.solvers.sums import Translates
 
@@ -34,12 +39,40 @@ _FOLDS = 12
 _CHECKED = 2000  # sites that the diagnostics hold out, at least
 
 
-def usual_radius(samples: Samples, settings: Settings) -> float:
+def _rows_of_levels(value: Any, dimension: int) -> tuple[Indices, ...]:
+    refusal = Expected("a count, or for each level a list of row numbers")
+    try:
+        levels = [np.array(rows) for rows in value]
+    except (TypeError, ValueError):
+        raise refusal from None
+    if not levels or any(rows.ndim != 1 or rows.dtype.kind not in "iub" for rows in levels):
+        raise refusal
+    return tuple(np.flatnonzero(rows) if rows.dtype == bool else rows for rows in levels)
+
+
+LEVELS = CountOption[int | tuple[Indices, ...]](
+    "levels",
+    "Levels",
+    "The level after which a multilevel fit stops",
+    high=100,
+    convert=_rows_of_levels,
+    counts="level",
+)
+BASE = ChoiceOption(
+    "base",
+    "Each level",
+    "The method that fits each level of a multilevel fit",
+    choices={method.name: method.title for method in (RBF, SHEPARD, MLS, APPROXIMATE_MLS)},
+    resets=("kernel", "radius", "degree"),
+)
+
+
+def _usual_radius(samples: Samples, settings: Settings) -> float:
     record, dimension = kernel(settings.kernel), samples.dimension
     spacings = _SPACINGS[dimension] * (1.0 if record.compact else 0.3)
-    if settings.base == "approximate_mls":
+    if settings[BASE] == "approximate_mls":
         spacings = radius_in_spacings(record, dimension)
-    elif settings.base != "rbf":
+    elif settings[BASE] != "rbf":
         spacings *= (3 + settings.degree) / _SPACINGS[dimension]
     return float(f"{spacings * samples.radius_holding(1):.3g}")
 
@@ -56,7 +89,7 @@ def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, floa
     spacing, held = usual * 2 ** np.ceil(np.log2(samples.width / usual)), 0
     while held < len(samples):
         count = int(np.sum(gaps >= 0.99 * spacing))  # rounding must not split a grid's equal gaps
-        if settings.base != "rbf" and spacing <= usual:
+        if settings[BASE] != "rbf" and spacing <= usual:
             count = len(samples)
         is_enough = count >= fewest and (
             levels or determines(samples, order[:count], settings.degree)
@@ -81,12 +114,13 @@ def given_levels(samples: Samples, rows: tuple[Indices, ...]) -> list[tuple[Indi
 
 
 def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
-    if isinstance(settings.levels, tuple):
-        levels = given_levels(samples, settings.levels)
+    if isinstance(wanted := settings[LEVELS], tuple):
+        levels = given_levels(samples, wanted)
     else:
-        levels = own_levels(samples, settings)[: settings.levels]
-    assert settings.base is not None
-    interpolates, usual = settings.base == "rbf", samples.radius_holding(1)
+        levels = own_levels(samples, settings)[:wanted]
+    base = settings[BASE]
+    assert base is not None
+    interpolates, usual = base == "rbf", samples.radius_holding(1)
     if interpolates and not kernel(settings.kernel).compact:
         require_memory(
             8.5 * sum(len(sites) ** 2 for sites, _ in levels),
@@ -113,7 +147,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
                 f"The points of level {done + 1} do not determine a polynomial of degree {degree}.",
                 Remedy("Leave the levels to be chosen", levels=None),
             )
-        own = Settings(settings.base, settings.kernel, settings.radius * spacing / usual, degree)
+        own = Settings(base, settings.kernel, settings.radius * spacing / usual, degree)
         with step("Fitting the levels", done, len(levels)):
             stages.append(
                 (Interpolation if interpolates else Moving)(samples, sites, residuals, own)
@@ -133,14 +167,14 @@ class MultilevelModel(Model):
     ) -> None:
         super().__init__(samples, settings)
         self._stages = stages or _fit_levels(samples, settings)
-        self.is_local = settings.base != "rbf"
+        self.is_local = settings[BASE] != "rbf"
         self._costly_piece = int(np.clip(2**21 // len(samples), 4, 2048))
         self._most_left_out = _CHECKED
         self._fold_of_site = np.argsort(samples.tree.order) % _FOLDS  # neighbours fall apart
         self._errors_in_fold: dict[int, Floats] = {}
         doubts = [stage.notes for stage in self._stages if not is_sound(stage.notes)]
         self.notes += doubts[0] if doubts else self._stages[-1].notes
-        if isinstance(settings.levels, int) and settings.levels > len(self._stages):
+        if isinstance(wanted := settings[LEVELS], int) and wanted > len(self._stages):
             self.notes += (Note(f"The points make only {len(self._stages)} levels."),)
 
     @property
@@ -159,10 +193,8 @@ class MultilevelModel(Model):
         )
 
     def up_to(self, count: int) -> Model:
-        given, kept = self._settings.levels, whole_number("levels", count, 1, MOST_LEVELS)
-        settings = replace(
-            self._settings, levels=given[:kept] if isinstance(given, tuple) else kept
-        )
+        given, kept = self._settings[LEVELS], whole_number("levels", count, 1, LEVELS.high)
+        settings = self._settings.changed(levels=given[:kept] if isinstance(given, tuple) else kept)
         return MultilevelModel(self._samples, settings, self._stages[:kept])
 
     def local_condition(self, x: ArrayLike) -> Floats:
@@ -278,3 +310,17 @@ class MultilevelModel(Model):
             cardinal=lambda x: np.sum([stage.values(x) for stage in stages], axis=0),
             titles=titles | {"cardinal": inner.titles["cardinal"]},
         )
+
+
+MULTILEVEL = Method(
+    "multilevel",
+    "Multilevel",
+    "Ever narrower kernels on ever more points, each level fitting what the last one left.",
+    MultilevelModel,
+    (*KERNEL_OPTIONS, LEVELS, BASE),
+    refusals={"smoothing": "A multilevel fit is smoothed by stopping at an earlier level."},
+    kernel="wendland:3,1",
+    complete=lambda samples, settings: settings.with_defaults(base="rbf"),
+    radius=_usual_radius,
+    radii=(0.5, 2.5),
+)

@@ -19,6 +19,7 @@ from engine.loops.radial import apply_profile
 from engine.methods.model import Field, Influence, Model
 from engine.methods.rbf.direct import influence_titles, require_modes
 from engine.methods.soundness import check_solve
+from engine.options import ColumnOption, frozen_rows
 from engine.polynomials import Polynomials
 from engine.progress import in_parallel
 from engine.samples import Samples
@@ -298,3 +299,18 @@ def _check_kernel(record: Kernel, degree: int) -> None:
             f"With slopes, {record.name} needs degree {record.min_degree} or more.",
             Remedy(f"Use degree {record.min_degree}", degree=record.min_degree),
         )
+
+
+SLOPES = ColumnOption(
+    "slopes",
+    "Slopes",
+    "The columns that hold the slopes along x and y",
+    convert=frozen_rows,
+    metavar="DX,DY",
+    per_axis=True,
+    shared=True,
+    excludes=(
+        *("pooling", "blend", "neighbours", "local_anisotropy", "solver"),
+        *("adaptive", "gaps", "gap_kernel"),
+    ),
+)

@@ -8,13 +8,16 @@ from engine.diagnostics.geometry import separation_distance
 from engine.diagnostics.report import is_sound
 from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
+from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.model import Model
 from engine.methods.parts import around
 from engine.methods.rbf.direct import RbfModel
 from engine.methods.rbf.flat import FlatModel, can_extend
+from engine.methods.rbf.hermite import SLOPES, HermiteModel
 from engine.methods.rbf.iterative import IterativeModel, LargeModel
 from engine.methods.soundness import keeps_its_digits
 from engine.methods.support import IN_ONE_PASS, require_modest_support
+from engine.options import SMOOTHING, ChoiceOption
 from engine.samples import Samples
 from engine.settings import Settings
 from engine.solvers.memory import has_room
@@ -28,10 +31,25 @@ _SPLINES_DIRECT_UP_TO = 4000  # sites; a spline is sure to need few iterations
 _PART = 600  # sites
 _WELL_SEPARATED = 1 / 16  # of a compact kernel's radius
 
+SOLVER = ChoiceOption(
+    "solver",
+    "Solver",
+    "How the global system is solved",
+    choices={
+        "direct": "Direct",
+        "faul_powell": "Faul–Powell",
+        "schwarz": "Schwarz",
+        "gmres": "GMRES",
+        "conjugate_gradients": "Conjugate gradients",
+    },
+)
 
-def build_rbf(samples: Samples, settings: Settings) -> Model:
+
+def _build(samples: Samples, settings: Settings) -> Model:
     """The global fit, by the solver that is named, or else by the first that succeeds."""
-    record, named = kernel(settings.kernel), settings.solver
+    if samples.slopes is not None:
+        return HermiteModel(samples, settings)
+    record, named = kernel(settings.kernel), settings[SOLVER]
     if not record.is_radial and named not in (None, "direct", "conjugate_gradients"):
         raise FitError(
             f"The {named} solver needs a radial kernel, and a tensor product is not one.",
@@ -100,3 +118,12 @@ def _solve_directly(samples: Samples, settings: Settings) -> Model:
         if keeps_its_digits(direct._system, direct._expansion.kernel_part, direct._weights):
             return direct
     return FlatModel(samples, settings)
+
+
+RBF = Method(
+    "rbf",
+    "Radial basis functions",
+    "One system with a centre at every point. The most accurate, up to about a million.",
+    _build,
+    (*KERNEL_OPTIONS, SMOOTHING, SOLVER, *GAP_OPTIONS, ADAPTIVE, SLOPES),
+)

@@ -9,7 +9,7 @@ from engine.arrays import Floats
 from engine.errors import FitError, Remedy
 from engine.kernels import kernel as find_kernel
 from engine.samples import as_points, bounds, check_data
-from engine.settings import check_request
+from engine.settings import check_common
 from engine.solvers.memory import require_memory
 from engine.solvers.summation.direct import DirectSum, Sum, Terms
 from engine.solvers.summation.multipole import MultipoleSum
@@ -71,7 +71,7 @@ def kernel_sum(
             f"A tolerance of {tolerance!r} cannot be kept.",
             Remedy(f"Give one from {TIGHTEST:g} to {LOOSEST:g}"),
         )
-    record, radius = find_kernel(kernel), check_request(dimension, "rbf", radius=radius).radius or 1
+    record, radius = find_kernel(kernel), check_common(dimension, "rbf", radius=radius).radius or 1
     if len(x) == 0 or len(centres) == 0:
         return np.zeros(len(x))
     origin, padding = bounds(centres).mean(axis=0), ((0, 0), (0, 3 - dimension))

@@ -13,10 +13,11 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from engine import Diagnostics
 from engine.convergence import Convergence
 from engine.errors import counted
+from engine.methods.rbf.solving import SOLVER
 from engine.selection.tradeoff import TradeOff
 from meshfree_gui.model.fit import Fit
 from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.wording import SOLVER_TITLES, power_of_ten, short
+from meshfree_gui.model.wording import power_of_ten, short
 from meshfree_gui.ui.widgets import AMBER, BLUE, GREY, describe, heading, plain_label, small_plot
 
 
@@ -76,7 +77,7 @@ class ConvergencePlot(_Plots):
         _span_decades(self._plot, exponents, 4)
         state = "converged" if convergence.converged else "stalled" if is_over else "running"
         done = counted(convergence.iterations, "iteration")
-        self.caption.setText(f"{SOLVER_TITLES[convergence.solver]}: {state} after {done}")
+        self.caption.setText(f"{SOLVER.choices[convergence.solver]}: {state} after {done}")
 
 
 class TradeOffPlot(_Plots):

@@ -14,11 +14,13 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QInputDialog, QToolButton,
 import engine
 from engine.errors import counted
 from engine.kernels import MENU, Kernel
-from engine.methods import METHODS
+from engine.methods import METHODS, role_of
+from engine.options import AUTO, DEGREE, RADIUS, SMOOTHING
+from engine.settings import Recipe
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.model.fit import SCAN_METHODS
 from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.settings import AUTO, FitSettings
+from meshfree_gui.model.settings import with_kernel, with_method
 from meshfree_gui.ui.number_control import SliderControl
 from meshfree_gui.ui.panels.method_options import MethodOptions
 from meshfree_gui.ui.widgets import (
@@ -37,13 +39,7 @@ from meshfree_gui.ui.widgets import (
 
 _OTHER_KERNEL = "other"
 _DEGREES = {-1: "None", 0: "0 (constant)", 1: "1 (plane)", 2: "2 (quadratic)", 3: "3 (cubic)"}
-_RULES = {
-    "hardy": "0.815 times the mean distance to the nearest neighbour",
-    "franke": "1.25 times the data's diameter over the root of the count",
-    "rippa": "the one with the least leave-one-out error",
-}
 _KERNEL_HELP = "The radial function that each point contributes"
-_DEGREE_HELP = "The degree of the polynomials that the fit reproduces exactly"
 
 
 class FitPanel(QWidget):
@@ -51,12 +47,8 @@ class FitPanel(QWidget):
         super().__init__()
         self._session = session
         self.method, self.kernel, self.degree = narrow_combo(), narrow_combo(), narrow_combo()
-        self.radius = SliderControl("Radius", "How far each point reaches, in the units of x and y")
-        self.smoothing = SliderControl(
-            "Smoothing",
-            "0 passes through every point. More gives a calmer surface that passes near them.",
-            allows_zero=True,
-        )
+        self.radius = SliderControl(RADIUS.title, RADIUS.help)
+        self.smoothing = SliderControl(SMOOTHING.title, SMOOTHING.help, allows_zero=True)
         self.blend = plain_label(wrap=True, muted=True)
         self.formula, self.neighbours = ElidedLabel(), ElidedLabel()
         mute(self.formula)
@@ -107,7 +99,7 @@ class FitPanel(QWidget):
     def _fill_menus(self) -> None:
         describe(self.method, "Method", "How the surface is built from the points")
         describe(self.kernel, "Kernel", _KERNEL_HELP)
-        describe(self.degree, "Degree", _DEGREE_HELP)
+        describe(self.degree, "Degree", DEGREE.help)
         for combo, data in ((self.method, AUTO), (self.kernel, None), (self.degree, None)):
             add_choice(combo, "Auto", data, "Let Meshfree choose it from the data")
         for method in METHODS.values():
@@ -119,23 +111,23 @@ class FitPanel(QWidget):
             self.degree.addItem(title, degree)
 
     @property
-    def _settings(self) -> FitSettings:
+    def _settings(self) -> Recipe:
         assert self._session.document
         return self._session.document.settings
 
-    def _apply(self, settings: FitSettings) -> None:
+    def _apply(self, settings: Recipe) -> None:
         assert self._session.document
         if settings != self._settings:
             self._session.edit(replace(self._session.document, settings=settings))
 
     def _choose_method(self) -> None:
-        self._apply(self._settings.with_method(self.method.currentData()))
+        self._apply(with_method(self._settings, self.method.currentData()))
 
     def _choose_kernel(self) -> None:
         spec = self.kernel.currentData()
         if spec == _OTHER_KERNEL:
             spec = self._ask_for_kernel()
-        self._apply(self._settings.with_kernel(spec))
+        self._apply(with_kernel(self._settings, spec))
         self._present()
 
     def _ask_for_kernel(self) -> str | None:
@@ -177,7 +169,7 @@ class FitPanel(QWidget):
         chosen: Mapping[str, Any] = fit.settings if fit else {}
         method = METHODS.get(given.method if given.method != AUTO else chosen.get("method", ""))
         unused = method.unused if method else {}
-        role = METHODS.get(given.further.get("base", ""), method)
+        role = METHODS.get(role_of(given), method)
         is_weighted = bool(role and role.weighted)
         is_scan = bool(self._session.document and self._session.document.kind == "implicit")
         if is_scan:
@@ -219,7 +211,7 @@ class FitPanel(QWidget):
             _DEGREES.get(degree, str(degree)) if degree is not None else "",
         )
         self.degree.setEnabled("degree" not in unused or given.degree is not None)
-        self.degree.setToolTip(tooltip(unused.get("degree", _DEGREE_HELP)))
+        self.degree.setToolTip(tooltip(unused.get("degree", DEGREE.help)))
 
         no_radius = unused.get("radius", "")
         if kernel and kernel.scale_free and not is_weighted:
@@ -227,21 +219,21 @@ class FitPanel(QWidget):
                 f"The {kernel.title.lower()} kernel has the same shape at every size, so it has "
                 "no radius. Choose a kernel such as Wendland's or the Gaussian."
             )
-        self._present_radius(chosen.get("radius"), "" if given.radius else no_radius)
+        self._present_radius(chosen.get("radius"), "" if "radius" in given else no_radius)
         for rule, button in self.rules.items():
-            button.setChecked(given.radius == rule)
+            button.setChecked(given.rule == rule)
             button.setVisible(
                 not is_scan and "radius" not in unused and not (given.kernel and no_radius)
             )
         self._present_smoothing(chosen, unused.get("smoothing", ""))
 
     def _present_radius(self, chosen: float | None, why_disabled: str) -> None:
-        given, fit = self._settings.radius, self._session.fit
+        given, fit = self._settings, self._session.fit
         if fit:
             self.radius.set_ends(*fit.radius_range)
         chosen = chosen if fit and fit.has_radius else None
-        shown = given if isinstance(given, float | int) else chosen  # a rule's name gives a number
-        self.radius.present(shown, is_auto=given is None, why_disabled=why_disabled)
+        shown = given.radius or chosen  # a rule gives a number too
+        self.radius.present(shown, is_auto="radius" not in given, why_disabled=why_disabled)
         if why_disabled:
             self.neighbours.setText("No radius")
         elif fit and fit.neighbour_count is not None:
@@ -297,7 +289,7 @@ class FitPanel(QWidget):
 
 def _rule_buttons() -> dict[str, QToolButton]:
     buttons = {}
-    for rule, meaning in _RULES.items():
+    for rule, meaning in RADIUS.words.items():
         button = buttons[rule] = QToolButton(autoRaise=True)
         button.setText(rule.title())
         button.setCheckable(True)

@@ -11,9 +11,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
 
 from engine.methods import METHODS
-from engine.settings import MOST_NEIGHBOURS
+from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.ui.number_control import NumberControl
+from meshfree_gui.ui.panels.method_options import number_control
 from meshfree_gui.ui.widgets import describe
 
 _ANY = (-math.inf, math.inf)
@@ -34,14 +35,7 @@ class ShapePanel(QWidget):
         self.angle = NumberControl(
             "Direction", "Of their length, in degrees counter-clockwise from x", within=(-360, 360)
         )
-        self.local = NumberControl(
-            "Local anisotropy", "How strongly each patch follows ridges and valleys", within=(0, 2)
-        )
-        self.patch = NumberControl(
-            "Neighbours",
-            "How many sites a patch holds, or the support of a moving fit",
-            whole=range(2, MOST_NEIGHBOURS + 1),
-        )
+        self.local, self.patch = number_control(LOCAL_ANISOTROPY), number_control(NEIGHBOURS)
         self.toggle = QToolButton(autoRaise=True)
         self.toggle.setText("Bounds and anisotropy")
         describe(self.toggle, "Bounds and anisotropy", "Show or hide the settings that few need")
@@ -56,8 +50,8 @@ class ShapePanel(QWidget):
             ("At most", self.high),
             ("Anisotropy", self.ratio),
             ("Direction", self.angle),
-            ("Follow ridges", self.local),
-            ("Neighbours", self.patch),
+            (LOCAL_ANISOTROPY.title, self.local),
+            (NEIGHBOURS.title, self.patch),
         ):
             form.addRow(title, control)
         column = QVBoxLayout(self)
@@ -105,7 +99,7 @@ class ShapePanel(QWidget):
             control.present(value, is_auto=given.anisotropy is None)
         unused = METHODS[given.method].unused if given.method in METHODS else {}
         for control, name in ((self.local, "local_anisotropy"), (self.patch, "neighbours")):
-            own = getattr(given, name)
+            own = given.get(name)
             control.present(
                 chosen.get(name) if own is None else own,
                 is_auto=own is None,

@@ -11,13 +11,13 @@ import numpy as np
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent
 
+from engine.settings import Recipe
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.model import point_edits
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.field import Field
 from meshfree_gui.model.fit import Pin
 from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice, UsageError
-from meshfree_gui.model.settings import FitSettings
 from meshfree_gui.ui.viewing.point_editing import CurveStage, PointEditor, SurfaceStage
 from meshfree_gui.ui.viewing.viewport import Viewport
 from meshfree_gui.ui.viewing.views import ViewGrid
@@ -41,7 +41,7 @@ class Manipulation(QObject):
         self._editors: dict[Viewport, PointEditor] = {}
         self._start: Document | None = None
         """The document as the drag began."""
-        self._steady: FitSettings | None = None
+        self._steady: Recipe | None = None
         grid.presented.connect(self._follow)
         grid.tool_changed.connect(self._follow)
 

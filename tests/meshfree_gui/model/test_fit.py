@@ -3,19 +3,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from engine.settings import Recipe
 from meshfree_gui.io import Cloud
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.fit import Pin, fit_document
 from meshfree_gui.model.output.products import Products
 from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.settings import FitSettings
 from meshfree_gui.model.source import Source
 from meshfree_gui.model.subjects import subject_of
 
 
 def document_of(cloud):
-    return Document("a", Source(), Dataset(cloud), FitSettings("rbf", "cubic", degree=1))
+    return Document("a", Source(), Dataset(cloud), Recipe("rbf", "cubic", degree=1))
 
 
 @pytest.mark.parametrize(("low", "high"), [(101_320, 101_340), (101_290, 101_400), (1, 9)])

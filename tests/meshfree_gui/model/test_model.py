@@ -7,10 +7,12 @@ import pytest
 
 import engine
 from engine.methods import METHODS
+from engine.options import AUTO
+from engine.settings import Recipe
 from meshfree_gui.model import subject
 from meshfree_gui.model.document import middle_row
 from meshfree_gui.model.examples import EXAMPLES, RESOURCES
-from meshfree_gui.model.settings import AUTO, FitSettings
+from meshfree_gui.model.settings import with_method
 from meshfree_gui.model.wording import round_ticks, short, to_step
 
 
@@ -20,17 +22,19 @@ def test_switching_method_leaves_settings_that_the_engine_accepts(old, new):
     data = np.loadtxt(EXAMPLES["franke"].path, delimiter=",", skiprows=1)
     is_weighted = old != AUTO and METHODS[old].weighted
     settings = (
-        FitSettings(old, "wendland:3,1", 0.4, degree=None if old == "shepard" else 2)
+        Recipe(
+            method=old, kernel="wendland:3,1", radius=0.4, degree=None if old == "shepard" else 2
+        )
         if is_weighted
-        else FitSettings(old, "gaussian", 0.1, degree=-1, smoothing=0.1)
+        else Recipe(method=old, kernel="gaussian", radius=0.1, degree=-1, smoothing=0.1)
     )
-    model = engine.fit(data[:, :2], data[:, 2], **settings.with_method(new).as_keywords())
+    model = engine.fit(data[:, :2], data[:, 2], **with_method(settings, new))
     assert new in (AUTO, model.settings["method"])
 
 
 def test_automatic_smoothing_outlasts_a_change_of_method():
-    assert FitSettings().with_method("rbf").chooses_smoothing
-    assert not FitSettings("rbf").with_method("partition_of_unity").chooses_smoothing
+    assert with_method(Recipe(), "rbf").chooses_smoothing
+    assert not with_method(Recipe(method="rbf"), "partition_of_unity").chooses_smoothing
 
 
 def test_the_middle_point_does_not_depend_on_the_units():

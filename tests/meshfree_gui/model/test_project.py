@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, FileError, limits
 from meshfree_gui.model.dataset import Dataset
 from meshfree_gui.model.document import Document
 from meshfree_gui.model.fit import fit_document
 from meshfree_gui.model.project import load_project, save_project
-from meshfree_gui.model.settings import FitSettings, MeshSettings
+from meshfree_gui.model.settings import MeshSettings
 from meshfree_gui.model.source import Source
 
 # Written by the first version of the format. It is never to be written again.
@@ -48,7 +49,9 @@ def test_the_sample_of_version_1_opens():
     assert document.data.left_out.tolist() == [5]
     assert document.values.tolist() == (x + 10 * y).tolist()
     assert (len(x), document.cloud.crs, document.cloud.skipped) == (11, "EPSG:32617", 1)
-    assert document.settings == FitSettings("rbf", "cubic", bounds=(0, None), anisotropy=(2, 30))
+    assert document.settings == Recipe(
+        method="rbf", kernel="cubic", bounds=(0, None), anisotropy=(2, 30)
+    )
     assert document.mesh == MeshSettings("distance", 1.5, 64)
     assert document.sections["views"]["quantities"] == ["surface", "difference"]
     assert fit_document(document).model([[1.5, 0.5]]) == pytest.approx(6.5, abs=1e-3)
@@ -97,7 +100,7 @@ def test_every_array_setting_and_unknown_section_survives(tmp_path):
         colours=random.integers(0, 256, (9, 3), np.uint8),
         columns=dict(zip("xyz", points.T, strict=True)) | columns,
     )
-    settings = FitSettings.of({"pooling": 0.5, "blend": [(0.25, {"kernel": "linear"})]})
+    settings = Recipe.of({"pooling": 0.5, "blend": [(0.25, {"kernel": "linear"})]})
     lesson = {"notes": "測量", "path": np.eye(2)}
     saved = Document("a", Source(), Dataset(cloud), settings, sections={"lesson": lesson})
     save_project(saved, tmp_path / "a.meshfree")

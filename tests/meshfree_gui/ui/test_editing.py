@@ -143,7 +143,7 @@ def test_a_click_in_the_comparison_applies_its_row(window, user, monkeypatch):
         at = table.visualItemRect(table.item(row, 0)).center()
         QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=at)
     user.wait()
-    assert window.session.document.settings.as_keywords() == CUBIC | {"bounds": (0, None)}
+    assert dict(window.session.document.settings) == CUBIC | {"bounds": (0, None)}
     assert table.item(1, 1).text() == "no fit"
 
 

@@ -98,7 +98,7 @@ def test_findings_are_computed_only_while_they_are_shown(window, user):
 
 def test_slopes_are_chosen_from_columns(window, user, tmp_path):
     open_file(user, clouds.sloped(tmp_path), kernel="quintic")
-    for menu, name in zip(window.fit_panel.options.slopes, ("dx", "dy"), strict=False):
+    for menu, name in zip(window.fit_panel.options.columns["slopes"], ("dx", "dy"), strict=False):
         user.choose(menu, name)
     user.wait()
     document = window.session.document
