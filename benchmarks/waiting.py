@@ -18,7 +18,7 @@ from measuring import uniform_problem
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 import engine
-from meshfree_gui.model.source import Source
+from meshfree_gui.project.source import Source
 from meshfree_gui.ui.application import main_window, start_qt
 from meshfree_gui.ui.preferences import Preferences
 

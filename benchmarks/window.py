@@ -20,14 +20,13 @@ from scipy.interpolate import CloughTocher2DInterpolator
 import engine
 from engine.settings import Recipe
 from meshfree_gui.io import Cloud
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.drafts import draft_of
-from meshfree_gui.model.fit import fit_document
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.source import Source
-from meshfree_gui.model.subject import PREVIEW_RESOLUTION
-from meshfree_gui.model.subjects import subject_of
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import fit_document
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.surface import PREVIEW_RESOLUTION, subject_of
+from meshfree_gui.operations.fitting import draft_of
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import Source
 
 EMPTY_WINDOW = """
 import os

@@ -5,18 +5,17 @@ The public interface is what `__all__` lists here and in `engine.analysis`, `eng
 """
 
 from engine.comparison import Ranked, compare
-from engine.convergence import Convergence, watch_convergence
+from engine.core.errors import FitError, FitWarning, Note, Remedy
+from engine.core.progress import Cancelled, Convergence, watch, watch_convergence
 from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.report import Diagnostics
-from engine.errors import FitError, FitWarning, Note, Remedy
 from engine.fitting import fit
 from engine.kernels import kernel
-from engine.methods.model import Influence, Level, Model
-from engine.progress import Cancelled, watch
+from engine.model import Influence, Level, Model
+from engine.precompile import warm_up
 from engine.scans.reconstruction import Reconstruction, reconstruct
-from engine.selection.tradeoff import TradeOff, trade_off
+from engine.selection.radius import TradeOff, trade_off
 from engine.solvers.summation.choice import kernel_sum
-from engine.warming import warm_up
 
 __all__ = [
     "Blunders",

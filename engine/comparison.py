@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices, root_mean_square
-from engine.errors import FitError, Remedy, counted
+from engine.core.arrays import Floats, Indices, root_mean_square
+from engine.core.errors import FitError, Remedy, counted
+from engine.core.progress import step
+from engine.data.samples import Samples, check_data, prepare
 from engine.fitting import fit_quietly
 from engine.kernels import kernel
 from engine.methods import METHODS
-from engine.progress import step
-from engine.samples import Samples, check_data, prepare
 from engine.selection.policy import POLICY
-from engine.validation.folds import Fold, cross_validate, make_folds
+from engine.validation.cross_validation import Fold, cross_validate, make_folds
 from engine.validation.probes import Survey
 
 _KERNELS = (

@@ -7,13 +7,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.diagnostics.strays import stray_notes
-from engine.errors import FitError, FitWarning, Remedy
+from engine.core.errors import FitError, FitWarning, Remedy
+from engine.data.geometry import stray_notes
+from engine.data.samples import check_data
 from engine.methods import OPTIONS
-from engine.methods.model import Model
-from engine.samples import check_data
+from engine.model import Model
+from engine.selection.anisotropy import arrange
 from engine.selection.choice import choose
-from engine.selection.frames import arrange
 from engine.selection.validity import check_recipe
 
 

@@ -1,13 +1,13 @@
 """The verdict on a fit or a scan, without the costly figures of the diagnostics."""
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.data.samples import bounds
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Verdict
-from engine.methods.model import Model
-from engine.samples import bounds
+from engine.model import Model
 from engine.scans.reconstruction import Reconstruction
 from engine.scans.verdict import scan_remarks
-from engine.surfaces.measures import MeshReport
+from engine.surfaces.topology import MeshReport
 
 
 class OutsideGaps:

@@ -11,8 +11,8 @@ from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats
+from engine.core.errors import FitError, Remedy
 from engine.kernels import MENU
 from engine.kernels import kernel as find_kernel
 
@@ -70,11 +70,8 @@ class NumberOption(Option[T]):
     words: Mapping[str, str] = field(default_factory=dict)  # that may stand for a number
 
     def checked(self, value: Any, dimension: int) -> Any:
-        if isinstance(value, str) and self.words:
-            if value in self.words:
-                return value
-            several = "one of " * (len(self.words) > 1)
-            raise Expected(f"a number or {several}{', '.join(self.words)}")
+        if isinstance(value, str) and value in self.words:
+            return value
         return _number(value, self.low, self.high, self.expected)
 
 
@@ -237,7 +234,7 @@ RADIUS = NumberOption[float | str](
     "Radius",
     "How far each point reaches, in the units of x and y",
     low=1e-100,
-    expected="a number above zero",
+    expected="a number above zero, or one of hardy, franke, rippa",
     words={
         "hardy": "0.815 times the mean distance to the nearest neighbour",
         "franke": "1.25 times the data's diameter over the root of the count",

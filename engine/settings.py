@@ -147,7 +147,7 @@ def spline_settings(name: str, radius: float = 1.0) -> Settings:
 
 def check_common(dimension: int, method: str, **given: Any) -> Recipe:
     """For scans, equations and analyses, which take some common options but no rule."""
-    options = {**COMMON, "radius": replace(RADIUS, words={})}
+    options = {**COMMON, "radius": replace(RADIUS, words={}, expected="a number above zero")}
     checked = {n: options[n].check(v, dimension) for n, v in given.items() if v is not None}
     return Recipe(method=method, **checked)
 

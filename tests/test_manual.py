@@ -10,8 +10,9 @@ from pathlib import Path
 import meshio
 import pytest
 
-from meshfree_gui.cli import arguments, lesson, main
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.cli import arguments, main
+from meshfree_gui.cli import commands as lesson
+from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui import clouds
 
 ROOT = Path(__file__).parents[1]

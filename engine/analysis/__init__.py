@@ -4,10 +4,8 @@ Each function takes points as `engine.fit` does, and returns plain data with a d
 """
 
 from engine.analysis.bases import BasisCondition, conditioning
-from engine.analysis.coalescing import Coalescence, Functional, coalescence
-from engine.analysis.degrees import Unisolvency, unisolvency
-from engine.analysis.limit import FlatLimit, flat_limit
-from engine.analysis.polynomial import Polynomial
+from engine.analysis.degrees import Polynomial, Unisolvency, unisolvency
+from engine.analysis.limits import Coalescence, FlatLimit, Functional, coalescence, flat_limit
 
 __all__ = [
     "BasisCondition",

@@ -1,18 +1,140 @@
 """The degrees k₀, k₁ and k₂ of a set of points, and the curves on which it lies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.analysis.inputs import samples_of
-from engine.analysis.polynomial import Polynomial
-from engine.arrays import Indices
-from engine.errors import counted
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy, counted
+from engine.data.polynomials import monomial_powers, monomials
+from engine.data.samples import Samples, as_numbers, as_points, bounds, check_data, prepare
+from engine.data.staircase import Staircase, staircase
+from engine.kernels import Kernel
+from engine.kernels import kernel as find_kernel
+from engine.kernels.exact import raised
 from engine.options import MOST_DEGREE
-from engine.polynomials import monomial_powers, monomials
-from engine.samples import Samples, bounds
-from engine.staircase import Staircase, staircase
+from engine.selection import validity
+from engine.settings import Settings, check_common
+
+
+def samples_of(points: ArrayLike, values: ArrayLike | None, most: int, purpose: str) -> Samples:
+    """As in a fit, repeated points count once, and rows that are not finite are left out."""
+    if values is None:
+        values = np.zeros(as_numbers(points, "points").shape[:1])
+    samples = prepare(*check_data(points, values))
+    if len(samples) > most:
+        raise FitError(
+            f"{purpose} takes up to {most:,} distinct points, and there are {len(samples):,}.",
+            Remedy("Use part of the data"),
+        )
+    return samples
+
+
+def settings_of(samples: Samples, kernel: str, radius: float, degree: int | None) -> Settings:
+    """Those of the rbf method, with the degree that a fit would take if none is given."""
+    record = find_kernel(kernel)
+    recipe = check_common(samples.dimension, "rbf", kernel=kernel, radius=radius, degree=degree)
+    validity.check_kernel(samples, recipe)
+    degree = max(record.min_degree, 0) if recipe.degree is None else recipe.degree
+    validity.require_degree(samples, degree)
+    return Settings("rbf", record.name, recipe.radius or 1.0, degree)
+
+
+def analytic_kernel(settings: Settings) -> Kernel:
+    """The kernel, if the theory of limits covers it."""
+    record = find_kernel(settings.kernel)
+    if not record.is_analytic:
+        raise FitError(
+            f"These limits need a kernel that is a power series in r², and {record.name} is not.",
+            Remedy("Use the Gaussian", kernel="gaussian"),
+        )
+    # By Micchelli's theorem, the multiquadrics of order 1 need no polynomial either.
+    if settings.degree < record.min_degree and record.order > 1:
+        raise FitError(
+            f"Without a polynomial of degree {record.min_degree}, "
+            f"the system of {record.name} may be singular.",
+            Remedy("Use the Gaussian", kernel="gaussian"),
+        )
+    return record
+
+
+def first_rows(samples: Samples) -> Indices:
+    """The input row at which each site first appears."""
+    sites, rows = np.unique(samples.site_of_row, return_index=True)
+    return rows[sites >= 0]
+
+
+AXES = "xyz"
+NEGLIGIBLE = 1e-10  # of the largest term
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Polynomial:
+    """Σ coefficients[k] × ((x − centre) / scale) ^ powers[k]. `str` gives its formula."""
+
+    powers: Indices  # (K, d)
+    coefficients: Floats
+    centre: Floats
+    scale: Floats
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """(M,) values at x of shape (M, d)."""
+        scaled = (as_points(x, len(self.centre)) - self.centre) / self.scale
+        total = np.zeros(len(scaled))
+        for power, coefficient in zip(self.powers, self.coefficients, strict=True):
+            total += coefficient * (scaled**power).prod(axis=1)
+        return total
+
+    @property
+    def degree(self) -> int:
+        """Of the terms that are more than rounding."""
+        return int(self.powers[_matters(self.coefficients)].sum(axis=1).max(initial=0))
+
+    def __repr__(self) -> str:
+        return f"<Polynomial {self}>"
+
+    def __str__(self) -> str:
+        """In the caller's coordinates, except that a far centre is kept, as in (x − 512340)²."""
+        table = np.zeros(self.powers.max(axis=0) + 1)
+        table[tuple(self.powers.T)] = self.coefficients * _matters(self.coefficients)
+        names = list(AXES)
+        for axis, (centre, scale) in enumerate(zip(self.centre, self.scale, strict=True)):
+            if abs(centre) > 10 * scale:
+                names[axis] = f"({AXES[axis]} {'−' if centre > 0 else '+'} {abs(centre):.15g})"
+                continue
+            sizes = range(table.shape[axis])
+            binomials = [
+                [comb(k, j) * (-centre / scale) ** max(k - j, 0) for k in sizes] for j in sizes
+            ]
+            table = np.moveaxis(np.tensordot(binomials, table, (1, axis)), 0, axis)
+        powers = sorted(np.argwhere(_matters(table)).tolist(), key=lambda p: (sum(p), p))[::-1]
+        return written(
+            (table[tuple(power)] / np.prod(self.scale**power), monomial(power, names))
+            for power in powers
+        )
+
+
+def monomial(power: Iterable[int], names: Iterable[str] = AXES) -> str:
+    return "".join(f"{name}{raised(k)}" for name, k in zip(names, power, strict=False) if k)
+
+
+def written(terms: Iterable[tuple[float, str]]) -> str:
+    """A sum of multiples of some symbols."""
+    text = ""
+    for weight, symbol in terms:
+        size = f"{abs(weight):.6g}"
+        term = symbol if size == "1" and symbol else f"{size} {symbol}".rstrip()
+        signs = (" + ", " − ") if text else ("", "−")
+        text += signs[int(weight < 0)] + term
+    return text or "0"
+
+
+def _matters(coefficients: Floats) -> np.ndarray:
+    return np.abs(coefficients) > NEGLIGIBLE * np.abs(coefficients).max()
+
 
 _MOST_POINTS = 500
 _SHAPES = {(2, 1): "line", (2, 2): "conic", (3, 1): "plane", (3, 2): "quadric"}

@@ -1,5 +1,8 @@
 """Finding the points that their neighbours contradict.
 
+Values so far from those around them that they can be told without fitting anything.
+Medians are not swayed by several such values side by side, as any fit through them would be.
+
 The fit has no say in it. One that is not smoothed takes noise for blunders, and one that is chosen
 with the blunders in is smoothed until they no longer stand out.
 """
@@ -7,14 +10,111 @@ with the blunders in is smoothed until they no longer stand out.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.diagnostics.kriging import Kriging
-from engine.diagnostics.outliers import gross_outliers
-from engine.diagnostics.strays import far_sites, remoteness
-from engine.progress import in_parallel, poll
-from engine.samples import Samples
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.progress import in_parallel, poll
+from engine.data.geometry import far_sites, remoteness
+from engine.data.samples import Samples
+
+_NUGGETS = np.r_[0.0, np.geomspace(1e-3, 1e4, 8)]  # in the covariance at the usual spacing
+_DRIFT = 1e6  # the variance of the slope; it is finite so that neighbours may lie in line
+_ROUNDING = 1e-11
+
+
+@dataclass(frozen=True)
+class Kriging:
+    """With a linear drift and the generalised covariance −r or r³. Variances are up to a factor."""
+
+    power: int
+    nugget: float
+    spacing: float
+
+    @classmethod
+    def likeliest(cls, sites: Floats, values: Floats, own: Indices, near: Indices) -> "Kriging":
+        """The one under which the errors at `own` are most likely, if they have long tails."""
+        spacing = float(np.median(np.linalg.norm(sites[near[:, 0]] - sites[own], axis=1)))
+
+        def surprise(kriging: Kriging) -> float:
+            predicted, variances = kriging.predict(sites, values, own, near)
+            size = np.mean(np.abs(values[own] - predicted) / np.sqrt(variances))
+            return float(size * np.exp(np.log(variances).mean() / 2))
+
+        return min((cls(p, nugget, spacing) for p in (1, 3) for nugget in _NUGGETS), key=surprise)
+
+    def predict(
+        self, sites: Floats, values: Floats, own: Indices, near: Indices
+    ) -> tuple[Floats, Floats]:
+        """The value at each of `own` from its row of `near`, and the variance of its error."""
+        offsets, count = sites[near] - sites[own, None], near.shape[1]
+        squares = np.einsum("pki,pki->pk", offsets, offsets)
+        reach = squares.max(axis=1, keepdims=True)
+        offsets, squares = offsets / np.sqrt(reach)[:, :, None], squares / reach
+        unit = (reach[:, 0] / self.spacing**2) ** (self.power / 2)
+        nugget = self.nugget / unit + _ROUNDING
+
+        between = squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.swapaxes(1, 2)
+        system = np.zeros((len(own), count + 4, count + 4))
+        system[:, :count, :count] = self._covariance(np.abs(between))
+        system[:, range(count), range(count)] = nugget[:, None]
+        system[:, count, :count] = system[:, :count, count] = 1.0
+        system[:, :count, -3:], system[:, -3:, :count] = offsets, offsets.swapaxes(1, 2)
+        system[:, range(-3, 0), range(-3, 0)] = -1 / (_DRIFT * (1 + nugget[:, None]))
+        wanted = np.zeros((len(own), count + 4))
+        wanted[:, :count], wanted[:, count] = self._covariance(squares), 1.0
+        weights = np.linalg.solve(system, wanted[:, :, None])[:, :, 0]
+
+        nearest = values[near[:, 0]]
+        rises = np.einsum("pk,pk->p", weights[:, :count], values[near] - nearest[:, None])
+        unexplained = np.maximum(-np.einsum("pk,pk->p", weights, wanted), 0.0)
+        return nearest + rises, (unexplained + nugget) * unit
+
+    def _covariance(self, squares: Floats) -> Floats:
+        return np.sqrt(squares) * (squares if self.power == 3 else -1.0)
+
+
+_GROSS_THRESHOLD = 4.0  # standard deviations of the values nearby
+_GROSS_NEIGHBOURS, _ADJACENT = 24, 8
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal error
+
+
+def gross_outliers(search: KDTree, values: Floats) -> Mask:
+    """Those of the points in `search` that stand far out, alone or a few together.
+
+    Many together are a building or a ditch. So are any that join on to ordinary points, as the
+    corners of a cliff do.
+    """
+    count, ranks = len(values), min(_GROSS_NEIGHBOURS + 1, len(values))
+    if count <= 2 * _ADJACENT:
+        return np.zeros(count, bool)
+
+    def departures(rows: slice) -> Floats:
+        around = values[search.query(search.data[rows], ranks)[1]]
+        middle = np.median(around, axis=1)
+        spread = np.median(np.abs(around - middle[:, None]), axis=1) / _NORMAL_MEDIAN
+        return np.stack([np.abs(values[rows] - middle), spread])
+
+    misses, spreads = np.hstack(in_parallel("Looking for blunders", departures, count, 20_000))
+    stands_out = misses > _GROSS_THRESHOLD * np.maximum(spreads, np.median(spreads))
+    own = np.flatnonzero(stands_out)
+    near = search.query(search.data[own], ranks)[1]
+    gaps = np.abs(values[near] - values[own, None]) / misses[own, None]
+    # The points of a narrow ditch may lie some way apart. So may marks for no data, but are equal.
+    is_adjacent = np.arange(ranks) <= _ADJACENT
+    which, rank = np.nonzero((gaps < 0.5) & (is_adjacent | (stands_out[near] & (gaps > 0))))
+    links = sparse.coo_array((np.ones(len(which)), (own[which], near[which, rank])), (count, count))
+    groups = connected_components(links, directed=False)[1]
+    is_feature = (np.bincount(groups) > _ADJACENT) | (np.bincount(groups, ~stands_out) > 0)
+    return _with_equal_values(values, ~is_feature[groups])
+
+
+def _with_equal_values(values: Floats, found: Mask) -> Mask:
+    """A value that is wrong at a fair share of its points is a mark for no data, at all of them."""
+    kinds = np.unique(values, return_inverse=True)[1]
+    return found | (4 * np.bincount(kinds, found) >= np.bincount(kinds))[kinds]
+
 
 _STAGE = "Looking for blunders"
 _THRESHOLD = 6.0  # local standard errors

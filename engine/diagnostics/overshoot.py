@@ -3,18 +3,18 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from engine.arrays import Floats, Mask
-from engine.diagnostics import geometry
+from engine.core.arrays import Floats, Mask
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Remedy, rounded
+from engine.data import geometry
+from engine.data.samples import Samples
 from engine.diagnostics.report import Trust
 from engine.diagnostics.verdict import AUTOMATIC, Remark
-from engine.errors import FitError, Remedy, rounded
 from engine.options import Bounds
-from engine.samples import Samples
 
 # Shares of the values' range.
 _NOTED, _NOTICEABLE, _HIGHEST_SUMMIT, _WILD = 0.02, 0.04, 0.1, 0.5

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-from engine.arrays import Floats
-from engine.errors import Note, Remedy
+from engine.core.arrays import Floats
+from engine.core.errors import Note, Remedy
 
 DOUBTFUL_CONDITION = 1e13
 Trust = Literal["good", "caution", "poor"]

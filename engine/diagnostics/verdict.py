@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from engine.core.errors import Note, Remedy, rounded
+from engine.data.samples import Samples
 from engine.diagnostics.report import Trust
-from engine.errors import Note, Remedy, rounded
-from engine.samples import Samples
 from engine.validation.calibration import Errors
 
 MUCH_GUESSED = 0.1  # of the hull, or of a scan's mesh

@@ -4,35 +4,143 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 
-from engine.errors import FitError, Remedy
-from engine.kernels import compact, unbounded
-from engine.kernels.notation import decimal
-from engine.kernels.profiles import Product
+import numpy as np
+from scipy import special
+
+from engine.core.errors import FitError, Remedy
+from engine.kernels import compact, exact, fourier
+from engine.kernels.exact import bracketed, decimal, raised, signed
+from engine.kernels.profiles import Gaussian, Power, Product
 from engine.kernels.record import Kernel
+from engine.kernels.tables import Bessel, bessel_at_zero
+
+_NEGLIGIBLE = 5e-19  # of φ(0)
+
+GAUSSIAN = Kernel(
+    "gaussian",
+    "Gaussian",
+    "exp(−r²)",
+    Gaussian(),
+    reach=6.5,
+    is_weight=True,
+    transform=fourier.gaussian,
+)
+
+
+def power(name: str, beta: Fraction) -> Kernel:
+    order = math.ceil(beta / 2)
+    return Kernel(
+        name,
+        f"Power {decimal(beta)}",
+        signed((-1) ** order, f"r{raised(beta)}"),
+        Power(float(beta / 2), (-1) ** order),
+        order,
+        homogeneity=float(beta),
+        smoothness=math.ceil(beta) - 1,
+        transform=partial(fourier.power, float(beta)),
+    )
+
+
+def thin_plate_spline(name: str, k: Fraction) -> Kernel:
+    order = int(k) + 1
+    return Kernel(
+        name,
+        f"Thin-plate spline of order {order}",
+        signed((-1) ** order, f"r{raised(2 * k)} log r"),
+        Power(int(k), 0, (-1) ** order / 2),
+        order,
+        homogeneity=int(2 * k),
+        smoothness=int(2 * k) - 1,
+        transform=partial(fourier.thin_plate, int(k)),
+    )
+
+
+def multiquadric(name: str, beta: Fraction) -> Kernel:
+    order = max(math.ceil(beta), 0)
+    return Kernel(
+        name,
+        f"Multiquadric, β = {decimal(beta)}",
+        signed((-1) ** order, f"(1 + r²){raised(beta)}"),
+        Power(beta, (-1) ** order, shift=1),
+        order,
+        is_weight=beta < 0,
+        transform=partial(fourier.multiquadric, float(beta)),
+    )
+
+
+def inverse_multiquadric(name: str, beta: Fraction) -> Kernel:
+    return replace(multiquadric(name, -beta), title=f"Inverse multiquadric, β = {decimal(beta)}")
+
+
+def shifted_surface_spline(name: str, dimension: Fraction, m: Fraction) -> Kernel:
+    """The spline that minimises the m-th derivatives in that dimension, with 1 + r² for r²."""
+    beta, title = m - dimension / 2, f"Shifted surface spline, m = {m} in {dimension}-D"
+    if beta.denominator > 1:
+        return replace(multiquadric(name, beta), title=title)
+    order = int(beta) + 1
+    return Kernel(
+        name,
+        title,
+        signed((-1) ** order, f"(1 + r²){raised(beta)} log √(1 + r²)"),
+        Power(beta, 0, (-1) ** order / 2, shift=1),
+        order,
+        transform=partial(fourier.shifted_thin_plate, int(beta)),
+    )
+
+
+def matern(name: str, smoothness: Fraction) -> Kernel:
+    nu = float(smoothness)
+    height, r = 1 / bessel_at_zero(nu), np.arange(1.0, 256.0)
+    return Kernel(
+        name,
+        f"Matérn, ν = {decimal(nu)}",
+        f"c r{raised(nu)} K_{decimal(nu)}(r)",
+        Bessel(nu, height),
+        reach=float(r[np.argmax(height * r**nu * special.kv(nu, r) < _NEGLIGIBLE)]),
+        is_weight=True,
+        smoothness=math.ceil(2 * smoothness) - 1,
+        transform=partial(fourier.matern, nu),
+    )
+
+
+def laguerre_gaussian(name: str, dimension: Fraction, degree: Fraction) -> Kernel:
+    title = f"Laguerre–Gaussian of degree {degree}, up to {dimension}-D"
+    if degree == 0:
+        return replace(GAUSSIAN, name=name)
+    polynomial = exact.laguerre(int(degree), dimension / 2)
+    return Kernel(
+        name,
+        title,
+        f"exp(−r²){bracketed(polynomial, stride=2)}",
+        Gaussian(polynomial),
+        max_dimension=int(dimension),
+        reach=GAUSSIAN.reach + float(degree) / 3,
+        # In its own dimension, and so in fewer, its transform is above the Gaussian's.
+        transform=fourier.gaussian,
+    )
+
 
 _HALF, _ONE = Fraction(1, 2), Fraction(1)
 
 _PLAIN = (
-    replace(unbounded.power("linear", _ONE), title="Linear"),
-    replace(unbounded.thin_plate_spline("thin_plate_spline", _ONE), title="Thin-plate spline"),
-    replace(unbounded.power("cubic", Fraction(3)), title="Cubic"),
-    replace(unbounded.power("quintic", Fraction(5)), title="Quintic"),
+    replace(power("linear", _ONE), title="Linear"),
+    replace(thin_plate_spline("thin_plate_spline", _ONE), title="Thin-plate spline"),
+    replace(power("cubic", Fraction(3)), title="Cubic"),
+    replace(power("quintic", Fraction(5)), title="Quintic"),
+    replace(multiquadric("multiquadric", _HALF), title="Multiquadric", formula="−√(1 + r²)"),
     replace(
-        unbounded.multiquadric("multiquadric", _HALF), title="Multiquadric", formula="−√(1 + r²)"
-    ),
-    replace(
-        unbounded.inverse_multiquadric("inverse_multiquadric", _HALF),
+        inverse_multiquadric("inverse_multiquadric", _HALF),
         title="Inverse multiquadric",
         formula="1 / √(1 + r²)",
     ),
     replace(
-        unbounded.inverse_multiquadric("inverse_quadratic", _ONE),
+        inverse_multiquadric("inverse_quadratic", _ONE),
         title="Inverse quadratic",
         formula="1 / (1 + r²)",
     ),
-    unbounded.GAUSSIAN,
+    GAUSSIAN,
     compact.BUHMANN,
     compact.TRICUBE,
 )
@@ -86,49 +194,49 @@ FAMILIES = {
         "nu",
         "a smoothness from 0.05 to 30",
         lambda nu: Fraction(1, 20) <= nu <= 30,
-        unbounded.matern,
+        matern,
         ("1.5", "0.5", "2.5"),
     ),
     "power": Family(
         "beta",
         "an exponent between 0 and 26 that is not even (for those, see thin_plate_spline:k)",
         lambda beta: 0 < beta < 26 and not _whole(beta / 2),
-        unbounded.power,
+        power,
         ("1.5",),
     ),
     "thin_plate_spline": Family(
         "k",
         "a whole number from 1 to 12",
         lambda k: _whole(k) and 1 <= k <= 12,
-        unbounded.thin_plate_spline,
+        thin_plate_spline,
         ("2",),
     ),
     "multiquadric": Family(
         "beta",
         "an exponent between −50 and 13 that is not 0, 1, 2, ..., which give mere polynomials",
         lambda beta: -50 <= beta < 13 and (beta < 0 or not _whole(beta)),
-        unbounded.multiquadric,
+        multiquadric,
         ("1.5",),
     ),
     "inverse_multiquadric": Family(
         "beta",
         "an exponent above 0 and up to 50",
         lambda beta: 0 < beta <= 50,
-        unbounded.inverse_multiquadric,
+        inverse_multiquadric,
         ("2",),
     ),
     "shifted_surface_spline": Family(
         "d,m",
         "whole numbers, with the dimension d from 1 to 3 and m above d/2 and up to 12",
         lambda d, m: _whole(d, m) and 1 <= d <= 3 and d / 2 < m <= 12,
-        unbounded.shifted_surface_spline,
+        shifted_surface_spline,
         ("2,2",),
     ),
     "laguerre_gaussian": Family(
         "d,n",
         "whole numbers, with the dimension d from 1 to 100 and the degree n from 0 to 10",
         lambda d, n: _whole(d, n) and 1 <= d <= 100 and 0 <= n <= 10,
-        unbounded.laguerre_gaussian,
+        laguerre_gaussian,
         ("3,1",),
     ),
 }

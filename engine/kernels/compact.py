@@ -6,7 +6,7 @@ from fractions import Fraction
 from functools import partial
 
 from engine.kernels import exact, fourier
-from engine.kernels.notation import bracketed, decimal, raised
+from engine.kernels.exact import bracketed, decimal, raised
 from engine.kernels.profiles import Compact, Profile
 from engine.kernels.record import Kernel
 from engine.kernels.tables import Hypergeometric, Logarithmic, wendland_at_zero
@@ -86,7 +86,7 @@ TRICUBE = _record(
     "tricube",
     "Tricube weight",
     "(1 − r³)₊³",
-    Compact(Fraction(3), exact.raised((Fraction(1),) * 3, 3)),
+    Compact(Fraction(3), exact.to_power((Fraction(1),) * 3, 3)),
     max_dimension=0,
     smoothness=2,
 )

@@ -1,4 +1,4 @@
-"""Polynomials in exact arithmetic, lowest power first, from which compact kernels are built."""
+"""Polynomials in exact arithmetic, lowest power first, and formulas as text."""
 
 from fractions import Fraction
 from functools import reduce
@@ -46,7 +46,7 @@ def factor_edge(p: Polynomial) -> tuple[int, Polynomial]:
     return exponent, p
 
 
-def raised(p: Polynomial, exponent: int) -> Polynomial:
+def to_power(p: Polynomial, exponent: int) -> Polynomial:
     return reduce(multiply, [p] * exponent, (Fraction(1),))
 
 
@@ -65,7 +65,7 @@ def self_convolution(exponent: int) -> Polynomial:
     total: Polynomial = ()
     for j, binomial in enumerate(signed):
         moment = sum(2 * a / (2 * (i + j) + 1) for i, a in enumerate(signed))
-        rising = raised((Fraction(1), Fraction(1)), 2 * (exponent - j))
+        rising = to_power((Fraction(1), Fraction(1)), 2 * (exponent - j))
         term = multiply(rising, truncated_power(2 * (exponent + j) + 1))
         total = add(total, scale(term, binomial * moment))
     return total
@@ -77,3 +77,31 @@ def laguerre(degree: int, alpha: Fraction) -> Polynomial:
     for k in range(degree, 0, -1):
         coefficients.append(-coefficients[-1] * k * (alpha + k) / (degree - k + 1))
     return tuple(reversed(coefficients))
+
+
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
+
+def decimal(number: float | Fraction) -> str:
+    return f"{float(number):.15g}"
+
+
+def raised(power: float | Fraction) -> str:
+    """What follows a base to raise it to that power."""
+    if power == int(power):
+        return "" if power == 1 else str(int(power)).translate(_SUPERSCRIPTS)
+    return f"^{decimal(power)}".replace("-", "−")
+
+
+def signed(sign: int, formula: str) -> str:
+    return formula if sign > 0 else f"−{formula}"
+
+
+def bracketed(polynomial: Polynomial, stride: int = 1) -> str:
+    """A polynomial in r to the power `stride`, with a space before it; nothing for 1 alone."""
+    terms = [
+        f"{'−' if a < 0 else '+'} {'' if abs(a) == 1 else f'{abs(a)} '}r{raised(stride * power)}"
+        for power, a in enumerate(polynomial)
+        if power and a
+    ]
+    return f" ({polynomial[0]} {' '.join(terms)})" if terms else ""

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 from scipy import special
 
-from engine.kernels.precise import precision
+from engine.kernels.profiles import precision
 from engine.kernels.tables import wendland_at_zero
 
 Transform = Callable[[int, float], float]  # of the dimension and ω

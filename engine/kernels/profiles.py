@@ -1,5 +1,6 @@
-"""The forms that a radial function can take.
+"""The forms that a radial function can take, in floats and in extended precision.
 
+The forms that a radial function can take.
 Each form is closed under D = (1/r) d/dr, from which every derivative of φ(‖x‖) is built:
 ∇φ = Dφ · x. So a kernel is written once, as a profile, and its derivatives follow.
 
@@ -7,15 +8,19 @@ At r = 0 a profile takes its limit. Where that is infinite it takes a finite sta
 factors of x beside it turn into the right zero in every derivative that the kernel has.
 """
 
+import threading
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from flint import arb, ctx
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats
+from engine.core.errors import FitError, Remedy
 from engine.kernels import exact
 from engine.loops import radial
 
@@ -130,3 +135,62 @@ def evaluate(packed: Floats, r: ArrayLike) -> Floats:
     squares = np.ravel(r * r)
     radial.apply_profile(packed, squares)
     return np.where(np.isnan(r), np.nan, squares.reshape(r.shape))[()]
+
+
+Precise = Callable[[arb], arb]
+
+_lock = threading.RLock()
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """FLINT has one precision for the whole process, so threads take turns with it."""
+    with _lock:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
+
+
+def of_square(profile: Profile, slopes: int = 0) -> Precise:
+    """D applied that many times to an analytic profile, as a function of r².
+
+    Its constants are rounded to the precision in force when it is made.
+    """
+    if isinstance(profile, Power):  # as fractions, the constants survive D unrounded
+        weights = Fraction(profile.plain), Fraction(profile.logarithmic)
+        profile = Power(Fraction(profile.beta), *weights, profile.shift)
+    for _ in range(slopes):
+        profile = profile.slope()
+    if isinstance(profile, Gaussian):
+        return _gaussian(profile)
+    if isinstance(profile, Power):
+        return _power(profile)
+    raise TypeError(f"{profile} is not analytic")
+
+
+def _gaussian(profile: Gaussian) -> Precise:
+    leading, *others = map(_number, reversed(profile.polynomial))
+
+    def gaussian(t: arb) -> arb:
+        total = leading
+        for coefficient in others:
+            total = total * t + coefficient
+        return total * (-t).exp()
+
+    return gaussian
+
+
+def _power(profile: Power) -> Precise:
+    beta, plain, logarithmic, shift = map(
+        _number, (profile.beta, profile.plain, profile.logarithmic, profile.shift)
+    )
+    if profile.logarithmic:
+        return lambda t: (t + shift) ** beta * (plain + logarithmic * (t + shift).log())
+    return lambda t: plain * (t + shift) ** beta
+
+
+def _number(value: float | Fraction) -> arb:
+    numerator, denominator = value.as_integer_ratio()
+    return arb(numerator) / denominator

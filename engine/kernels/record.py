@@ -3,17 +3,51 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
+from itertools import product
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
-from engine.errors import FitError, Remedy, counted
-from engine.kernels import derivatives
+from engine.core.arrays import Floats
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Remedy, counted
 from engine.kernels.fourier import Transform, eigenvalue_bound
 from engine.kernels.profiles import Gaussian, Power, Product, Profile, evaluate
+
+
+def partial(profile: Profile, x: Floats, orders: Sequence[int]) -> Floats:
+    """Along one axis, ∂ⁿφ = Σₖ n! / (k! (n − 2k)! 2ᵏ) xⁿ⁻²ᵏ Dⁿ⁻ᵏφ. The axes multiply."""
+    if isinstance(profile, Product):
+        height = evaluate(_packed(profile.factor, 0), 0.0)
+        factors = [partial(profile.factor, x[..., [a]], [n]) for a, n in enumerate(orders)]
+        return np.prod(factors, axis=0) / height ** len(orders)
+    r = np.linalg.norm(x, axis=-1)
+    total = np.zeros(r.shape)
+    for pairs in product(*(range(n // 2 + 1) for n in orders)):
+        term = evaluate(_packed(profile, sum(orders) - sum(pairs)), r)
+        for axis, (n, k) in enumerate(zip(orders, pairs, strict=True)):
+            ways = math.perm(n, 2 * k) / (math.factorial(k) * 2**k)
+            term = term * ways * x[..., axis] ** (n - 2 * k)
+        total += term
+    return total[()]
+
+
+def laplacian(profile: Profile, r: Floats, dimension: int, times: int) -> Floats:
+    """Δᵐφ = Σⱼ C(m, j) (d + 2j)(d + 2j + 2)…(d + 2m − 2) r²ʲ Dᵐ⁺ʲφ."""
+    total = np.zeros(r.shape)
+    for j in range(times + 1):
+        ways = math.comb(times, j) * math.prod(range(dimension + 2 * j, dimension + 2 * times, 2))
+        total += float(ways) * r ** (2 * j) * evaluate(_packed(profile, times + j), r)
+    return total[()]
+
+
+@lru_cache(maxsize=256)
+def _packed(profile: Profile, slopes: int) -> Floats:
+    for _ in range(slopes):
+        profile = profile.slope()
+    return profile.packed(1.0)
 
 
 @dataclass(frozen=True)
@@ -51,7 +85,7 @@ class Kernel:
                 Remedy("Give one order for each coordinate"),
             )
         self._require(orders, sum(orders) if self.is_radial else max(orders), radius)
-        return derivatives.partial(self.profile, x / radius, orders) / radius ** sum(orders)
+        return partial(self.profile, x / radius, orders) / radius ** sum(orders)
 
     def laplacian(
         self, r: ArrayLike, dimension: int, times: int = 1, radius: float = 1.0
@@ -64,7 +98,7 @@ class Kernel:
             )
         self._require((dimension - 1, times), 2 * times, radius)
         scaled = np.asarray(r, dtype=float) / radius
-        return derivatives.laplacian(self.profile, scaled, dimension, times) / radius ** (2 * times)
+        return laplacian(self.profile, scaled, dimension, times) / radius ** (2 * times)
 
     def _require(self, counts: Sequence[int], order: int, radius: float) -> None:
         if not (all(isinstance(n, Integral) and n >= 0 for n in counts) and 0 < radius < math.inf):

@@ -16,11 +16,10 @@ from flint import arb
 from numpy.polynomial.chebyshev import chebpts1
 from scipy import special
 
-from engine.arrays import Floats
-from engine.kernels.precise import precision
-from engine.kernels.profiles import Profile
+from engine.core.arrays import Floats
+from engine.kernels.profiles import Profile, precision
 from engine.loops import radial
-from engine.loops.elementary import PARTS_OF_OCTAVE
+from engine.loops.radial import PARTS_OF_OCTAVE
 
 
 class Tabulated(Profile):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
 from engine.loops.tree import STACK, Tree
 

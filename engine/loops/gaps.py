@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Indices, Mask
+from engine.core.arrays import Floats, Indices, Mask
 from engine.loops.compiler import compiled, inner
 from engine.loops.tree import (
     CHILD,

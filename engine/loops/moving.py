@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
-from engine.loops.radial import apply_profile, dot
-from engine.loops.small import fill_monomials, solve_definite
+from engine.loops.linear_algebra import fill_monomials, solve_definite
+from engine.loops.radial import apply_profile, dot, squared_distances
 from engine.loops.tree import STACK, Tree, find_within
 
 # The hand-over starts when pᵀG⁻¹p, the variance of the fit if each site's is 1 / its weight,
@@ -204,3 +204,32 @@ def moving_fits(
         if starts[i + 1] <= len(members):
             for j in range(count):
                 members[starts[i] + j], weights[starts[i] + j] = order[found[j]], generated[j]
+
+
+@compiled
+def squared_power(
+    profile: Floats, sites: Floats, x: Floats, starts: Indices, members: Indices, weights: Floats
+) -> Floats:
+    """Σᵢⱼ uᵢ uⱼ φ(‖yᵢ − yⱼ‖) over each row's sites, joined by x itself with weight −1."""
+    most = 1
+    for row in range(len(x)):
+        most = max(most, starts[row + 1] - starts[row] + 1)
+    points, columns = np.empty((most, 3)), np.empty((3, most))
+    u, terms = np.empty(most), np.zeros(most)
+    apply_profile(profile, terms[:1])
+    at_zero = terms[0]
+    out = np.empty(len(x))
+    for row in range(len(x)):
+        count = starts[row + 1] - starts[row]
+        total = 0.0
+        for i in range(count + 1):
+            u[i] = weights[starts[row] + i] if i < count else -1.0
+            for axis in range(3):
+                points[i, axis] = columns[axis, i] = (
+                    sites[members[starts[row] + i], axis] if i < count else x[row, axis]
+                )
+            squared_distances(points, i, columns, 0, terms[:i])
+            apply_profile(profile, terms[:i])
+            total += u[i] * (2.0 * dot(terms[:i], u) + u[i] * at_zero)
+        out[row] = total
+    return out

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
 from engine.loops.radial import VALUE, add_sums, dot
 

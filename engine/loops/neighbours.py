@@ -8,9 +8,9 @@ along a track it soon reaches the next one.
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
-from engine.loops.small import fill_monomials, orthogonalise
+from engine.loops.linear_algebra import fill_monomials, orthogonalise
 from engine.loops.tree import (
     CHILD,
     DELEGATE,

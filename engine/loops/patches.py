@@ -4,12 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
-from engine.loops.elimination import factor_padded, substitute_padded
-from engine.loops.lanes import LANES, load, spread, store, total
+from engine.loops.linear_algebra import (
+    LANES,
+    factor_padded,
+    fill_monomials,
+    load,
+    spread,
+    store,
+    substitute_padded,
+    total,
+)
 from engine.loops.radial import VALUE, apply_profile, dot
-from engine.loops.small import fill_monomials
 
 _BLOCK = 2048  # kernel values evaluated at once; they stay in the first-level cache
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
 
 _SLACK = 1e-11  # in barycentric coordinates, so that a place on a face lies in both its simplices

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from engine.methods.centred.greedy import GREEDY
-from engine.methods.centred.least_squares import LEAST_SQUARES
+from engine.methods.greedy import GREEDY
+from engine.methods.least_squares import LEAST_SQUARES
 from engine.methods.method import Method
 from engine.methods.moving.approximate import APPROXIMATE_MLS
 from engine.methods.moving.mls import MLS, SHEPARD
-from engine.methods.multilevel.levels import BASE, MULTILEVEL
+from engine.methods.multilevel import BASE, MULTILEVEL
 from engine.methods.partition import PARTITION_OF_UNITY
 from engine.methods.rbf.hermite import SLOPES
 from engine.methods.rbf.solving import RBF

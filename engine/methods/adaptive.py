@@ -6,14 +6,13 @@ residuals that agree with their neighbours', which is what the local Moran stati
 
 import numpy as np
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.gaps import closest
-from engine.loops.nearest import nearest
-from engine.loops.tree import build_tree
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.data.samples import Samples, pooled, prepare
+from engine.loops.tree import build_tree, nearest
 from engine.methods.assembly import assemble
-from engine.methods.model import Model
-from engine.samples import Samples, pooled, prepare
-from engine.validation.holdout import nearest_spectrum
+from engine.model import Model
+from engine.spatial.gaps import closest
+from engine.validation.cross_validation import nearest_spectrum
 
 _NEIGHBOURS, _DISTRICT, _EASED = 3, 24, 12  # counts of the nearest sites
 _SURE, _LIKELY = 6.0, 3.0  # standard deviations

@@ -1,11 +1,10 @@
 """From complete settings to a model, of one fit or a blend of several."""
 
+from engine.data.samples import Samples
 from engine.methods import METHODS
 from engine.methods.blend import BlendModel
-from engine.methods.model import Model
-from engine.methods.partition import PartitionModel
-from engine.methods.tiling import Tiling
-from engine.samples import Samples
+from engine.methods.partition import PartitionModel, Tiling
+from engine.model import Model
 from engine.settings import Settings
 
 

@@ -10,12 +10,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices
-from engine.diagnostics.spectrum import Conditioning
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy
 from engine.kernels import Kernel
-from engine.methods.model import Influence, Level, Model
+from engine.model import Influence, Level, Model
 from engine.settings import Settings
+from engine.solvers.spectrum import Conditioning
 
 
 class BlendModel(Model):

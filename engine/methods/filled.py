@@ -7,29 +7,29 @@ is made of patches itself, and in the wider gaps it fades into a coarser one aga
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.arrays import Floats, Indices, evenly, root_mean_square
+from engine.core.arrays import Floats, Indices, evenly, root_mean_square
+from engine.core.caching import cached_property
+from engine.core.progress import step
+from engine.data.subsets import determines
 from engine.diagnostics.report import is_sound
-from engine.gaps import Gaps, closest
 from engine.kernels import kernel
 from engine.methods.blend import BlendModel
 from engine.methods.method import GAP_KERNEL, GAPS
-from engine.methods.model import Field, Influence, Model
 from engine.methods.partition import PartitionModel
-from engine.methods.parts import determines
 from engine.methods.rbf import RbfModel
-from engine.progress import step
+from engine.model import Field, Influence, Model
 from engine.settings import Settings, spline_settings
-from engine.solvers.patchwork import default_neighbours
+from engine.solvers.patches import default_neighbours
+from engine.spatial.gaps import Gaps, closest
 from engine.validation.calibration import Calibration, calibrate, growth_of, levelness
-from engine.validation.folds import HeldOut
-from engine.validation.holdout import Holdout
+from engine.validation.cross_validation import HeldOut, Holdout
 
 _MOST_SITES = 2000  # in one system
 _ROOM_FOR_ANCHORS = 50

@@ -1,12 +1,15 @@
-"""What the local methods share: their cardinal functions are sparse."""
+"""What the local methods share: sparse cardinal functions, and a limit on the size of a support."""
 
 import numpy as np
 from scipy import sparse
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy, rounded
+from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.loops.quadratic import squared_power
-from engine.methods.model import Model
+from engine.loops.moving import squared_power
+from engine.model import Model
+from engine.options import MOST_NEIGHBOURS
 
 
 class LocalModel(Model):
@@ -31,3 +34,33 @@ def sparse_rows(starts: Indices, members: Indices, weights: Floats, width: int) 
     rows = sparse.csr_array((weights, members, starts), (len(starts) - 1, width))
     rows.sum_duplicates()
     return rows
+
+
+# Terms that can be afforded, each being one site in the support of one place.
+AT_EACH_PLACE = 30_000  # about a millisecond, at each of the million nodes of a grid
+IN_ONE_PASS = 5e9  # over all the sites: a few minutes
+IN_A_MATRIX = 2e8  # which an iteration multiplies by hundreds of times
+
+
+def require_modest_support(samples: Samples, kernel: Kernel, radius: float, most: float) -> None:
+    """A typical one may hold `most` sites, and always as many as `neighbours` can ask for."""
+    most = max(most, MOST_NEIGHBOURS)
+    if len(samples) <= most:
+        return
+    held = float(np.median(samples.neighbour_counts(radius * kernel.reach)))
+    if held <= most:
+        return
+    cost = (
+        f"so each place draws on {held:,.0f} of the {len(samples):,} points, and the work would "
+        "take far too long."
+    )
+    if kernel.reach == np.inf:
+        raise FitError(
+            f"The {kernel.name} kernel never dies out, {cost}",
+            Remedy("Use wendland:3,1", kernel="wendland:3,1", radius=None),
+        )
+    spacing = rounded(samples.radius_holding(1))
+    raise FitError(
+        f"The radius is {rounded(radius)} and the points are about {spacing} apart, {cost}",
+        Remedy("Let a smaller radius be chosen", radius=None),
+    )

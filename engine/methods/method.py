@@ -5,9 +5,11 @@ from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from engine.errors import FitError
+from engine.core.errors import FitError
+from engine.data.polynomials import monomial_powers
+from engine.data.samples import Samples
 from engine.kernels import kernel
-from engine.methods.model import Model
+from engine.model import Model
 from engine.options import (
     COMMON,
     DEGREE,
@@ -18,8 +20,6 @@ from engine.options import (
     Option,
     SwitchOption,
 )
-from engine.polynomials import monomial_powers
-from engine.samples import Samples
 from engine.settings import Settings
 
 

@@ -7,17 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import Remedy, counted
+from engine.core.progress import in_one_piece, poll
+from engine.data.samples import Samples, bounds
 from engine.diagnostics.report import Caveat
-from engine.diagnostics.spectrum import Conditioning, ranked
-from engine.errors import Remedy, counted
 from engine.methods.local import LocalModel, sparse_rows
 from engine.methods.method import Method
-from engine.methods.model import Influence
-from engine.progress import in_one_piece, poll
-from engine.samples import Samples, bounds
+from engine.model import Influence
 from engine.settings import Settings
-from engine.triangulation import Triangulation
+from engine.solvers.spectrum import Conditioning, ranked
+from engine.spatial.triangulation import Triangulation
 
 
 class TrianglesModel(LocalModel):

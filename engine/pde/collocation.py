@@ -3,24 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
-from engine.diagnostics.spectrum import Conditioning, condition_of, ranked
-from engine.errors import FitError, Remedy, UnstableFitError, rounded
+from engine.core.arrays import Floats
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Remedy, UnstableFitError, rounded
+from engine.core.progress import in_one_piece
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.methods.model import Influence
-from engine.pde.checking import Check
-from engine.pde.choice import USUAL_KERNEL, best_system
+from engine.model import Influence
 from engine.pde.solution import Solution
-from engine.pde.systems import Scheme, System
-from engine.progress import in_one_piece
+from engine.pde.systems import USUAL_KERNEL, Check, Scheme, System, best_system
 from engine.settings import Recipe
+from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 _RESOLVED = 1e-13  # of the largest singular value; weaker modes are mostly rounding
 _CLOSE_CHECK = 50_000  # points, whose spacing a solution of zero is checked at

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from math import perm
 from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
+from engine.core.progress import in_parallel
+from engine.data.polynomials import monomial_powers, monomials
 from engine.kernels import Kernel
 from engine.loops.radial import apply_profile
-from engine.polynomials import monomial_powers, monomials
-from engine.progress import in_parallel
 
 DERIVATIVES = ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))  # u, uₓ, uᵧ, uₓₓ, uₓᵧ, uᵧᵧ
 _ORDERS = np.sum(DERIVATIVES, axis=1)

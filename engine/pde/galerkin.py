@@ -14,21 +14,21 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats
-from engine.diagnostics.spectrum import Conditioning, condition_of, ranked
-from engine.errors import FitError, Remedy, UnstableFitError, counted
+from engine.core.arrays import Floats
+from engine.core.errors import FitError, Remedy, UnstableFitError, counted
+from engine.core.memory import require_memory
+from engine.core.progress import in_one_piece, in_turn, report
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.methods.model import Influence
+from engine.model import Influence
 from engine.options import whole_number
+from engine.pde.domains import FEWEST_POINTS, Layout, spacing, spread
 from engine.pde.functionals import Basis, Functionals
-from engine.pde.layout import FEWEST_POINTS, Layout, spacing, spread
 from engine.pde.problem import Problem, boundary_conditions, equation
 from engine.pde.solution import Solution
-from engine.progress import in_one_piece, in_turn, report
 from engine.settings import Recipe
-from engine.solvers.cholesky import Cholesky
-from engine.solvers.memory import require_memory
+from engine.solvers.saddle import Cholesky
+from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 MOST_CYCLES = 1000
 _KERNEL = "wendland:3,1"

@@ -7,11 +7,11 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Mask
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats, Mask
+from engine.core.errors import FitError, Remedy
+from engine.data.samples import as_numbers
 from engine.pde.domains import Domain
 from engine.pde.functionals import Functionals
-from engine.samples import as_numbers
 
 Given = ArrayLike | Callable[[Floats], ArrayLike]
 

@@ -2,24 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices
-from engine.diagnostics import geometry
+from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.data import geometry
+from engine.data.samples import prepare
 from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.report import Diagnostics, Trust, digits_lost
 from engine.diagnostics.verdict import Remark, Verdict
-from engine.errors import FitError, Note, Remedy, counted, rounded
-from engine.methods.model import Field, Influence, Model
+from engine.model import Field, Influence, Model
+from engine.pde.domains import Layout, spacing
 from engine.pde.functionals import Basis, Functionals
-from engine.pde.layout import Layout, spacing
 from engine.pde.problem import Given, Problem, equation, evaluate
-from engine.samples import prepare
 from engine.settings import Settings
 from engine.validation.calibration import Errors
 

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
-from engine.errors import FitError, FitWarning, Remedy
+from engine.core.arrays import Floats
+from engine.core.errors import FitError, FitWarning, Remedy
+from engine.data.samples import as_numbers
 from engine.options import whole_number
 from engine.pde.collocation import collocate
+from engine.pde.domains import given, require_count, spread
 from engine.pde.galerkin import MOST_CYCLES, galerkin
-from engine.pde.layout import given, require_count, spread
 from engine.pde.problem import Given, Problem, evaluate
 from engine.pde.solution import Solution
 from engine.pde.systems import Scheme
-from engine.samples import as_numbers
 from engine.settings import check_common
 
 _USUAL_POINTS = 400

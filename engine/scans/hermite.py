@@ -6,22 +6,21 @@ Lengths in here are in spacings.
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy
+from engine.core.memory import require_memory
+from engine.core.progress import in_parallel
+from engine.data.polynomials import monomial_powers, monomials
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.loops.nearest import nearest
+from engine.loops import implicit as spheres
+from engine.loops.implicit import Patches, blend_patches, choose_centres
 from engine.loops.radial import apply_profile
-from engine.loops.tree import build_tree
-from engine.polynomials import monomial_powers, monomials
-from engine.progress import in_parallel
-from engine.scans.loops import spheres
-from engine.scans.loops.hermite import Patches, blend_patches, choose_centres
+from engine.loops.tree import build_tree, nearest
+from engine.scans.cleaning import NEIGHBOURS
 from engine.scans.moving import WEIGHT, WIDTH, MovingField, widest_radii
-from engine.scans.neighbourhoods import NEIGHBOURS
 from engine.scans.normals import IGNORED
 from engine.scans.sites import Scan
-from engine.solvers.memory import require_memory
 
 _SAME_SIDE = 0.6  # the cosine between the normals of a patch's centre and its members
 _BATCH = 64

@@ -1,19 +1,16 @@
 """The implicit function by moving least squares, with the winding number away from the sites."""
 
-from functools import cached_property
-
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.caching import cached_property
+from engine.core.progress import in_parallel
 from engine.kernels import Kernel
-from engine.loops.nearest import nearest
+from engine.loops import implicit as spheres
+from engine.loops.implicit import cubic_error_norms, widest_in_nodes
+from engine.loops.orientation import winding_numbers
 from engine.loops.radial import apply_profile
-from engine.loops.tree import END, START, Tree
-from engine.progress import in_parallel
-from engine.scans.loops import spheres
-from engine.scans.loops.hermite import cubic_error_norms
-from engine.scans.loops.search import widest_in_nodes
-from engine.scans.loops.signs import winding_numbers
+from engine.loops.tree import END, START, Tree, nearest
 from engine.scans.sites import Scan
 
 WEIGHT, WIDTH = "wendland:3,1", 3.0  # the usual kernel, and its radius in spacings

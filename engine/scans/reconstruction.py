@@ -4,27 +4,27 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats, Indices, evenly
-from engine.errors import FitError, FitWarning, Note, Remedy, rounded
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, FitWarning, Note, Remedy, rounded
+from engine.core.memory import require_memory
+from engine.core.progress import in_parallel
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.progress import in_parallel
 from engine.scans.finishing import finish
 from engine.scans.hermite import HermiteField
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.sites import Scan, check_scan, prepare
 from engine.settings import Recipe, check_common
-from engine.solvers.memory import require_memory
-from engine.surfaces.contouring import check_resolution, contour
-from engine.surfaces.measures import mean_curvature
+from engine.surfaces.isosurfaces import check_resolution, contour
 from engine.surfaces.meshing import Mesh
+from engine.surfaces.topology import mean_curvature
 
 _SPARSE = range(100, 6001)  # counts of points at which the patches are worth their time
 _EXACT_WIDTH = 2.3  # spacings; without noise there is less to average

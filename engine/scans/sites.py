@@ -6,15 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices, evenly
-from engine.errors import FitError, Note, Remedy, counted, rounded
-from engine.loops.repeats import find_leaders
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.data.samples import as_numbers, bounds
+from engine.loops.ordering import find_leaders
 from engine.loops.tree import Tree, build_tree
-from engine.samples import as_numbers, bounds
-from engine.scans.cleaning import clean
-from engine.scans.neighbourhoods import Survey, pool, survey
+from engine.scans.cleaning import Survey, clean, pool, survey
 from engine.scans.normals import settle_normals, unit_normals
-from engine.surfaces.contouring import MOST_RESOLUTION
+from engine.surfaces.isosurfaces import MOST_RESOLUTION
 
 _FARTHEST = 100  # times the size of the main body of points
 _LEAST_RESOLUTION, _MOST_RESOLUTION = 100, 1024

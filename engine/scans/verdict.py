@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from engine.core.errors import Note, Remedy
 from engine.diagnostics.report import Trust
 from engine.diagnostics.verdict import MUCH_GUESSED, Remark, percent
-from engine.errors import Note, Remedy
-from engine.surfaces.measures import MeshReport
+from engine.surfaces.topology import MeshReport
 
 _MANY_PIECES = 10  # fewer may be the objects on a table, or parts that others hide
 

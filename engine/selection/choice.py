@@ -7,28 +7,35 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import root_mean_square
+from engine.core.arrays import root_mean_square
+from engine.core.errors import FitError, Remedy, UnstableFitError
+from engine.core.progress import step
+from engine.data.geometry import stray_notes
+from engine.data.polynomials import monomial_powers
+from engine.data.samples import Samples, pooled
 from engine.diagnostics.report import is_sound
-from engine.diagnostics.strays import stray_notes
-from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
 from engine.methods import METHODS, role_of
 from engine.methods.adaptive import adapted
 from engine.methods.assembly import assemble
-from engine.methods.model import Model
-from engine.polynomials import monomial_powers
-from engine.progress import step
-from engine.samples import Samples, pooled
+from engine.model import Model
 from engine.selection import explanation, proposals, validity
+from engine.selection.anisotropy import choose_grain, scorer_for
 from engine.selection.filling import fill_gaps
-from engine.selection.frames import choose_grain, scorer_for
-from engine.selection.likelihood import likeliest
 from engine.selection.policy import POLICY
+from engine.selection.proposals import likeliest
 from engine.selection.radius import choose_radius, rule_notes
-from engine.selection.scoring import Candidate, Scorer, combine, is_better, is_exact, merit
-from engine.selection.slopes import best_with_slopes
+from engine.selection.scoring import (
+    Candidate,
+    Scorer,
+    best_with_slopes,
+    combine,
+    is_better,
+    is_exact,
+    merit,
+)
 from engine.settings import Recipe, Settings, spline_settings
-from engine.validation.holdout import nearest_spectrum
+from engine.validation.cross_validation import nearest_spectrum
 from engine.validation.probes import Survey
 
 _STAGE = "Choosing the settings"

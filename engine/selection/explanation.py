@@ -2,8 +2,8 @@
 
 from engine.kernels import kernel
 from engine.methods.method import GAP_KERNEL, GAPS
-from engine.methods.model import Model
-from engine.selection.frames import describe_grain
+from engine.model import Model
+from engine.selection.anisotropy import describe_grain
 from engine.selection.scoring import Scorer
 from engine.settings import Settings
 

@@ -2,17 +2,17 @@
 
 from contextlib import suppress
 
-from engine.errors import UnstableFitError
+from engine.core.errors import UnstableFitError
 from engine.kernels import kernel
 from engine.methods import METHODS
 from engine.methods.filled import FilledModel, filled
-from engine.methods.model import Model
+from engine.model import Model
 from engine.selection import explanation, proposals
 from engine.selection.policy import POLICY
 from engine.selection.scoring import Scorer, is_exact
 from engine.settings import Recipe, spline_settings
 from engine.validation.calibration import levelness
-from engine.validation.holdout import Holdout
+from engine.validation.cross_validation import Holdout
 
 
 def fill_gaps(model: Model, recipe: Recipe) -> Model:

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import nnls
 
-from engine.arrays import Floats, evenly
-from engine.methods.model import Field
-from engine.samples import Samples
+from engine.core.arrays import Floats, evenly
+from engine.core.caching import cached_property
+from engine.data.samples import Samples
+from engine.kernels import kernel
+from engine.model import Field
 from engine.selection.policy import POLICY
 from engine.selection.proposals import BY_ORDER, plain
+from engine.selection.radius import miniature, trial_error
 from engine.settings import Settings, spline_settings
-from engine.validation.holdout import Holdout
+from engine.validation.cross_validation import Holdout
 from engine.validation.probes import Probes
 
 _SMOOTHING_STEP = 4.0
@@ -151,3 +153,23 @@ def _telling(samples: Samples, probes: Probes) -> Probes:
         chances = np.minimum(chances * POLICY.probes / chances.sum(), 1.0)
     drawn = np.flatnonzero(np.diff(np.floor(np.r_[0, np.cumsum(chances)] + 0.5)))
     return replace(probes[drawn], weights=probes.weights[drawn] / chances[drawn])
+
+
+_SMOOTHINGS = 10.0 ** np.arange(-3, 4)  # of the change in the kernel between neighbours
+
+
+def best_with_slopes(samples: Samples, fits: list[Settings], smooths: bool) -> Settings:
+    """The plainer fits come first, and a later one has to be better."""
+    best, least, trial = fits[0], math.inf, miniature(samples, fits[0])[0]
+    for settings in fits:
+        reach, last = samples.radius_holding(1) / settings.radius, math.inf
+        change = np.ptp(kernel(settings.kernel)(reach * np.arange(3.0)))
+        levels = [float(f"{share * change:.2g}") for share in _SMOOTHINGS if smooths]
+        for candidate in (settings, *(replace(settings, smoothing=level) for level in levels)):
+            error = trial_error(trial, candidate)
+            if error < (1 - POLICY.small_gain) * least - 1e-10 * samples.value_range:
+                best, least = candidate, error
+            if error > (1 + POLICY.small_gain) * last:
+                break
+            last = error
+    return best

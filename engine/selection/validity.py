@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from engine.arrays import Floats, evenly
+from engine.core.arrays import Floats, evenly
+from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.data.polynomials import monomial_powers, principal_axes
+from engine.data.samples import Samples
 from engine.diagnostics.report import Caveat
-from engine.errors import FitError, Note, Remedy, counted, rounded
 from engine.kernels import kernel
 from engine.kernels.profiles import not_radial
 from engine.methods import COLUMN_OPTIONS, METHODS, OPTIONS, role_of, taken_by
 from engine.options import AUTO, BLEND, BLEND_RULE, Matrix, as_matrix
-from engine.polynomials import monomial_powers, principal_axes
-from engine.samples import Samples
 from engine.settings import Recipe, Settings
 
 _FLAT = 1e-4  # of the sites' length; a survey line rounded to a few decimals is still a line

@@ -4,20 +4,20 @@ Matrices are FLINT's, and are only to be combined inside `precision(system.bits)
 """
 
 import math
-from functools import cached_property
 
 import numpy as np
 from flint import arb, arb_mat
 from scipy.linalg.lapack import dgejsv
 
-from engine.arrays import Floats
-from engine.errors import Remedy, UnstableFitError
+from engine.core.arrays import Floats
+from engine.core.caching import cached_property
+from engine.core.errors import Remedy, UnstableFitError
+from engine.core.progress import in_one_piece, report
+from engine.data.polynomials import monomial_powers
+from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.kernels.precise import of_square, precision
+from engine.kernels.profiles import of_square, precision
 from engine.loops.radial import VALUE
-from engine.polynomials import monomial_powers
-from engine.progress import in_one_piece, report
-from engine.samples import Samples
 
 _SPARE_BITS = 100
 _MOST_BITS = 6000  # for 100 sites, where a solve then takes some seconds

@@ -7,11 +7,11 @@ A polynomial part is met at its anchors first. What remains is interpolation by 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from engine.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.progress import step
+from engine.data.polynomials import Polynomials
+from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.polynomials import Polynomials
-from engine.progress import step
-from engine.samples import Samples
 from engine.solvers.sums import Translates
 
 _STAGE = "Choosing the centres"

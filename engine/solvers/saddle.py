@@ -3,20 +3,84 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import splu
 
-from engine.arrays import Floats
-from engine.errors import Remedy, UnstableFitError, counted
-from engine.progress import in_one_piece, in_turn, poll
-from engine.solvers.cholesky import Cholesky
-from engine.solvers.memory import require_memory
+from engine.core.arrays import Floats
+from engine.core.caching import cached_property
+from engine.core.errors import Remedy, UnstableFitError, counted
+from engine.core.memory import require_memory
+from engine.core.progress import (
+    in_one_piece,
+    in_parallel,
+    in_turn,
+    poll,
+    serial_blas,
+    step,
+    unreported,
+)
 from engine.solvers.sums import Translates
+
+_BLOCK = 192
+_STAGE = "Solving"
+_PRODUCTS_PER_PIECE = 3e9  # a tenth of a second
+
+
+class Cholesky:
+    """Factors a symmetric matrix over its lower triangle. LinAlgError if it is not definite."""
+
+    def __init__(self, matrix: Floats) -> None:
+        size = len(matrix)
+        self._lower = matrix
+        self._blocks = [slice(top, min(top + _BLOCK, size)) for top in range(0, size, _BLOCK)]
+        with serial_blas():
+            for block in self._blocks:
+                done = block.start / size
+                with step(_STAGE, int(1000 * done * done * (3 - 2 * done)), 1000):
+                    earlier = matrix[block, : block.start]
+                    matrix[block, block] = np.linalg.cholesky(
+                        matrix[block, block] - earlier @ earlier.T
+                    )
+                    in_parallel(_STAGE, partial(self._eliminate, block), size - block.stop, 384)
+
+    def solve(self, right: Floats) -> Floats:
+        with serial_blas(), unreported():
+            if right.ndim == 1:
+                return self._substitute(right)
+            count = int(np.clip(_PRODUCTS_PER_PIECE / len(right) ** 2, 8, 256))
+            pieces = in_parallel(
+                _STAGE, lambda columns: self._substitute(right[:, columns]), right.shape[1], count
+            )
+        return np.hstack(pieces)
+
+    def _eliminate(self, block: slice, rows: slice) -> None:
+        """Finish the block's columns in some of the rows below it."""
+        lower, below = self._lower, self._lower[block.stop :][rows]
+        rest = below[:, block] - below[:, : block.start] @ lower[block, : block.start].T
+        below[:, block] = self._divide(block, rest.T, "N").T
+
+    def _substitute(self, right: Floats) -> Floats:
+        x = right.copy()
+        for block in self._blocks:
+            poll()
+            known = self._lower[block, : block.start] @ x[: block.start]
+            x[block] = self._divide(block, x[block] - known, "N")
+        for block in reversed(self._blocks):
+            poll()
+            x[block] = self._divide(block, x[block], "T")
+            x[: block.start] -= self._lower[block, : block.start].T @ x[block]
+        return x
+
+    def _divide(self, block: slice, right: Floats, transposed: str) -> Floats:
+        diagonal = self._lower[block, block]
+        return solve_triangular(diagonal, right, transposed, lower=True, check_finite=False)
+
 
 _GO_LOCAL = Remedy("Use the partition of unity method", method="partition_of_unity")
 _DENSE_BYTES, _SPARSE_BYTES = 8.5, 24  # for each entry

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.fft import dctn
 
-from engine.arrays import Floats
-from engine.progress import in_turn
-from engine.samples import bounds
+from engine.core.arrays import Floats
+from engine.core.progress import in_turn
+from engine.data.samples import bounds
 
 _FEW = 400  # points, for which a series would save nothing
 _NEGLIGIBLE = 1e-14  # of the largest value

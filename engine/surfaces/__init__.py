@@ -1,13 +1,12 @@
 """Triangle meshes of fits: making them, measuring them, and preparing them for export."""
 
-from engine.surfaces.earthworks import Earthworks, earthworks
+from engine.surfaces.earthworks import Earthworks, Solid, earthworks, solid
 from engine.surfaces.footprints import FOOTPRINTS, Footprint, box_footprint, footprint
-from engine.surfaces.measures import MeshReport, mesh_report
+from engine.surfaces.isosurfaces import Slice, isosurface, plane_slice
 from engine.surfaces.meshing import Mesh, default_resolution, height_mesh, triangulate
 from engine.surfaces.recognition import SurfaceKind, surface_kind
 from engine.surfaces.simplification import Simplified, simplify
-from engine.surfaces.solids import Solid, solid
-from engine.surfaces.volumes import Slice, isosurface, plane_slice
+from engine.surfaces.topology import MeshReport, mesh_report
 
 __all__ = [
     "FOOTPRINTS",

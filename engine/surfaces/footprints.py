@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.errors import FitError, Remedy
+from engine.core.progress import in_one_piece, in_parallel
+from engine.data.samples import as_numbers, bounds
 from engine.fitting import fit
-from engine.methods.model import Model
-from engine.progress import in_one_piece, in_parallel
-from engine.samples import as_numbers, bounds
+from engine.model import Model
 
 FOOTPRINTS = ("hull", "distance", "box", "no-gaps")
 _NO_POINTS = np.empty((0, 2))

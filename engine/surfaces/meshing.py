@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay, KDTree
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.errors import FitError, Note, Remedy
-from engine.methods.model import Model
-from engine.progress import in_one_piece
-from engine.samples import as_numbers, bounds
-from engine.solvers.memory import require_memory
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.errors import FitError, Note, Remedy
+from engine.core.memory import require_memory
+from engine.core.progress import in_one_piece
+from engine.data.samples import as_numbers, bounds
+from engine.model import Model
 from engine.surfaces.footprints import Footprint, Outline
 
 _BYTES_PER_NODE = 200

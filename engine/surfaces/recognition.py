@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
-from engine.arrays import Floats, Mask, evenly
-from engine.diagnostics.outliers import gross_outliers
-from engine.errors import FitError, Remedy
-from engine.progress import unreported
-from engine.samples import as_numbers, bounds
+from engine.core.arrays import Floats, Mask, evenly
+from engine.core.errors import FitError, Remedy
+from engine.core.progress import unreported
+from engine.data.samples import as_numbers, bounds
+from engine.diagnostics.blunders import gross_outliers
 
 _SAMPLE, _PROBES, _NEIGHBOURS = 8000, 600, 10
 _MOST_RELIEF = 20  # times the width; more, and z is in other units than x and y

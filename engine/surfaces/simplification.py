@@ -6,13 +6,13 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from engine.arrays import Floats, Indices
-from engine.errors import FitError, Note, Remedy
-from engine.progress import in_parallel, in_turn, step
-from engine.samples import bounds
-from engine.solvers.memory import require_memory
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Note, Remedy
+from engine.core.memory import require_memory
+from engine.core.progress import in_parallel, in_turn, step
+from engine.data.samples import bounds
+from engine.loops import collapses
 from engine.surfaces import topology
-from engine.surfaces.loops import collapses
 from engine.surfaces.meshing import Mesh, check_mesh
 
 _STAGE = "Simplifying"

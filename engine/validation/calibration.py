@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from engine.arrays import Floats
-from engine.gaps import closest
+from engine.core.arrays import Floats
+from engine.data.samples import Samples
 from engine.loops.tree import build_tree
-from engine.samples import Samples
-from engine.validation.folds import HeldOut
+from engine.spatial.gaps import closest
+from engine.validation.cross_validation import HeldOut
 from engine.validation.probes import Probes
 
 _NEIGHBOURS = 30

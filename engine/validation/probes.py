@@ -10,10 +10,10 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.diagnostics.strays import far_sites
-from engine.gaps import Hull, closest
-from engine.samples import Samples
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.data.geometry import far_sites
+from engine.data.samples import Samples
+from engine.spatial.gaps import Hull, closest
 
 _PLACES = 6000
 _FARTHER = 1.3  # times the distance that leaving one out gives; more among few sites, for chance

@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 
 import engine
-from meshfree_gui.cli import arguments, commands, lesson
-from meshfree_gui.model.faults import keeping_log
-from meshfree_gui.model.notices import EXPECTED_ERRORS
+from meshfree_gui.cli import arguments, commands
+from meshfree_gui.cli import commands as lesson
+from meshfree_gui.notices import EXPECTED_ERRORS, keeping_log
 
 FAULT = 1
 BAD_INPUT = 2

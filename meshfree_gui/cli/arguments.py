@@ -11,16 +11,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from engine.methods import OPTIONS
-from meshfree_gui.cli.options import add_export_options, add_files, add_fit_options
-from meshfree_gui.cli.values import finite
+from meshfree_gui.cli.options import add_export_options, add_files, add_fit_options, finite
 from meshfree_gui.io import ReadOptions
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.output.exports import EXPORT_KINDS, ExportKind
-from meshfree_gui.model.output.products import ExportOptions, require_crs
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.settings import MeshSettings
-from meshfree_gui.model.source import Source
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.settings import MeshSettings
+from meshfree_gui.notices import UsageError
+from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind
+from meshfree_gui.operations.products import ExportOptions, require_crs
+from meshfree_gui.project.source import EXAMPLES, Source
 
 _WINDOW_EPILOGUE = """\
 other commands (each has its own --help, and only lesson needs a display):

@@ -2,32 +2,52 @@
 
 from __future__ import annotations
 
+import argparse
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import engine
-from engine.errors import counted
-from meshfree_gui.cli import account
-from meshfree_gui.cli.arguments import export_options_of, source_of
-from meshfree_gui.cli.progress import progress_bar
-from meshfree_gui.cli.screen import check_screenshot, importing_qt
+from engine.core.errors import counted
+from meshfree_gui.cli import printing as account
+from meshfree_gui.cli.arguments import Parser, export_options_of, source_of
+from meshfree_gui.cli.printing import progress_bar
 from meshfree_gui.io import read_locations
-from meshfree_gui.model.comparison import HEADER, compare_methods, ranking_rows
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.fit import Fit, fit_document
-from meshfree_gui.model.notices import Notice, UsageError, reading_notices
-from meshfree_gui.model.opening import open_document, open_project
-from meshfree_gui.model.output import exports
-from meshfree_gui.model.output.products import Products
-from meshfree_gui.model.source import Source
-from meshfree_gui.model.verdicts import with_verdict
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import Fit, fit_document
+from meshfree_gui.kinds.verdicts import with_verdict
+from meshfree_gui.loading import for_good
+from meshfree_gui.notices import Notice, UsageError, reading_notices
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.operations.fitting import HEADER, compare_methods, ranking_rows
+from meshfree_gui.operations.opening import open_document, open_project
+from meshfree_gui.operations.products import Products
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
+
+
+def check_screenshot(path: Path | None, inputs: Iterable[Path]) -> None:
+    if path:
+        exports.require_format(path, exports.PICTURE_FORMATS)
+        exports.require_destination(path, inputs)
+
+
+@contextmanager
+def importing_qt() -> Iterator[None]:
+    try:
+        with for_good():
+            yield
+    except ImportError as error:
+        raise UsageError(
+            f"The window cannot start: {error}.",
+            "Install the missing library; docs/install.md lists those that Qt needs.",
+        ) from error
+
 
 _MOST_VIEWS = 4
 _MESH_OPTIONS = {
@@ -229,3 +249,55 @@ def _blunder_notices(fitted: Fit) -> list[Notice]:
 def _tell(notices: Iterable[Notice]) -> None:
     for notice in dict.fromkeys(notices):
         print(f"meshfree: {notice.severity}: {notice}", file=sys.stderr)
+
+
+if TYPE_CHECKING:
+    from meshfree_gui.lessons.saving import Saved
+
+_EPILOGUE = """\
+examples:
+  meshfree lesson --list
+  meshfree lesson dual-bases --present
+  meshfree lesson week-3.meshfree --screenshot week-3.png"""
+
+
+def lesson_parser() -> argparse.ArgumentParser:
+    description = "Open a live lesson on meshfree methods, or their index."
+    parser = Parser("meshfree lesson", "[NAME] [options]", description, _EPILOGUE)
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="a lesson's name or number, or a saved lesson"
+    )
+    parser.add_argument("--list", action="store_true", help="print the lessons' names, and quit")
+    parser.add_argument("--present", action="store_true", help="start in presentation mode")
+    parser.add_argument(
+        "--screenshot", type=Path, metavar="OUT.png", help="save a picture of it, and quit"
+    )
+    return parser
+
+
+def lesson(options: argparse.Namespace) -> int:
+    from meshfree_gui.lessons import LESSONS  # the other commands start sooner without them
+
+    if options.list:
+        print(*LESSONS, sep="\n")
+        return 0
+    saved = None if options.name is None else _find(options.name)
+    check_screenshot(options.screenshot, ())
+    with importing_qt():
+        from meshfree_gui.ui.lessons import running
+    if not options.screenshot:
+        return running.run(saved, presents=options.present)
+    running.take_screenshot(saved, options.screenshot, presents=options.present)
+    return 0
+
+
+def _find(name: str) -> Saved:
+    from meshfree_gui.lessons import LESSONS
+    from meshfree_gui.lessons.saving import Saved, load_lesson
+
+    if name.lower().endswith(PROJECT_EXTENSION):
+        return load_lesson(Path(name))
+    numbered = {str(number): each for number, each in enumerate(LESSONS.values(), 1)}
+    if found := (LESSONS | numbered).get(name):
+        return Saved(found, found.start())
+    raise UsageError(f"There is no lesson called “{name}”.", f"Use one of {', '.join(LESSONS)}.")

@@ -1,26 +1,122 @@
-"""The groups of options that the commands share."""
+"""The groups of options that the commands share, and the values that they take."""
 
 from __future__ import annotations
 
 import argparse
+import codecs
+import math
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from engine.core.errors import FitError
 from engine.methods import METHODS, OPTIONS
 from engine.options import (
     AUTO,
     COMMON,
     ChoiceOption,
+    ColumnOption,
     CountOption,
+    Expected,
     NumberOption,
     Option,
+    PairOption,
     SwitchOption,
 )
 from engine.surfaces import FOOTPRINTS
-from meshfree_gui.cli import values
-from meshfree_gui.model.document import SURFACES
-from meshfree_gui.model.output.attributes import ATTRIBUTES
+from meshfree_gui.kinds.quantities import ATTRIBUTES
+from meshfree_gui.kinds.settings import RESOLUTIONS
+from meshfree_gui.project.layers import SURFACES
+
+
+def words(text: str) -> tuple[str, ...]:
+    return tuple(word.strip() for word in text.split(","))
+
+
+def number(text: str) -> float:
+    """NaN for anything but a finite number, so that every comparison fails."""
+    try:
+        return float(text) if math.isfinite(float(text)) else math.nan
+    except ValueError:
+        return math.nan
+
+
+def positive(text: str) -> float:
+    if number(text) > 0:
+        return float(text)
+    raise argparse.ArgumentTypeError(f"“{text}” is not a number above 0")
+
+
+def finite(text: str) -> float:
+    if math.isnan(number(text)):
+        raise argparse.ArgumentTypeError(f"“{text}” is not a number")
+    return float(text)
+
+
+def count(text: str) -> int:
+    if number(text) >= 1 and number(text).is_integer():
+        return int(number(text))
+    raise argparse.ArgumentTypeError(f"“{text}” is not a whole number above 0")
+
+
+def setting(option: Option[Any], text: str) -> Any:
+    """As a recipe holds it. The option's own check judges it, before any file is read."""
+    if isinstance(option, ColumnOption):
+        return words(text) if option.per_axis else text
+    try:
+        if isinstance(option, PairOption):
+            pair = tuple(None if word in ("", "none") else finite(word) for word in words(text))
+            if len(pair) != 2:
+                raise Expected(option.metavar)
+            option.checked(pair, 2)
+            return pair
+        is_number = isinstance(option, NumberOption | CountOption) and not math.isnan(number(text))
+        return option.checked(float(text) if is_number else text, 2)
+    except Expected as expected:
+        raise argparse.ArgumentTypeError(f"“{text}” is not {expected}") from None
+    except FitError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def resolution(text: str) -> int:
+    if number(text).is_integer() and int(number(text)) in RESOLUTIONS:
+        return int(number(text))
+    limits = f"{RESOLUTIONS[0]} to {RESOLUTIONS[-1]}"
+    raise argparse.ArgumentTypeError(f"“{text}” is not a whole number from {limits}")
+
+
+def classes(text: str) -> tuple[int, ...]:
+    if all(word.isdecimal() and int(word) < 256 for word in words(text)):
+        return tuple(map(int, words(text)))
+    raise argparse.ArgumentTypeError(f"“{text}” is not a list of classes such as 2,9")
+
+
+def marks(text: str) -> tuple[float, ...]:
+    numbers = () if text == "none" else tuple(map(number, words(text)))
+    if not any(map(math.isnan, numbers)):
+        return numbers
+    raise argparse.ArgumentTypeError(f"“{text}” is neither none nor a list of numbers")
+
+
+def separator(text: str) -> str:
+    character = {"tab": "\t", "space": " "}.get(text, text)
+    if len(character) == 1:
+        return character
+    raise argparse.ArgumentTypeError(f"“{text}” is not one character, tab or space")
+
+
+def encoding(text: str) -> str:
+    try:
+        return codecs.lookup(text).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"“{text}” is not an encoding such as cp1252") from None
+
+
+def attributes(text: str) -> tuple[str, ...]:
+    names = () if text == "none" else tuple(dict.fromkeys(words(text)))
+    if set(names) <= set(ATTRIBUTES):
+        return names
+    raise argparse.ArgumentTypeError(f"“{text}” is not none, or some of {', '.join(ATTRIBUTES)}")
 
 
 def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
@@ -34,16 +130,16 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     add = parser.add_argument_group("reading (what is left out is guessed)").add_argument
     add(
         "--columns",
-        type=values.words,
+        type=words,
         metavar="X,Y,Z",
         help="by name, or by number from 1; two make a curve, and a fourth gives values in 3-D",
     )
     add("--surface", choices=SURFACES, help="a height field, or the implicit surface of a scan")
-    add("--classes", type=values.classes, metavar="C,…", help="the LAS classes; ground is 2")
-    add("--separator", type=values.separator, metavar="S", help="one character, tab or space")
+    add("--classes", type=classes, metavar="C,…", help="the LAS classes; ground is 2")
+    add("--separator", type=separator, metavar="S", help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="D", help="the decimal mark: . or ,")
-    add("--encoding", type=values.encoding, metavar="E", help="such as utf-8 or cp1252")
-    add("--no-data", type=values.marks, metavar="N,…", help="the numbers that mean none, or none")
+    add("--encoding", type=encoding, metavar="E", help="such as utf-8 or cp1252")
+    add("--no-data", type=marks, metavar="N,…", help="the numbers that mean none, or none")
     add("--sheet", metavar="S", help="a workbook's sheet, by name or number")
     add("--matrix", action=argparse.BooleanOptionalAction, help="a table is a matrix of heights")
 
@@ -53,7 +149,7 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--at", type=Path, metavar="POINTS", help="the x, y at which a .csv gives fitted values")
     add(
         "--attributes",
-        type=values.attributes,
+        type=attributes,
         metavar="Q,…",
         help="what meshes and .csv carry, or none; by default only .csv has the uncertainty",
     )
@@ -61,12 +157,12 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--map", dest="mapped", choices=ATTRIBUTES, metavar="Q", help="what grids and contours show"
     )
-    add("--faces", type=values.count, metavar="N", help="simplify a mesh to so many triangles")
-    add("--deviation", type=values.positive, metavar="D", help="simplify it within this distance")
+    add("--faces", type=count, metavar="N", help="simplify a mesh to so many triangles")
+    add("--deviation", type=positive, metavar="D", help="simplify it within this distance")
     add("--solid", action="store_true", default=None, help="close a height field, for 3-D printing")
-    add("--floor", type=values.finite, metavar="Z", help="the level of that solid's base")
-    add("--cell-size", type=values.positive, metavar="C", help="of a grid, in the units of x and y")
-    add("--interval", type=values.positive, metavar="I", help="between contours")
+    add("--floor", type=finite, metavar="Z", help="the level of that solid's base")
+    add("--cell-size", type=positive, metavar="C", help="of a grid, in the units of x and y")
+    add("--interval", type=positive, metavar="I", help="between contours")
     add("--crs", metavar="CRS", help="the system that the points are in, such as EPSG:32617")
 
 
@@ -99,7 +195,7 @@ def _flag(option: Option[Any]) -> dict[str, Any]:
         meaning += f"; or {', '.join(option.words)}"
     elif isinstance(option, CountOption):
         meaning += f"; from {option.low} to {option.high:,}"
-    return {"type": partial(values.setting, option), "metavar": letter, "help": meaning}
+    return {"type": partial(setting, option), "metavar": letter, "help": meaning}
 
 
 def _add_mesh_options(parser: argparse.ArgumentParser) -> None:
@@ -112,7 +208,7 @@ def _add_mesh_options(parser: argparse.ArgumentParser) -> None:
     )
     mesh.add_argument(
         "--isovalue",
-        type=values.finite,
+        type=finite,
         metavar="V",
         help="the level of the surface through values in 3-D; by default 0, or their median",
     )
@@ -124,13 +220,13 @@ def _add_mesh_options(parser: argparse.ArgumentParser) -> None:
     )
     mesh.add_argument(
         "--distance",
-        type=values.positive,
+        type=positive,
         metavar="D",
         help="that distance, in the units of x and y",
     )
     mesh.add_argument(
         "--resolution",
-        type=values.resolution,
+        type=resolution,
         metavar="N",
         help="nodes along the longer side; by default 512 to 4096, following the points' spacing",
     )

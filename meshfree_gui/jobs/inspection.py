@@ -15,8 +15,8 @@ from meshfree_gui.io import (
     preview_table,
 )
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
-from meshfree_gui.model.progress import Report
-from meshfree_gui.model.source import Source
+from meshfree_gui.notices import Report
+from meshfree_gui.project.source import Source
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,10 @@ from PySide6.QtCore import QLockFile, QObject, QTimer
 
 from meshfree_gui.io.errors import explained
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.progress import Report
-from meshfree_gui.model.project import save_project
-from meshfree_gui.model.source import PROJECT_EXTENSION
+from meshfree_gui.notices import Report
+from meshfree_gui.project.codec import save_project
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import PROJECT_EXTENSION
 
 _DELAYS = (1_000, 30_000)  # milliseconds
 _POINTS_PER_MILLISECOND = 200  # so that a large cloud does not keep the disk busy

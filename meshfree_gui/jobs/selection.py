@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
+from meshfree_gui.drawing import Marks
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.blunders import Blunders
-from meshfree_gui.model.dataset import NO_ROWS, Dataset
-from meshfree_gui.model.field import Marks
-from meshfree_gui.model.subject import thinned
+from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
+from meshfree_gui.kinds.fit import Blunders
+from meshfree_gui.kinds.surface import thinned
 
 
 class Selection(QObject):

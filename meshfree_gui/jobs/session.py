@@ -13,25 +13,23 @@ from PySide6.QtCore import QObject, Signal
 
 from engine.diagnostics.report import Diagnostics
 from engine.diagnostics.verdict import Verdict
+from meshfree_gui.drawing import Field, Highlight
 from meshfree_gui.jobs import tasks
 from meshfree_gui.jobs.worker import Throttle, Worker, Writer
-from meshfree_gui.model.blunders import Blunders
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.drafts import draft_of
-from meshfree_gui.model.field import Field, Highlight
-from meshfree_gui.model.findings import FINDINGS
-from meshfree_gui.model.fit import Fit
-from meshfree_gui.model.history import History
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.model.output.exports import Written
-from meshfree_gui.model.output.products import Products
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.settings import advise
-from meshfree_gui.model.source import Source
-from meshfree_gui.model.subject import Subject
-from meshfree_gui.model.subjects import subject_of
-from meshfree_gui.model.verdicts import notice_of
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import Blunders, Fit
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.settings import advise
+from meshfree_gui.kinds.surface import Subject, subject_of
+from meshfree_gui.kinds.verdicts import notice_of
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice
+from meshfree_gui.operations.exporting import Written
+from meshfree_gui.operations.findings import FINDINGS
+from meshfree_gui.operations.fitting import draft_of
+from meshfree_gui.operations.products import Products
+from meshfree_gui.project.history import History
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import Source
 
 _CANCELLED_FIT = Notice("note", "Cancelled before the fit was done.", "Resume", {})
 _CANCELLED_DRAWING = Notice("note", "Cancelled, so the views may be incomplete.", "Resume", {})

@@ -10,23 +10,21 @@ from pathlib import Path
 from typing import Any
 
 import engine
-from engine.convergence import Listener, watch_convergence
+from engine.core.progress import Listener, watch_convergence
 from engine.diagnostics.verdict import Verdict
+from meshfree_gui.drawing import Field, Highlight
 from meshfree_gui.io import Cloud, read_locations
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.field import Field, Highlight
-from meshfree_gui.model.findings import FINDINGS
-from meshfree_gui.model.fit import fit_document
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.opening import open_document
-from meshfree_gui.model.output import exports
-from meshfree_gui.model.output.products import Products
-from meshfree_gui.model.progress import Report
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.sketch import sketch
-from meshfree_gui.model.source import Source
-from meshfree_gui.model.subject import Subject, refine
-from meshfree_gui.model.subjects import subject_of
+from meshfree_gui.kinds.fit import fit_document
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.surface import Subject, refine, subject_of
+from meshfree_gui.kinds.views import sketch
+from meshfree_gui.notices import Notice, Report
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.operations.findings import FINDINGS
+from meshfree_gui.operations.opening import open_document
+from meshfree_gui.operations.products import Products
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,8 +12,7 @@ from typing import Generic, TypeVar
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 
 import engine
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.progress import Report
+from meshfree_gui.notices import Notice, Report
 
 Job = Callable[[Report], Iterable[object]]
 """Runs in the background and yields its results as they come."""

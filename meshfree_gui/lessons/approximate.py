@@ -8,11 +8,9 @@ import numpy as np
 
 import engine
 from engine.solvers.summation.choice import kernel_sum
-from meshfree_gui.lessons.controls import Choice, Slider, truth
+from meshfree_gui.drawing import COLOURS, PURPLE, RED, Axis, Plot, Series
 from meshfree_gui.lessons.figures import Frame, largest
-from meshfree_gui.lessons.lesson import Lesson, State
-from meshfree_gui.lessons.steps import Stepwise
-from meshfree_gui.model.plot import COLOURS, PURPLE, RED, Axis, Plot, Series
+from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
 
 _ORDERS = (2, 4, 6)
 _COUNTS = [2**k for k in range(3, 12)]

@@ -6,11 +6,10 @@ import numpy as np
 
 import engine
 from engine import analysis, pde
-from meshfree_gui.lessons.controls import Choice, Slider
+from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, Axis, Plot, Series
+from meshfree_gui.formatting import short
 from meshfree_gui.lessons.figures import Figure, Frame, Table, doubts, grid_over, largest, surface
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.plot import BLUE, GREEN, GREY, ORANGE, Axis, Plot, Series
-from meshfree_gui.model.wording import short
+from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between
 
 _SQUARE = pde.Rectangle((-1, -1), (1, 1))
 _LINE = np.linspace(-1, 1, 201)[:, None]

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from engine import pde
-from engine.pde.layout import spread
-from meshfree_gui.lessons.controls import Choice, Slider
+from engine.pde.domains import spread
 from meshfree_gui.lessons.figures import Frame, doubts, grid_over, largest
-from meshfree_gui.lessons.lesson import Lesson, Points, State
+from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State
 from meshfree_gui.lessons.solutions import diagnostics_table, inside, view, view_choice
 
 _DOMAINS = {

@@ -9,12 +9,11 @@ import numpy as np
 import engine
 from engine.kernels import exact
 from engine.kernels.tables import wendland_at_zero
-from meshfree_gui.lessons.controls import Choice, Slider
+from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
+from meshfree_gui.formatting import power_of_ten
 from meshfree_gui.lessons.figures import Figure, Frame, Graphed, Table
-from meshfree_gui.lessons.fourier import sign_in_words, transform, transform_plot
-from meshfree_gui.lessons.lesson import Lesson, State
-from meshfree_gui.model.plot import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
-from meshfree_gui.model.wording import power_of_ten
+from meshfree_gui.lessons.kernels import sign_in_words, transform, transform_plot
+from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State
 
 # Zhu's Table 4.1: for d = 1, 3, 5, 7 and each k, the factor's coefficients and their divisor.
 _PRINTED = (

@@ -6,12 +6,20 @@ import numpy as np
 
 import engine
 from engine import pde
-from engine.selection.tradeoff import trade_off
-from meshfree_gui.lessons.controls import Choice, Slider, Values, kernel_choice
+from engine.selection.radius import trade_off
+from meshfree_gui.drawing import BLUE, GREEN, ORANGE, Axis, Plot, Series
 from meshfree_gui.lessons.figures import Figure, Frame, doubts, grid_over, largest, surface
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.plot import BLUE, GREEN, ORANGE, Axis, Plot, Series
+from meshfree_gui.lessons.lesson import (
+    Choice,
+    Lesson,
+    Points,
+    Slider,
+    State,
+    Values,
+    between,
+    kernel_choice,
+)
+from meshfree_gui.synthetic.data import Recipe
 
 LINE = np.linspace(-5, 5, 401)
 EVEN = np.linspace(-5, 5, 13)[:, None]

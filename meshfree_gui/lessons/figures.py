@@ -10,9 +10,8 @@ import numpy as np
 
 import engine
 from engine import pde, surfaces
-from meshfree_gui.model.field import ColourScale, Field, Highlight, widened
-from meshfree_gui.model.plot import Plot, Span
-from meshfree_gui.model.wording import short
+from meshfree_gui.drawing import ColourScale, Field, Highlight, Plot, Span, widened
+from meshfree_gui.formatting import short
 
 Graphed = Callable[[np.ndarray], np.ndarray]
 UNIT_SQUARE = pde.Rectangle()

@@ -7,10 +7,17 @@ import numpy as np
 
 import engine
 from engine import analysis
-from meshfree_gui.lessons.controls import Choice, Slider, kernel_choice
+from meshfree_gui.drawing import BLUE, ORANGE, Axis, Plot, Series
 from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, Table, grid_over, largest, surface
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.plot import BLUE, ORANGE, Axis, Plot, Series
+from meshfree_gui.lessons.lesson import (
+    Choice,
+    Lesson,
+    Points,
+    Slider,
+    State,
+    between,
+    kernel_choice,
+)
 
 _RADII = np.geomspace(0.1, 100, 10)
 # Sixteenths are exact in binary, so these points lie exactly on their curves.

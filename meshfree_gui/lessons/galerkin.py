@@ -8,13 +8,20 @@ import numpy as np
 
 import engine
 from engine import pde
-from engine.pde.layout import spread
-from meshfree_gui.lessons.controls import Choice, Slider, Values, kernel_choice
+from engine.pde.domains import spread
+from meshfree_gui.drawing import BLUE, GREY, ORANGE, Axis, Plot, Series
 from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, doubts
-from meshfree_gui.lessons.lesson import Lesson, Points, State
+from meshfree_gui.lessons.lesson import (
+    Choice,
+    Lesson,
+    Points,
+    Slider,
+    State,
+    Stepwise,
+    Values,
+    kernel_choice,
+)
 from meshfree_gui.lessons.solutions import diagnostics_table, inside, view, view_choice
-from meshfree_gui.lessons.steps import Stepwise
-from meshfree_gui.model.plot import BLUE, GREY, ORANGE, Axis, Plot, Series
 
 _RADIUS, _SIDES = 0.8, np.array([5, 9, 17])
 _LEVELS, _FINEST_SIDE, _MOST_CYCLES = 4, 17, 40

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import engine
-from meshfree_gui.lessons.controls import Choice, Slider
+from meshfree_gui.drawing import BLUE, COLOURS, GREEN, GREY, ORANGE, Axis, Plot, Series, Style
 from meshfree_gui.lessons.dual_bases import EVEN, LINE, UNEVEN
 from meshfree_gui.lessons.figures import Frame, doubts, largest
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.plot import BLUE, COLOURS, GREEN, GREY, ORANGE, Axis, Plot, Series, Style
+from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between
 
 _METHODS = {
     "mls": ("MLS", BLUE),

@@ -9,13 +9,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import engine
-from meshfree_gui.lessons.controls import Choice, Slider, truth
+from meshfree_gui.drawing import COLOURS, GREY, Axis, Plot, Series
+from meshfree_gui.formatting import short
 from meshfree_gui.lessons.figures import Frame, Table, padded, rms, surface
-from meshfree_gui.lessons.lesson import Lesson, State
-from meshfree_gui.lessons.steps import Stepwise
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.plot import COLOURS, GREY, Axis, Plot, Series
-from meshfree_gui.model.wording import short
+from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
+from meshfree_gui.synthetic.data import Recipe
 
 _SIDES = (3, 5, 9, 17, 33, 65, 129)
 _CHECKED_SIDE = 257

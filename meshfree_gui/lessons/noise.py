@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 import engine
-from meshfree_gui.lessons.controls import Function, Slider, Values, truth
+from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, RED, Axis, Plot, Series, Span
 from meshfree_gui.lessons.figures import Frame, doubts, rms
-from meshfree_gui.lessons.lesson import Lesson, Points, State
-from meshfree_gui.model.plot import BLUE, GREEN, GREY, ORANGE, RED, Axis, Plot, Series, Span
+from meshfree_gui.lessons.lesson import Function, Lesson, Points, Slider, State, Values, truth
 
 _X = np.linspace(0, 1, 401)
 _SMOOTHINGS = np.geomspace(1e-7, 1, 15)

@@ -8,11 +8,10 @@ from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
 
 import engine
-from engine.polynomials import monomial_powers, monomials
-from meshfree_gui.lessons.controls import Choice, Slider, truth
+from engine.data.polynomials import monomial_powers, monomials
+from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Axis, Plot, Series
 from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, Graphed, grid_over, largest, surface
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.plot import BLUE, GREEN, GREY, ORANGE, PURPLE, Axis, Plot, Series
+from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between, truth
 
 _START = np.array([[0.2, 0.45], [0.6, 0.55], [0.1, 0.1], [0.9, 0.15], [0.85, 0.9], [0.2, 0.85]])
 _KERNEL, _RADIUS = "gaussian", 0.4

@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 
 import engine
-from meshfree_gui.lessons.controls import (
+from meshfree_gui.drawing import BLUE, ORANGE, Axis, Plot, Series
+from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, doubts, grid_over, largest, surface
+from meshfree_gui.lessons.lesson import (
     Function,
+    Lesson,
+    Points,
     Slider,
+    State,
     Values,
+    between,
     kernel_choice,
     layout_choice,
     truth,
 )
-from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, doubts, grid_over, largest, surface
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.plot import BLUE, ORANGE, Axis, Plot, Series
+from meshfree_gui.synthetic.data import Recipe
 
 _RADII = {"matern:2.5": 0.12, "matern:0.5": 0.5, "wendland:3,1": 0.8, "gaussian": 0.2}
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from meshfree_gui.drawing import Plot
 from meshfree_gui.io import FileError
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
 from meshfree_gui.lessons import LESSONS
 from meshfree_gui.lessons.figures import Figure, Frame, Surface
 from meshfree_gui.lessons.lesson import Lesson, State
-from meshfree_gui.model.plot import Plot
-from meshfree_gui.model.source import PROJECT_EXTENSION
+from meshfree_gui.project.source import PROJECT_EXTENSION
 
 _SECTION = "lesson"
 _LARGEST_BYTES = 5_000_000

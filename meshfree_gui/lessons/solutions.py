@@ -7,10 +7,9 @@ import numpy as np
 import engine
 from engine import pde
 from engine.pde.domains import Domain
-from meshfree_gui.lessons.controls import Choice
 from meshfree_gui.lessons.figures import Graphed, Surface, Table, surface
-from meshfree_gui.lessons.lesson import State
-from meshfree_gui.model.figures import FIGURES
+from meshfree_gui.lessons.lesson import Choice, State
+from meshfree_gui.operations.findings import FIGURES
 
 _VIEWS = {
     "solution": "Solution",

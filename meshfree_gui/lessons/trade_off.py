@@ -6,12 +6,21 @@ from functools import lru_cache
 import numpy as np
 
 import engine
-from engine.selection.tradeoff import trade_off
-from meshfree_gui.lessons.controls import Function, Slider, kernel_choice, layout_choice, truth
+from engine.selection.radius import trade_off
+from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
 from meshfree_gui.lessons.figures import Frame, doubts, rms
-from meshfree_gui.lessons.lesson import Lesson, Points, State, between
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.plot import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
+from meshfree_gui.lessons.lesson import (
+    Function,
+    Lesson,
+    Points,
+    Slider,
+    State,
+    between,
+    kernel_choice,
+    layout_choice,
+    truth,
+)
+from meshfree_gui.synthetic.data import Recipe
 
 _X = np.linspace(0, 1, 301)
 _RADII = np.geomspace(0.02, 5, 13)

@@ -17,7 +17,7 @@ import pyvista as pv
 from vtkmodules.vtkCommonCore import VTK_FONT_FILE
 from vtkmodules.vtkRenderingCore import vtkTextActor, vtkTextRenderer
 
-from meshfree_gui.model.wording import round_ticks, to_step
+from meshfree_gui.formatting import round_ticks, to_step
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, segments, set_data
 from meshfree_gui.scene.camera import Camera
 from meshfree_gui.scene.frame import Frame

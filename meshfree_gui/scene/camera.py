@@ -5,9 +5,10 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
+
+from engine.core.caching import cached_property
 
 VIEW_ANGLE = 18.0
 _ZOOMS = (0.2, 2000.0)

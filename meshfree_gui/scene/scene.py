@@ -6,17 +6,15 @@ import numpy as np
 import pyvista as pv
 from vtkmodules.vtkFiltersCore import vtkBinnedDecimation, vtkTriangleMeshPointNormals
 
-from meshfree_gui.model.field import Field, Highlight, Marks
-from meshfree_gui.model.wording import to_step
+from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.formatting import to_step
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, set_data
 from meshfree_gui.scene.axes import Axes
 from meshfree_gui.scene.camera import VIEW_ANGLE, Camera, Viewpoint
-from meshfree_gui.scene.cutting import Hit, first_hit
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import Frame
-from meshfree_gui.scene.lines import SurfaceLines
-from meshfree_gui.scene.marker import Marker
-from meshfree_gui.scene.marks import MarkLayers
+from meshfree_gui.scene.lines import Hit, SurfaceLines, first_hit
+from meshfree_gui.scene.markers import Marker, MarkLayers
 
 _PICK_PIXELS = 14.0
 _SPHERE_PIXELS = 3.0

@@ -17,10 +17,8 @@ from PySide6.QtWidgets import QApplication
 
 import engine
 from meshfree_gui.loading import for_good
-from meshfree_gui.model.examples import RESOURCES
-from meshfree_gui.model.faults import state_folder
-from meshfree_gui.model.notices import Notice, UsageError
-from meshfree_gui.model.source import Source
+from meshfree_gui.notices import Notice, UsageError, state_folder
+from meshfree_gui.project.source import RESOURCES, Source
 from meshfree_gui.ui.files import save_picture
 from meshfree_gui.ui.preferences import Preferences
 from meshfree_gui.ui.supervision import supervised

@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QFrame, QHBoxLayout, QPushButton, QToolButton, QVBoxLayout, QWidget
 
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.notices import Notice
+from meshfree_gui.notices import Notice
 from meshfree_gui.ui.widgets import AMBER, BLUE, RED, describe, plain_label, tinted, tooltip
 
 _COLOURS = {"error": RED, "warning": AMBER, "note": BLUE}

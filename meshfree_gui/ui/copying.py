@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QApplication
 
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.fit import Fit
-from meshfree_gui.model.notices import Notice, UsageError
+from meshfree_gui.kinds.fit import Fit
+from meshfree_gui.notices import Notice, UsageError
+from meshfree_gui.project.layers import Document
 
 if TYPE_CHECKING:
     from meshfree_gui.ui.window import MainWindow

@@ -19,12 +19,12 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice, UsageError
-from meshfree_gui.model.output import exports
-from meshfree_gui.model.output.attributes import ATTRIBUTES, HEIGHT
-from meshfree_gui.model.output.exports import ExportKind
-from meshfree_gui.model.output.products import ExportOptions, Products, require_crs
-from meshfree_gui.model.wording import short
+from meshfree_gui.formatting import short
+from meshfree_gui.kinds.quantities import ATTRIBUTES, HEIGHT
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice, UsageError
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.operations.exporting import ExportKind
+from meshfree_gui.operations.products import ExportOptions, Products, require_crs
 from meshfree_gui.ui import files
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label

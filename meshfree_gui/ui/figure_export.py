@@ -14,8 +14,8 @@ from PySide6.QtWidgets import QGraphicsView, QProgressDialog, QWidget
 
 from meshfree_gui.io import atomic_path
 from meshfree_gui.jobs.worker import not_written
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice
+from meshfree_gui.operations.exporting import PICTURE_FORMATS, require_format
 from meshfree_gui.ui.files import save_picture
 
 PLOT_FORMATS = {**PICTURE_FORMATS, ".svg": "SVG"}

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 from meshfree_gui.io import READ_FORMATS, FileError, atomic_path
 from meshfree_gui.jobs.worker import Writer
-from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
-from meshfree_gui.model.project import PROJECT_FORMATS
+from meshfree_gui.operations.exporting import PICTURE_FORMATS, require_format
+from meshfree_gui.project.codec import PROJECT_FORMATS
 
 _PATIENCE_MILLISECONDS = 500
 

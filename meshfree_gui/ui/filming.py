@@ -12,9 +12,9 @@ import pyqtgraph as pg
 from PySide6.QtCore import QObject
 from PySide6.QtWidgets import QWidget
 
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.model.output.exports import require_destination
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice
+from meshfree_gui.operations.exporting import require_destination
+from meshfree_gui.project.layers import Document
 from meshfree_gui.ui.figure_export import ANIMATION_FORMATS, PLOT_FORMATS, Sweep, save_plot
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QMessageBox, QToolButton
 
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.output import exports
-from meshfree_gui.model.point_edits import MOST_POINTS, is_editable
-from meshfree_gui.model.reproduce import as_command, as_python
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.operations.reproduce import as_command, as_python
+from meshfree_gui.project.point_edits import MOST_POINTS, is_editable
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.actions import add_action, add_menu, add_switch
 from meshfree_gui.ui.copying import copy_fit
 from meshfree_gui.ui.filming import SWEPT

@@ -11,10 +11,10 @@ from PySide6.QtCore import QMimeData, QObject, Qt
 from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.io import Cloud, ReadOptions
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.made_document import made_document, recipe_of
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.source import Source
+from meshfree_gui.notices import Notice
+from meshfree_gui.project.point_edits import made_document, recipe_of
+from meshfree_gui.project.source import Source
+from meshfree_gui.synthetic.data import Recipe
 from meshfree_gui.ui import files
 from meshfree_gui.ui.dialogs.import_dialog import ImportDialog
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog

@@ -11,13 +11,11 @@ from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from meshfree_gui.jobs.recovery import Recovery
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.examples import RESOURCES
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.output.exports import require_destination, require_format
-from meshfree_gui.model.progress import Report
-from meshfree_gui.model.project import PROJECT_FORMATS, save_project
-from meshfree_gui.model.source import Source
+from meshfree_gui.notices import Notice, Report
+from meshfree_gui.operations.exporting import require_destination, require_format
+from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import RESOURCES, Source
 from meshfree_gui.ui.files import finish_writing
 from meshfree_gui.ui.viewing.arrangement import with_views
 

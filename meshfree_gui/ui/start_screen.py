@@ -18,7 +18,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.widgets import (
     describe,
     heading,

@@ -18,11 +18,11 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from engine.errors import counted
+from engine.core.errors import counted
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.output import exports
+from meshfree_gui.operations import exporting as exports
 from meshfree_gui.ui import files
 from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.banner import Banner
@@ -34,13 +34,13 @@ from meshfree_gui.ui.filming import Filming
 from meshfree_gui.ui.lessons import Lessons
 from meshfree_gui.ui.menus import Menus
 from meshfree_gui.ui.opening import Opening, local_files
-from meshfree_gui.ui.panels.blunders_panel import BlundersPanel
 from meshfree_gui.ui.panels.data_panel import DataPanel
 from meshfree_gui.ui.panels.diagnostics_panel import DiagnosticsPanel
 from meshfree_gui.ui.panels.fit_panel import FitPanel
 from meshfree_gui.ui.panels.mesh_panel import MeshPanel
 from meshfree_gui.ui.panels.profile_panel import ProfilePanel
 from meshfree_gui.ui.panels.shape_panel import ShapePanel
+from meshfree_gui.ui.panels.verdict_panel import BlundersPanel
 from meshfree_gui.ui.preferences import Layout, Preferences
 from meshfree_gui.ui.presentation import Presentation
 from meshfree_gui.ui.saving import Saving

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import pytest
 
 import engine
-from engine.caching import cached_property
-from engine.progress import in_parallel
+from engine.core.caching import cached_property
+from engine.core.progress import in_parallel
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@ import pytest
 
 import engine
 from engine.comparison import compare, folds_for
+from engine.data.samples import prepare
 from engine.methods import METHODS
-from engine.samples import prepare
 from tests.engine.fields import franke, rms, uniform
 from tests.engine.test_automatic import CHECKS, contour_points, noise, wandering_tracks
 

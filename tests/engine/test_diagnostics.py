@@ -6,7 +6,7 @@ from scipy.spatial import Delaunay, KDTree
 from scipy.spatial.distance import cdist, pdist
 
 import engine
-from engine.selection.tradeoff import trade_off
+from engine.selection.radius import trade_off
 from tests.engine.fields import franke, grid, halton, uniform, wave
 
 

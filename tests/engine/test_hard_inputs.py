@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import engine
+from engine.core import memory
 from engine.methods import METHODS
-from engine.solvers import memory
 from tests.engine.fields import franke, grid, halton, tracks, uniform, wave
 
 EVERY_METHOD = ["auto", *METHODS]

@@ -8,12 +8,12 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial.distance import cdist
 
 import engine
-from engine.convergence import watch_convergence
+from engine.core.progress import watch_convergence
+from engine.data.samples import prepare
 from engine.methods.rbf import solving
-from engine.samples import prepare
-from engine.solvers.iterative.cardinal import cardinal_functions, special_sites
 from engine.solvers.iterative.lagrange import Problem, coarse_to_fine
-from engine.solvers.summation.translates import FastTranslates
+from engine.solvers.iterative.preconditioners import cardinal_functions, special_sites
+from engine.solvers.sums import FastTranslates
 from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
 
 PRECONDITIONED = ["faul_powell", "schwarz", "gmres"]

@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import special_ortho_group
 
 import engine
-from engine.diagnostics.spectrum import restricted_eigenvalues
+from engine.data.polynomials import monomial_powers, monomials
 from engine.kernels import MENU
 from engine.kernels.catalogue import FAMILIES
-from engine.polynomials import monomial_powers, monomials
+from engine.solvers.spectrum import restricted_eigenvalues
 from tests.engine.fields import grid, halton, rms, uniform, wave
 
 # Besides the menu, parameters that take other paths through the code.

@@ -5,7 +5,7 @@ import trimesh
 import engine
 from engine import surfaces
 from engine.surfaces import Mesh, mesh_report
-from engine.surfaces.contouring import contour
+from engine.surfaces.isosurfaces import contour
 from tests.engine import shapes
 from tests.engine.shapes import assert_closed, judged, said
 

@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from scipy.stats import special_ortho_group
 
 import engine
+from engine.data.polynomials import monomial_powers, monomials
+from engine.data.samples import prepare
 from engine.methods import METHODS
-from engine.polynomials import monomial_powers, monomials
-from engine.samples import prepare
 from tests.engine.fields import grid, halton, rms, uniform, wave
 
 

@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import eval_genlaguerre
 
 import engine
-from engine.diagnostics.geometry import enclosing_diameter
+from engine.data.geometry import enclosing_diameter
+from engine.data.samples import prepare
+from engine.data.subsets import thinned
 from engine.methods import METHODS
-from engine.methods.parts import thinned
-from engine.samples import prepare
 from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
 
 pytestmark = pytest.mark.filterwarnings("error::engine.FitWarning")

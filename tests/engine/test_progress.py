@@ -9,8 +9,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import engine
-from engine.progress import in_one_piece
-from engine.solvers.threads import serial_blas
+from engine.core.progress import in_one_piece, serial_blas
 from tests.engine.fields import franke, grid, uniform
 
 
@@ -70,7 +69,9 @@ def test_cancelled_library_calls_do_not_pile_up(release):
 
 def test_cancelling_does_not_wait_for_many_points_to_be_sorted(monkeypatch, release):
     started = threading.Event()
-    monkeypatch.setattr("engine.samples.find_leaders", lambda *_: (started.set(), release.wait(60)))
+    monkeypatch.setattr(
+        "engine.data.samples.find_leaders", lambda *_: (started.set(), release.wait(60))
+    )
     points = uniform(200_000, 2)
     with pytest.raises(engine.Cancelled), engine.watch(lambda *_: started.is_set() and cancel(*_)):
         engine.fit(points, points[:, 0])

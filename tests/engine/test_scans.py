@@ -9,10 +9,9 @@ from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 import engine
-from engine.loops.nearest import nearest
-from engine.loops.tree import build_tree
-from engine.scans.handles import cut_handles
-from engine.scans.loops.hermite import cubic_error_norms
+from engine.loops.implicit import cubic_error_norms
+from engine.loops.tree import build_tree, nearest
+from engine.scans.finishing import cut_handles
 from engine.surfaces import Mesh, mesh_report, surface_kind
 from meshfree_gui.io import read_cloud
 from tests.engine import shapes

@@ -1,9 +1,9 @@
 """The window's copied code has no public way in, so this alone follows the application's layout."""
 
 from meshfree_gui.cli.arguments import fit_parser, source_of
-from meshfree_gui.model.fit import fit_document
-from meshfree_gui.model.opening import open_document
-from meshfree_gui.model.reproduce import as_command, as_python
+from meshfree_gui.kinds.fit import fit_document
+from meshfree_gui.operations.opening import open_document
+from meshfree_gui.operations.reproduce import as_command, as_python
 
 
 def copied_code(words):

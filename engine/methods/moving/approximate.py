@@ -11,16 +11,16 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from engine.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.errors import FitError, Remedy
+from engine.data.samples import Samples
 from engine.diagnostics.report import Caveat
-from engine.errors import FitError, Remedy
 from engine.kernels import Kernel, kernel
 from engine.loops.tree import pairs_within
+from engine.methods.local import AT_EACH_PLACE, IN_ONE_PASS
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.moving.base import MovingModel
 from engine.methods.moving.mls import MlsModel
-from engine.methods.support import AT_EACH_PLACE, IN_ONE_PASS
-from engine.samples import Samples
 from engine.settings import Settings
 
 _MISPLACED = 0.05  # of the distance between neighbours

@@ -2,22 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.arrays import Floats, Indices, Mask, evenly
-from engine.diagnostics.geometry import hull_probes
-from engine.diagnostics.spectrum import Conditioning, condition_of, ranked
-from engine.errors import Note
+from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.caching import cached_property
+from engine.core.errors import Note
+from engine.data.geometry import hull_probes
+from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
-from engine.methods.local import LocalModel
-from engine.methods.model import Influence
-from engine.methods.support import AT_EACH_PLACE, require_modest_support
-from engine.samples import Samples
+from engine.methods.local import AT_EACH_PLACE, LocalModel, require_modest_support
+from engine.model import Influence
 from engine.settings import Settings
+from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 _DIFFERENCE_STEP = 2e-6  # of the radius
 

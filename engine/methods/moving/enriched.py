@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy
+from engine.data.samples import Samples, as_numbers
 from engine.diagnostics.report import Caveat
-from engine.errors import FitError, Remedy
 from engine.kernels import Kernel, kernel
 from engine.methods.local import sparse_rows
 from engine.methods.moving.base import MovingModel
 from engine.options import Expected, Option
-from engine.samples import Samples, as_numbers
 from engine.settings import Settings
 
 Basis = Callable[[Floats], Floats]

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices
+from engine.data.polynomials import monomial_powers, monomials
+from engine.data.samples import Samples
 from engine.loops.moving import Support, moving_fits
 from engine.methods.local import sparse_rows
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method, polynomial_terms
 from engine.methods.moving.base import MovingModel
 from engine.methods.moving.enriched import BASIS, EnrichedModel, tabulate
 from engine.options import KERNEL, NEIGHBOURS, RADIUS
-from engine.polynomials import monomial_powers, monomials
-from engine.samples import Samples
 from engine.settings import Settings
-from engine.solvers.patchwork import anchors_in_tree
+from engine.solvers.patches import anchors_in_tree
 
 
 class _Fits(NamedTuple):

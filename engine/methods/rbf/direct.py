@@ -2,25 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices
-from engine.diagnostics import spectrum
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Remedy
+from engine.core.progress import report, serial_blas, step
+from engine.data.polynomials import Polynomials
+from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.methods.model import Influence, Model
-from engine.methods.soundness import check_solve
-from engine.polynomials import Polynomials
-from engine.progress import report, step
-from engine.samples import Samples
+from engine.model import Influence, Model
 from engine.settings import Settings
+from engine.solvers import spectrum
+from engine.solvers.residuals import check_solve
 from engine.solvers.saddle import Saddle, factor_saddle
 from engine.solvers.sums import Translates
-from engine.solvers.threads import serial_blas
 
 _MOST_SUM_ERROR = 1e-9  # of the values' range
 

@@ -6,30 +6,30 @@ and summed in extended precision, and nothing is rounded until it has its final 
 
 import math
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats, Indices, evenly
-from engine.diagnostics.geometry import hull_probes
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Note, Remedy, rounded
+from engine.data.geometry import hull_probes
+from engine.data.polynomials import monomials
+from engine.data.samples import Samples
+from engine.data.staircase import staircase
 from engine.diagnostics.report import Caveat
-from engine.diagnostics.spectrum import Conditioning, ranked
-from engine.errors import FitError, Note, Remedy, rounded
 from engine.kernels import Kernel, kernel
-from engine.kernels.precise import precision
-from engine.kernels.profiles import Gaussian
-from engine.methods.model import Field, Influence, Model
+from engine.kernels.profiles import Gaussian, precision
 from engine.methods.rbf.direct import influence_titles, require_modes
-from engine.polynomials import monomials
-from engine.samples import Samples
+from engine.model import Field, Influence, Model
 from engine.settings import Settings
 from engine.solvers.extended import ExtendedSaddle, divide, entries, extend, largest, shorten
+from engine.solvers.spectrum import Conditioning, ranked
 from engine.solvers.sums import Translates
 from engine.solvers.surrogate import Surrogate
-from engine.staircase import staircase
 
 MOST_SITES = (20, 100, 100)  # by dimension
 _LARGEST = 1e300

@@ -5,29 +5,29 @@ are one spacing long, so that both kinds of datum are in the values' units.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
-from engine.arrays import Floats, Indices, root_mean_square
-from engine.diagnostics import spectrum
-from engine.errors import FitError, Note, Remedy
+from engine.core.arrays import Floats, Indices, root_mean_square
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Note, Remedy
+from engine.core.memory import require_memory
+from engine.core.progress import in_parallel
+from engine.data.polynomials import Polynomials
+from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
 from engine.loops.radial import apply_profile
-from engine.methods.model import Field, Influence, Model
 from engine.methods.rbf.direct import influence_titles, require_modes
-from engine.methods.soundness import check_solve
+from engine.model import Field, Influence, Model
 from engine.options import ColumnOption, frozen_rows
-from engine.polynomials import Polynomials
-from engine.progress import in_parallel
-from engine.samples import Samples
 from engine.settings import Settings
-from engine.solvers.memory import require_memory
+from engine.solvers import spectrum
+from engine.solvers.residuals import check_solve
 from engine.solvers.saddle import DenseSaddle
 from engine.solvers.sums import Translates
-from engine.validation.folds import HeldOut
+from engine.validation.cross_validation import HeldOut
 from engine.validation.probes import single_sites
 
 _SMOOTHER = Remedy("Use the cubic kernel", kernel="cubic", degree=None, radius=None)

@@ -5,25 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.arrays import Floats, Indices, evenly
-from engine.convergence import announce
-from engine.diagnostics import spectrum
-from engine.errors import FitError, Note, Remedy
+from engine.core.arrays import Floats, Indices, evenly
+from engine.core.errors import FitError, Note, Remedy
+from engine.core.progress import announce, in_parallel, report, serial_blas
+from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.loops.patches import Patches, patch_weights
 from engine.methods.local import sparse_rows
-from engine.methods.model import Influence
 from engine.methods.rbf.direct import Expansion, RbfModel
-from engine.methods.soundness import check_iteration
-from engine.progress import in_parallel, report
-from engine.samples import Samples
+from engine.model import Influence
 from engine.settings import Settings
-from engine.solvers import patchwork
+from engine.solvers import patches as patchwork
+from engine.solvers import spectrum
 from engine.solvers.iterative.lagrange import STAGE, nearest
 from engine.solvers.iterative.system import IterativeSaddle
+from engine.solvers.residuals import check_iteration
 from engine.solvers.saddle import Saddle
-from engine.solvers.summation.translates import FastTranslates
-from engine.solvers.threads import serial_blas
+from engine.solvers.sums import FastTranslates
 
 _NEAR, _SPREAD = 800, 400  # sites of the small fit that stands in around one of them
 

@@ -4,23 +4,23 @@ from contextlib import suppress
 
 import numpy as np
 
-from engine.diagnostics.geometry import separation_distance
+from engine.core.errors import FitError, Remedy, UnstableFitError
+from engine.core.memory import has_room
+from engine.data.geometry import separation_distance
+from engine.data.samples import Samples
+from engine.data.subsets import around
 from engine.diagnostics.report import is_sound
-from engine.errors import FitError, Remedy, UnstableFitError
 from engine.kernels import kernel
+from engine.methods.local import IN_ONE_PASS, require_modest_support
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.model import Model
-from engine.methods.parts import around
 from engine.methods.rbf.direct import RbfModel
 from engine.methods.rbf.flat import FlatModel, can_extend
 from engine.methods.rbf.hermite import SLOPES, HermiteModel
 from engine.methods.rbf.iterative import IterativeModel, LargeModel
-from engine.methods.soundness import keeps_its_digits
-from engine.methods.support import IN_ONE_PASS, require_modest_support
+from engine.model import Model
 from engine.options import SMOOTHING, ChoiceOption
-from engine.samples import Samples
 from engine.settings import Settings
-from engine.solvers.memory import has_room
+from engine.solvers.residuals import keeps_its_digits
 from engine.solvers.saddle import factor_bytes
 from engine.solvers.sums import Translates
 

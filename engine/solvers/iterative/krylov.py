@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
 
 Operator = Callable[[Floats], Floats]
 # After each step: the length of the residual, and a way to get the solution that has it.

@@ -1,21 +1,21 @@
 """Cardinal functions of small sets of sites, from which the preconditioners are made."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from engine.arrays import Floats, Indices
-from engine.errors import FitError, Remedy, UnstableFitError
+from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Remedy, UnstableFitError
+from engine.core.progress import in_parallel, poll
+from engine.data.polynomials import Polynomials
+from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.loops.ordering import nearest_below, take_separated
 from engine.loops.patches import Patches, patch_weights
 from engine.loops.tree import Tree
-from engine.polynomials import Polynomials
-from engine.progress import in_parallel, poll
-from engine.samples import Samples
-from engine.solvers.summation.translates import FastTranslates
+from engine.solvers.sums import FastTranslates
 
 STAGE = "Preparing the solver"
 _SHRINK = 0.8  # of the separation, from one pass of the ordering to the next

@@ -8,16 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from engine.arrays import Floats
-from engine.convergence import Convergence, Listener
-from engine.progress import step
-from engine.solvers.iterative.cardinal import approximate_cardinal
-from engine.solvers.iterative.faul_powell import faul_powell
+from engine.core.arrays import Floats
+from engine.core.progress import Convergence, Listener, step
 from engine.solvers.iterative.krylov import Krylov, Operator, conjugate_gradients, gmres
 from engine.solvers.iterative.lagrange import STAGE, Problem
-from engine.solvers.iterative.schwarz import two_level_schwarz
+from engine.solvers.iterative.preconditioners import (
+    approximate_cardinal,
+    faul_powell,
+    two_level_schwarz,
+)
 from engine.solvers.saddle import Saddle
-from engine.solvers.summation.translates import FastTranslates
+from engine.solvers.sums import FastTranslates
 
 TOLERANCE = 1e-9
 _MOST_SUM_ERROR = 1e-7  # of the values' range

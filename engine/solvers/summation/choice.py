@@ -5,12 +5,12 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.arrays import Floats
-from engine.errors import FitError, Remedy
+from engine.core.arrays import Floats
+from engine.core.errors import FitError, Remedy
+from engine.core.memory import require_memory
+from engine.data.samples import as_points, bounds, check_data
 from engine.kernels import kernel as find_kernel
-from engine.samples import as_points, bounds, check_data
 from engine.settings import check_common
-from engine.solvers.memory import require_memory
 from engine.solvers.summation.direct import DirectSum, Sum, Terms
 from engine.solvers.summation.multipole import MultipoleSum
 from engine.solvers.summation.nfft import FourierSum, count_modes, periodic_axes

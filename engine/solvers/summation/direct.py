@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.progress import in_parallel
 from engine.kernels import Kernel
 from engine.loops.radial import VALUE, add_sums
-from engine.progress import in_parallel
 
 STAGE = "Evaluating"
 PAIRS_PER_PIECE = 2_000_000

@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 from scipy import fft, special
 
-from engine.arrays import Floats
+from engine.core.arrays import Floats
+from engine.core.progress import in_one_piece
+from engine.data.samples import bounds
 from engine.loops.radial import VALUE
-from engine.progress import in_one_piece
-from engine.samples import bounds
 from engine.solvers.summation.direct import STAGE, Terms
 
 _MOST_FREQUENCIES = (2**18, 2**11, 2**7)  # along one axis, by dimension

@@ -8,8 +8,8 @@ from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QTextBrowser, QVBoxLayout, QWidget
 
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.findings import ANALYSES
-from meshfree_gui.model.notices import Notice
+from meshfree_gui.notices import Notice
+from meshfree_gui.operations.findings import ANALYSES
 from meshfree_gui.ui.widgets import describe, muted_colour
 
 

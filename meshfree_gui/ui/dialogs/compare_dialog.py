@@ -10,9 +10,9 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from engine import Ranked
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.comparison import HEADER, compare_methods, ranking_rows, settings_of
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.notices import Notice
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.notices import Notice
+from meshfree_gui.operations.fitting import HEADER, compare_methods, ranking_rows, settings_of
 from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.widgets import TextTable, ToolDialog, plain_label, tooltip
 

@@ -9,8 +9,8 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout, QLineEdit, QWidget
 
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.made import FUNCTIONS, LAYOUTS, MOST_POINTS, TYPED, Recipe
-from meshfree_gui.model.notices import Notice, UsageError
+from meshfree_gui.notices import Notice, UsageError
+from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, MOST_POINTS, TYPED, Recipe
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import BLUE, describe, narrow_combo, plain_label, small_plot
 

@@ -8,11 +8,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QRadioButton, QWidget
 
 from engine.surfaces.earthworks import Earthworks
+from meshfree_gui.formatting import short, to_step
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.measuring import Ground
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.wording import short, to_step
+from meshfree_gui.notices import Notice
+from meshfree_gui.operations.measuring import Ground
 from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import ToolDialog, describe, plain_label, tooltip

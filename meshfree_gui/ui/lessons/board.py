@@ -8,8 +8,8 @@ from PySide6.QtCore import QEvent, QRect
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
+from meshfree_gui.drawing import Plot
 from meshfree_gui.lessons.figures import Frame, Surface, Table
-from meshfree_gui.model.plot import Plot
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.ui.lessons.cards import Card, PlotCard, SurfaceCard, TableCard
 from meshfree_gui.ui.lessons.runner import Runner

@@ -10,8 +10,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
+from meshfree_gui.drawing import Plot
 from meshfree_gui.lessons.figures import Surface, Table
-from meshfree_gui.model.plot import Plot
 from meshfree_gui.scene.actors import DARK, LIGHT, Palette, add_actor, bring_forward, set_data
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.ui.viewing.canvas import Canvas

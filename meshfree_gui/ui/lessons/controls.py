@@ -6,9 +6,8 @@ import numpy as np
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QSlider, QWidget
 
-from meshfree_gui.lessons.controls import Choice, Control, Slider
-from meshfree_gui.lessons.lesson import Lesson
-from meshfree_gui.model.made import FUNCTIONS
+from meshfree_gui.lessons.lesson import Choice, Control, Lesson, Slider
+from meshfree_gui.synthetic.data import FUNCTIONS
 from meshfree_gui.ui.lessons.runner import Runner
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label

@@ -11,17 +11,15 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from engine.errors import counted
+from engine.core.errors import counted
 from meshfree_gui.io import MESH_FORMATS, write_mesh
 from meshfree_gui.jobs.worker import Writer
-from meshfree_gui.lessons.controls import Slider
 from meshfree_gui.lessons.figures import Surface
-from meshfree_gui.lessons.lesson import State
+from meshfree_gui.lessons.lesson import Slider, State
 from meshfree_gui.lessons.saving import Saved, load_lesson, save_lesson
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.model.output.exports import PICTURE_FORMATS, require_format
-from meshfree_gui.model.progress import Report
-from meshfree_gui.model.project import PROJECT_FORMATS
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice, Report
+from meshfree_gui.operations.exporting import PICTURE_FORMATS, require_format
+from meshfree_gui.project.codec import PROJECT_FORMATS
 from meshfree_gui.ui.figure_export import ANIMATION_FORMATS, PLOT_FORMATS, Sweep, save_plot
 from meshfree_gui.ui.files import ask_to_save, finish_writing, save_picture
 from meshfree_gui.ui.lessons.cards import PlotCard, TableCard

@@ -10,8 +10,8 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QComboBox, QMenu
 
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.lessons.controls import Slider
 from meshfree_gui.lessons.figures import Surface
+from meshfree_gui.lessons.lesson import Slider
 from meshfree_gui.scene.camera import FROM_ABOVE, Viewpoint
 from meshfree_gui.ui.presentation import Presentation
 

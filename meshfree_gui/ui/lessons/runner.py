@@ -12,8 +12,7 @@ from PySide6.QtCore import QObject, Signal
 from meshfree_gui.jobs.worker import Throttle, Worker
 from meshfree_gui.lessons.figures import Frame
 from meshfree_gui.lessons.lesson import Lesson, State
-from meshfree_gui.model.notices import Notice, UsageError
-from meshfree_gui.model.progress import Report
+from meshfree_gui.notices import Notice, Report, UsageError
 
 
 class Runner(QObject):

@@ -10,7 +10,7 @@ from PySide6.QtCore import QEventLoop
 from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.lessons.saving import Saved
-from meshfree_gui.model.notices import Notice, UsageError
+from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.ui.application import start_qt
 from meshfree_gui.ui.files import save_picture
 from meshfree_gui.ui.lessons.window import LessonWindow

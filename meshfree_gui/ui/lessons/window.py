@@ -22,7 +22,7 @@ from PySide6.QtWidgets import (
 from meshfree_gui.lessons import LESSONS
 from meshfree_gui.lessons.figures import Frame
 from meshfree_gui.lessons.saving import Saved
-from meshfree_gui.model.notices import Notice
+from meshfree_gui.notices import Notice
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.ui.lessons.board import Board
 from meshfree_gui.ui.lessons.controls import ControlStrip

@@ -5,11 +5,11 @@ from __future__ import annotations
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSpinBox, QWidget
 
-from engine.errors import counted
+from engine.core.errors import counted
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.notices import reading_notices
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.notices import reading_notices
+from meshfree_gui.project.layers import Document
 from meshfree_gui.ui.widgets import (
     ElidedLabel,
     add_choice,

@@ -12,15 +12,15 @@ import pyqtgraph as pg
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QInputDialog, QToolButton, QWidget
 
 import engine
-from engine.errors import counted
+from engine.core.errors import counted
 from engine.kernels import MENU, Kernel
 from engine.methods import METHODS, role_of
 from engine.options import AUTO, DEGREE, RADIUS, SMOOTHING
 from engine.settings import Recipe
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.fit import SCAN_METHODS
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.settings import with_kernel, with_method
+from meshfree_gui.kinds.fit import SCAN_METHODS
+from meshfree_gui.kinds.settings import with_kernel, with_method
+from meshfree_gui.notices import Notice
 from meshfree_gui.ui.number_control import SliderControl
 from meshfree_gui.ui.panels.method_options import MethodOptions
 from meshfree_gui.ui.widgets import (

@@ -11,8 +11,8 @@ from PySide6.QtWidgets import QCheckBox, QSizePolicy, QToolButton, QWidget
 
 from engine import surfaces
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.settings import RESOLUTIONS, MeshSettings
-from meshfree_gui.model.subject import Subject
+from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
+from meshfree_gui.kinds.surface import Subject
 from meshfree_gui.ui.number_control import NumberControl, RangeControl
 from meshfree_gui.ui.widgets import add_choice, describe, form_layout, narrow_combo
 

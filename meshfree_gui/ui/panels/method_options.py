@@ -19,7 +19,7 @@ from engine.options import (
     SwitchOption,
 )
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.fit import Fit
+from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo
 

@@ -12,8 +12,8 @@ from PySide6.QtWidgets import QApplication, QHBoxLayout, QToolButton, QVBoxLayou
 
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.model.measuring import Ground, Profile
-from meshfree_gui.model.notices import Notice
+from meshfree_gui.notices import Notice
+from meshfree_gui.operations.measuring import Ground, Profile
 from meshfree_gui.scene.actors import DARK, LIGHT
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.viewing.views import ViewGrid

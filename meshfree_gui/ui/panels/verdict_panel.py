@@ -1,4 +1,4 @@
-"""The verdict, with a button for each thing that can be done about it."""
+"""The verdict and the suspected blunders, with a button for each thing that can be done."""
 
 from __future__ import annotations
 
@@ -8,11 +8,24 @@ from functools import partial
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
+from engine.core.errors import counted
 from engine.diagnostics.verdict import Verdict
+from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.verdicts import notice_of
-from meshfree_gui.ui.widgets import AMBER, GREEN, GREY, RED, describe, plain_label, tint
+from meshfree_gui.kinds.fit import Blunders
+from meshfree_gui.kinds.verdicts import notice_of
+from meshfree_gui.notices import Notice
+from meshfree_gui.ui.widgets import (
+    AMBER,
+    GREEN,
+    GREY,
+    RED,
+    TextTable,
+    describe,
+    heading,
+    plain_label,
+    tint,
+)
 
 _TRUST_COLOURS = {"good": GREEN, "caution": AMBER, "poor": RED}
 
@@ -83,3 +96,61 @@ class VerdictPanel(QWidget):
         self._column.insertWidget(len(self.buttons) + 1, button)
         button.show()
         self.buttons.append(button)
+
+
+_MOST_LISTED, _ROWS_SEEN = 500, 4
+
+
+class BlundersPanel(QWidget):
+    def __init__(self, session: Session, selection: Selection) -> None:
+        super().__init__()
+        self._session, self._selection = session, selection
+        self._listed: Blunders | None = None
+        self.words = plain_label(wrap=True)
+        self.table = TextTable("Blunders", selectable=True)
+        self.leave_out, self.look = QPushButton(), QPushButton("Look for Blunders")
+        describe(
+            self.leave_out, "Leave out blunders", "Fit again without them. Undo restores them."
+        )
+        describe(self.table, "Blunders", "Click one to pick it in the views")
+        describe(self.look, "Look for blunders", "Check every point against its neighbours")
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        for widget in (heading("Blunders"), self.words, self.table, self.leave_out, self.look):
+            column.addWidget(widget)
+
+        self.table.chosen.connect(self._pick)
+        self.leave_out.clicked.connect(selection.leave_out_blunders)
+        self.look.clicked.connect(session.look_for_blunders)
+        session.notices_changed.connect(self._present)
+        self._present()
+
+    def _pick(self, rank: int) -> None:
+        if self._listed:
+            self._session.pick(int(self._listed.rows[rank]))
+
+    def _present(self) -> None:
+        fit, found = self._session.current_fit, self._selection.blunders
+        outcome = self._session.blunders if fit else None
+        awaits_request = bool(fit and outcome is None and not fit.is_quick_to_check)
+        if found:
+            text = f"Neighbours contradict {counted(len(found), 'point')}, shown in red."
+            self.leave_out.setText(f"Leave Out {counted(len(found), 'Point')}")
+        elif isinstance(outcome, Notice):
+            text = outcome.cause
+        elif awaits_request:
+            text = "With so many points, looking takes a while."
+        else:
+            text = "Not looked for yet." if found is None else "None found."
+        self.words.setText(text)
+        self.look.setVisible(awaits_request)
+        self.table.setVisible(bool(found))
+        self.leave_out.setVisible(bool(found))
+        if found and found is not self._listed:
+            rows = [
+                (row + 1, f"{found.points[rank, -1]:.6g}", f"{found.expected[rank]:.5g}")
+                for rank, row in enumerate(found.rows[:_MOST_LISTED])
+            ]
+            self.table.fill(("Point", "Value", "Expected"), rows)
+            self.table.fit_rows(min(len(rows), _ROWS_SEEN))
+        self._listed = found

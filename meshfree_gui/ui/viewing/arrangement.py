@@ -8,10 +8,10 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.project.layers import Document
 from meshfree_gui.scene.camera import Viewpoint
-from meshfree_gui.scene.upright import ROTATIONS
+from meshfree_gui.scene.frame import ROTATIONS
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS, ViewGrid
 
 

@@ -8,7 +8,7 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 from pyvistaqt import QtInteractor
 
-from meshfree_gui.model.field import Field, Highlight, Marks
+from meshfree_gui.drawing import Field, Highlight, Marks
 from meshfree_gui.scene.actors import Palette
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display

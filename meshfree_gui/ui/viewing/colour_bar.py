@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent
 
-from meshfree_gui.model.field import ColourScale
-from meshfree_gui.model.wording import power_of_ten, round_ticks, to_step
+from meshfree_gui.drawing import ColourScale
+from meshfree_gui.formatting import power_of_ten, round_ticks, to_step
 from meshfree_gui.ui.widgets import magnification, style_axis
 
 _PIXELS_PER_TICK = 56

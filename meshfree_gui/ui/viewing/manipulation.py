@@ -12,12 +12,12 @@ from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QKeyEvent
 
 from engine.settings import Recipe
+from meshfree_gui.drawing import Field
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model import point_edits
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.field import Field
-from meshfree_gui.model.fit import Pin
-from meshfree_gui.model.notices import EXPECTED_ERRORS, Notice, UsageError
+from meshfree_gui.kinds.fit import Pin
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice, UsageError
+from meshfree_gui.project import point_edits
+from meshfree_gui.project.layers import Document
 from meshfree_gui.ui.viewing.point_editing import CurveStage, PointEditor, SurfaceStage
 from meshfree_gui.ui.viewing.viewport import Viewport
 from meshfree_gui.ui.viewing.views import ViewGrid

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.fit import Pin
-from meshfree_gui.model.quantities import QUANTITIES
+from meshfree_gui.kinds.fit import Pin
+from meshfree_gui.kinds.quantities import QUANTITIES
 from meshfree_gui.ui.viewing.views import ViewGrid
 
 

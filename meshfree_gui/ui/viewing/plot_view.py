@@ -10,8 +10,8 @@ from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QPalette, QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from meshfree_gui.model.plot import Axis, Plot, Series
-from meshfree_gui.model.wording import power_of_ten, round_ticks, to_step
+from meshfree_gui.drawing import Axis, Plot, Series
+from meshfree_gui.formatting import power_of_ten, round_ticks, to_step
 from meshfree_gui.scene.actors import LIGHT
 from meshfree_gui.ui.viewing.point_editing import Locator, PointEditor
 from meshfree_gui.ui.widgets import muted_colour

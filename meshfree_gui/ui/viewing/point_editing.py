@@ -15,7 +15,7 @@ from meshfree_gui.scene.scene import Scene
 from meshfree_gui.ui.viewing.viewport import pixel_of
 
 if TYPE_CHECKING:
-    from meshfree_gui.ui.viewing.curve_scene import CurveScene
+    from meshfree_gui.ui.viewing.curve_canvas import CurveScene
 
 MOUSE_HINT = "Drag a point to move it. Double-click to add one, and right-click one to delete it."
 _REACH_PIXELS = 14.0

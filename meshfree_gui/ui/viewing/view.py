@@ -9,9 +9,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
 
-from meshfree_gui.model.field import Field, Highlight, Marks
-from meshfree_gui.model.quantities import Quantity
-from meshfree_gui.model.wording import short
+from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.formatting import short
+from meshfree_gui.kinds.quantities import Quantity
 from meshfree_gui.scene.actors import DARK, LIGHT
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display

@@ -9,7 +9,7 @@ from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QMenu
 
 from meshfree_gui.scene.camera import STANDARD_VIEWS
-from meshfree_gui.scene.upright import ROTATIONS
+from meshfree_gui.scene.frame import ROTATIONS
 from meshfree_gui.ui.actions import add_action, add_menu, add_switch
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS
 

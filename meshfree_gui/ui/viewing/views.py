@@ -9,18 +9,16 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGridLayout, QWidget
 
+from meshfree_gui.drawing import Field, Highlight
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.model.field import Field, Highlight
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.notices import Notice
 from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.frame import Frame
-from meshfree_gui.scene.upright import guess_up
-from meshfree_gui.ui.viewing.selecting import Gesture, select
+from meshfree_gui.scene.frame import Frame, guess_up
 from meshfree_gui.ui.viewing.view import View
-from meshfree_gui.ui.viewing.viewport import Tool, Viewport
+from meshfree_gui.ui.viewing.viewport import Gesture, Tool, Viewport, select
 
 VIEW_COUNTS = (1, 2, 4)
 _FIRST_QUANTITIES = ("surface", "power", "residuals", "cardinal")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from engine import FitError, pde, surfaces
-from engine.pde.layout import spread
+from engine.pde.domains import spread
 from tests.engine.pde.problems import DISC, ELL, SQUARE, STAR
 
 COMB = pde.Polygon([[0, 0], [3, 0], [3, 2], [1.6, 2], [1.55, 0.3], [1.5, 2], [0, 2]])

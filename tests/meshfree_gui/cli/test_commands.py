@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from engine.methods import METHODS
 from meshfree_gui.cli import main
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.project.source import EXAMPLES
 
 SCATTERED = Path(__file__).resolve().parents[4] / "shared" / "data" / "scattered"
 
@@ -146,8 +146,8 @@ def test_skipped_rows_are_named(capsys):
         ("fit franke.csv -o a.ply --columns x,y,w", "w"),
         ("fit franke.csv -o a.ply --method kriging", "partition_of_unity"),
         ("fit franke.csv -o a.ply --kernel wobbly", "gaussian"),
-        ("fit franke.csv -o a.ply --radius nan", "above 0"),
-        ("fit franke.csv -o a.ply --smoothing -1", "0 or more"),
+        ("fit franke.csv -o a.ply --radius nan", "above zero"),
+        ("fit franke.csv -o a.ply --smoothing -1", "zero or more"),
         ("fit franke.csv -o a.ply --degree 12", "degree"),
         ("fit franke.csv -o a.ply --resolution 1e9", "whole number"),
         ("fit franke.csv -o a.ply --footprint box --distance 2", "--distance"),

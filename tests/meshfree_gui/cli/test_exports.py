@@ -21,7 +21,7 @@ from scipy.spatial import Delaunay, KDTree
 
 import engine
 from meshfree_gui.cli import main
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui import clouds
 
 FRANKE = np.loadtxt(EXAMPLES["franke"].path, delimiter=",", skiprows=1)
@@ -221,7 +221,7 @@ def test_the_comparison_lists_usable_settings_best_first(capsys):
 
 
 def test_a_bug_gives_one_message_and_a_log(capsys, monkeypatch, tmp_path):
-    monkeypatch.setattr("meshfree_gui.model.faults.state_folder", lambda: tmp_path / "state")
+    monkeypatch.setattr("meshfree_gui.notices.state_folder", lambda: tmp_path / "state")
     monkeypatch.setattr(engine, "fit", lambda *_, **__: 1 / 0)
     assert main(["fit", "plane.csv", "-o", "a.ply"]) == 1
     assert capsys.readouterr().err.count("\n") == 1

@@ -13,11 +13,11 @@ import trimesh
 
 import engine
 from meshfree_gui.cli import arguments, main
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.fit import fit_document
-from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.opening import open_document
-from meshfree_gui.model.reproduce import as_command, as_python
+from meshfree_gui.kinds.fit import fit_document
+from meshfree_gui.notices import UsageError
+from meshfree_gui.operations.opening import open_document
+from meshfree_gui.operations.reproduce import as_command, as_python
+from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui import clouds
 
 AT = np.array([[0.3, 0.4], [0.6, 0.5], [0.5, 0.8]])

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.project.source import EXAMPLES
 
 FRANKE = str(EXAMPLES["franke"].path)
 

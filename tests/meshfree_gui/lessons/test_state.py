@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from meshfree_gui.cli.lesson import lesson as command
-from meshfree_gui.cli.lesson import lesson_parser
+from meshfree_gui.cli.commands import lesson as command
+from meshfree_gui.cli.commands import lesson_parser
 from meshfree_gui.io import FileError
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.lessons.controls import Slider
+from meshfree_gui.lessons.lesson import Slider
 from meshfree_gui.lessons.saving import Saved, holds_lesson, load_lesson, save_lesson
-from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.project import load_project
+from meshfree_gui.notices import UsageError
+from meshfree_gui.project.codec import load_project
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
 POWER = LESSONS["power-function"]

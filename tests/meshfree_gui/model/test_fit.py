@@ -5,13 +5,13 @@ import pytest
 
 from engine.settings import Recipe
 from meshfree_gui.io import Cloud
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.fit import Pin, fit_document
-from meshfree_gui.model.output.products import Products
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.source import Source
-from meshfree_gui.model.subjects import subject_of
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import Pin, fit_document
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.surface import subject_of
+from meshfree_gui.operations.products import Products
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import Source
 
 
 def document_of(cloud):

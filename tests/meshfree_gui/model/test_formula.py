@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from meshfree_gui.model.formula import DEEPEST, FUNCTIONS, LONGEST, Formula, FormulaError
+from meshfree_gui.synthetic.formula import DEEPEST, FUNCTIONS, LONGEST, Formula, FormulaError
 
 X, Y = 0.3, 0.7
 PYTHON = {"abs": abs, "min": min, "max": max, "ln": math.log, "sign": lambda v: (v > 0) - (v < 0)}

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from meshfree_gui.model.made import FUNCTIONS, LAYOUTS, TYPED, Recipe
-from meshfree_gui.model.notices import UsageError
+from meshfree_gui.notices import UsageError
+from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, TYPED, Recipe
 from tests.engine.fields import franke
 
 CASES = [(name, d) for name, layout in LAYOUTS.items() for d in layout.dimensions]

@@ -9,11 +9,11 @@ import engine
 from engine.methods import METHODS
 from engine.options import AUTO
 from engine.settings import Recipe
-from meshfree_gui.model import subject
-from meshfree_gui.model.document import middle_row
-from meshfree_gui.model.examples import EXAMPLES, RESOURCES
-from meshfree_gui.model.settings import with_method
-from meshfree_gui.model.wording import round_ticks, short, to_step
+from meshfree_gui.formatting import round_ticks, short, to_step
+from meshfree_gui.kinds import surface as subject
+from meshfree_gui.kinds.settings import with_method
+from meshfree_gui.project.layers import middle_row
+from meshfree_gui.project.source import EXAMPLES, RESOURCES
 
 
 @pytest.mark.filterwarnings("ignore::engine.FitWarning")

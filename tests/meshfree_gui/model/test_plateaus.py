@@ -5,7 +5,7 @@ import pytest
 
 import engine
 from engine import surfaces
-from meshfree_gui.model.output.grids import Grid
+from meshfree_gui.operations.grids import Grid
 from tests.engine.fields import grid, uniform
 
 

@@ -3,13 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.made_document import made_document
-from meshfree_gui.model.notices import UsageError
-from meshfree_gui.model.opening import open_document
-from meshfree_gui.model.point_edits import added, deleted, moved
-from meshfree_gui.model.project import load_project, save_project
-from meshfree_gui.model.source import Source
+from meshfree_gui.notices import UsageError
+from meshfree_gui.operations.opening import open_document
+from meshfree_gui.project.codec import load_project, save_project
+from meshfree_gui.project.point_edits import added, deleted, made_document, moved
+from meshfree_gui.project.source import Source
+from meshfree_gui.synthetic.data import Recipe
 
 SITE = np.array([0.25, 0.5])
 

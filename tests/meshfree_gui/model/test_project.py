@@ -13,12 +13,12 @@ import pytest
 from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, FileError, limits
-from meshfree_gui.model.dataset import Dataset
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.fit import fit_document
-from meshfree_gui.model.project import load_project, save_project
-from meshfree_gui.model.settings import MeshSettings
-from meshfree_gui.model.source import Source
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import fit_document
+from meshfree_gui.kinds.settings import MeshSettings
+from meshfree_gui.project.codec import load_project, save_project
+from meshfree_gui.project.layers import Document
+from meshfree_gui.project.source import Source
 
 # Written by the first version of the format. It is never to be written again.
 SAMPLE = Path(__file__).with_name("version-1.meshfree")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import pyvista as pv
 
-from meshfree_gui.scene.cutting import first_hit, level_lines
+from meshfree_gui.scene.lines import first_hit, level_lines
 
 BALL = pv.Sphere(radius=1.0, theta_resolution=60, phi_resolution=60)
 VERTICES, FACES = np.array(BALL.points), BALL.regular_faces

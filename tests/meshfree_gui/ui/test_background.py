@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QStyle
 
 import engine
 from meshfree_gui.jobs import tasks
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.subject import PREVIEW_RESOLUTION, Subject
+from meshfree_gui.kinds.surface import PREVIEW_RESOLUTION, Subject
+from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui.ui.user import PLAIN, changed_share, coloured_share, pixels
 
 WENDLAND = {"method": "rbf", "kernel": "wendland:3,1", "radius": 0.5}

@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QApplication
 
-from meshfree_gui.model.field import ColourScale
+from meshfree_gui.drawing import ColourScale
 from meshfree_gui.scene.display import Display
 from tests.meshfree_gui import clouds
 from tests.meshfree_gui.ui.user import PLAIN, changed_share, direction_of, pixel_of, pixels

@@ -3,8 +3,8 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 from engine import Ranked
-from meshfree_gui.model import comparison
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.operations import fitting as comparison
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.scene.camera import FROM_ABOVE
 from tests.meshfree_gui.ui.user import CONTROL, PLAIN, changed_share, pixel_of, pixels
 

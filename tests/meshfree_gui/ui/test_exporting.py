@@ -6,8 +6,8 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QFileDialog
 
 from meshfree_gui.cli import main
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.output import exports
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui import files
 from meshfree_gui.ui.exporting import ExportDialog
 from tests.meshfree_gui.ui.user import CONTROL, array_of, coloured_share

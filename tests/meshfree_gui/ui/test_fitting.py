@@ -5,9 +5,9 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.quantities import QUANTITIES
-from meshfree_gui.model.source import Source
+from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.notices import Notice
+from meshfree_gui.project.source import Source
 from tests.meshfree_gui import clouds
 from tests.meshfree_gui.ui.user import changed_share, drawn_share, pixels
 

@@ -7,9 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog
 
 from meshfree_gui.jobs.recovery import Recovery
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.notices import Notice
-from meshfree_gui.model.project import load_project
+from meshfree_gui.notices import Notice
+from meshfree_gui.project.codec import load_project
+from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui.ui.user import changed_share, pixels
 
 

@@ -7,10 +7,10 @@ import pytest
 import pyvista as pv
 from PySide6.QtCore import QPoint
 
-from meshfree_gui.model.field import ColourScale, Field, Highlight
+from meshfree_gui.drawing import ColourScale, Field, Highlight
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.upright import ROTATIONS, guess_up
+from meshfree_gui.scene.frame import ROTATIONS, guess_up
 from meshfree_gui.ui.presentation import magnify
 from tests.meshfree_gui.ui.user import array_of, coloured_share, drawn_share, pick_pixels, pixels
 

@@ -8,8 +8,8 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from meshfree_gui.model.made import Recipe
-from meshfree_gui.model.made_document import made_document
+from meshfree_gui.project.point_edits import made_document
+from meshfree_gui.synthetic.data import Recipe
 from meshfree_gui.ui import filming
 from tests.meshfree_gui.ui.user import LEFT, PLAIN
 

@@ -28,10 +28,10 @@ from PySide6.QtWidgets import (
 )
 from vtkmodules.vtkCommonCore import vtkObjectBase
 
-from meshfree_gui.model.document import Document
-from meshfree_gui.model.field import Field
-from meshfree_gui.model.fit import Fit
-from meshfree_gui.model.made import Recipe
+from meshfree_gui.drawing import Field
+from meshfree_gui.kinds.fit import Fit
+from meshfree_gui.project.layers import Document
+from meshfree_gui.synthetic.data import Recipe
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
 from meshfree_gui.ui.preferences import Preferences
 from meshfree_gui.ui.widgets import fit_to_screen

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 
-from meshfree_gui.model.examples import EXAMPLES
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.preferences import Preferences
 from tests.meshfree_gui.ui.user import changed_share, coloured_share, pixels
 

@@ -9,10 +9,10 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox
 
 from meshfree_gui.jobs import tasks
 from meshfree_gui.jobs.recovery import Recovery
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.output import exports
-from meshfree_gui.model.output.products import ExportOptions, Products
-from meshfree_gui.model.project import load_project
+from meshfree_gui.operations import exporting as exports
+from meshfree_gui.operations.products import ExportOptions, Products
+from meshfree_gui.project.codec import load_project
+from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui import opening, saving
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
 from tests.meshfree_gui.ui.user import PLAIN

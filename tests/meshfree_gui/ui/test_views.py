@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from meshfree_gui.model.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import QUANTITIES
 from tests.meshfree_gui.ui.user import (
     changed_share,
     coloured_share,

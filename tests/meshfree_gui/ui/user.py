@@ -6,8 +6,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QDialog, QLineEdit, QMessageBox
 
-from meshfree_gui.model.examples import EXAMPLES
-from meshfree_gui.model.source import Source
+from meshfree_gui.project.source import EXAMPLES, Source
 
 # Long enough for the engine's first compile on a busy machine. No test depends on its length.
 PATIENCE = 300_000

@@ -1,0 +1,1 @@
+"""The data as the methods see it, and the polynomials that it determines."""

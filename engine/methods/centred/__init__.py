@@ -1,1 +1,0 @@
-"""The methods with fewer centres than sites: least squares and greedy."""

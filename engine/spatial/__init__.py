@@ -1,0 +1,1 @@
+"""Where the sites are: their neighbours, their gaps and their triangulation."""

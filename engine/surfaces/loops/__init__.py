@@ -1,1 +1,0 @@
-"""The compiled loops that build and edit meshes."""

@@ -1,1 +1,0 @@
-"""The document and everything computed from it. No Qt and no VTK."""

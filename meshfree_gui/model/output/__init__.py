@@ -1,1 +1,0 @@
-"""What is made from a fit to be written: meshes, grids, tables and the report."""

@@ -1,0 +1,134 @@
+"""A fit as a command or as Python, either of which makes it again exactly."""
+
+from __future__ import annotations
+
+import shlex
+from dataclasses import asdict
+from typing import Any
+
+from engine.methods import COLUMN_OPTIONS, OPTIONS
+from meshfree_gui.io import ReadOptions
+from meshfree_gui.kinds.fit import Fit
+from meshfree_gui.kinds.settings import MeshSettings
+from meshfree_gui.notices import UsageError
+from meshfree_gui.project.layers import Document
+
+_NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
+_NOT_EXPORTED = ("slice_axis", "slice_at")
+_SAVE_FIRST = "Save a project, which “meshfree fit” also takes."
+
+
+def as_command(document: Document, fit: Fit) -> str:
+    """With the settings that were given. The rest are chosen again, and always alike."""
+    _require_files(document)
+    if document.source.is_project:
+        raise UsageError("This is a project.", "Save it, and give it to “meshfree fit”.")
+    if len(document.data.left_out):
+        raise UsageError("A command cannot say which points are left out.", _SAVE_FIRST)
+    options = dict(document.settings)
+    if any(name in _NO_FLAG or _is_table(value) for name, value in options.items()):
+        raise UsageError("Some of these settings have no option on the command line.", _SAVE_FIRST)
+    if len(document.data.names) == 3:
+        options["surface"] = document.surface
+    mesh = _changed(document.mesh, MeshSettings())
+    options |= {name: value for name, value in mesh.items() if name not in _NOT_EXPORTED}
+    words = ["meshfree", "fit", *(str(path.absolute()) for path in document.source.paths)]
+    for name, value in (_reading(document) | options).items():
+        words.append(_option(name, value))
+    outputs = ["--at", "points.csv", "-o", "values.csv"]
+    return shlex.join([*words, *(outputs if document.kind == "curve" else ["-o", "surface.ply"])])
+
+
+def as_python(document: Document, fit: Fit) -> str:
+    """With every setting in force, so that it does not depend on how they are chosen."""
+    _require_files(document)
+    if document.source.is_project:
+        raise UsageError(
+            "Python reads files of points, not projects.", "Open the points' own file."
+        )
+    data, paths = document.data, [str(path.absolute()) for path in document.source.paths]
+    reading = _arguments(_changed(document.source.reading, ReadOptions()))
+    lines = [
+        "import numpy as np",
+        "",
+        "import engine",
+        "from meshfree_gui.io import ReadOptions, read_clouds",
+        "",
+        f"cloud = read_clouds({paths!r}, ReadOptions({', '.join(reading)}))",
+        f"table = {_stacked(data.names)}" if data.cloud.columns else "table = cloud.points",
+        "kept = np.isfinite(table).all(axis=1)",
+    ]
+    if len(data.left_out):
+        lines.append(f"kept[{data.left_out.tolist()}] = False")
+    settings = {name: value for name, value in fit.settings.items() if name not in COLUMN_OPTIONS}
+    arguments, given = _arguments(settings), document.settings
+    if document.kind == "implicit":
+        normals = "None" if data.normals is None else "cloud.normals[kept]"
+        return _with_call(lines, "mesh = engine.reconstruct", ["table[kept]", normals, *arguments])
+    for name in (name for name in given if name in COLUMN_OPTIONS):
+        if COLUMN_OPTIONS[name].per_axis:
+            arguments.append(f"{name}={_stacked(tuple(map(data.column_name, given[name])))}[kept]")
+        else:
+            arguments.append(f"{name}=cloud.columns[{data.column_name(given[name])!r}][kept]")
+    slopes = map(data.column_name, given.get("slopes", ()))
+    values = "None" if data.names[-1] in slopes else "table[kept, -1]"
+    return _with_call(lines, "model = engine.fit", ["table[kept, :-1]", values, *arguments])
+
+
+def changed_options(before: Document, after: Document) -> str:
+    """What to add to the command for one document, and to take from it, to get the other."""
+    old, new = (
+        _changed(each.mesh, MeshSettings()) | dict(each.settings) for each in (before, after)
+    )
+    added = [_option(name, new[name]) for name in new if new[name] != old.get(name)]
+    added = [option if "=-" in option else option.replace("=", " ") for option in added]
+    dropped = [name for name in old if name not in new and name not in _NO_FLAG]
+    without = ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
+    return "; ".join(filter(None, [" ".join(added), without and f"without {without}"]))
+
+
+def _require_files(document: Document) -> None:
+    if not document.source.paths or "made" in document.sections or not document.cloud.sources:
+        raise UsageError("These points are not those of a file.", _SAVE_FIRST)
+
+
+def _reading(document: Document) -> dict[str, Any]:
+    columns = {"columns": document.data.names} if document.data.columns else {}
+    return _changed(document.source.reading, ReadOptions()) | columns
+
+
+def _changed(given: Any, usual: Any) -> dict[str, Any]:
+    return {name: value for name, value in asdict(given).items() if value != getattr(usual, name)}
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, tuple) and any(isinstance(entry, tuple) for entry in value)
+
+
+def _option(name: str, value: object) -> str:
+    """As one word, so that a value which begins with a minus is not taken for an option."""
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    if isinstance(value, tuple):
+        value = ",".join("" if entry is None else _plain(entry) for entry in value) or "none"
+    return f"--{flag}={value}"
+
+
+def _plain(entry: object) -> str:
+    return str(entry).removesuffix(".0") if isinstance(entry, float) else str(entry)
+
+
+def _stacked(names: tuple[str, ...]) -> str:
+    return f"np.column_stack([cloud.columns[name] for name in {list(names)!r}]).astype(float)"
+
+
+def _arguments(settings: dict[str, Any]) -> list[str]:
+    return [
+        f"{name}={value.tolist() if hasattr(value, 'tolist') else value!r}"
+        for name, value in settings.items()
+    ]
+
+
+def _with_call(lines: list[str], call: str, arguments: list[str]) -> str:
+    return "\n".join([*lines, f"{call}(", *(f"    {each}," for each in arguments), ")", ""])

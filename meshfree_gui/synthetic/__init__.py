@@ -1,0 +1,1 @@
+"""Made-up data, whose true function is known."""
