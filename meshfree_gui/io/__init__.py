@@ -3,7 +3,7 @@
 from meshfree_gui.io.atomic import atomic_path, require_not_input
 from meshfree_gui.io.cloud import Cloud, ReadOptions
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.readers import READ_FORMATS
+from meshfree_gui.io.formats import CONTOUR_FORMATS, GRID_FORMATS, MESH_FORMATS, READ_FORMATS
 from meshfree_gui.io.reading import (
     Preview,
     choose_columns,
@@ -15,10 +15,7 @@ from meshfree_gui.io.reading import (
     read_locations,
     read_pasted,
 )
-from meshfree_gui.io.writers.contours import CONTOUR_FORMATS, write_contours
-from meshfree_gui.io.writers.grids import GRID_FORMATS, write_grid
-from meshfree_gui.io.writers.meshes import MESH_FORMATS, write_mesh
-from meshfree_gui.io.writers.tables import write_table
+from meshfree_gui.io.writing import write_contours, write_grid, write_mesh, write_table
 
 __all__ = [
     "CONTOUR_FORMATS",

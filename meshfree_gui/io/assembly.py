@@ -6,11 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from meshfree_gui.io.cloud import Cloud
-from meshfree_gui.io.crs import same_crs
+from meshfree_gui.io.cloud import Cloud, same_crs
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.guessing.roles import assign_roles
 from meshfree_gui.io.limits import MAX_LISTED_ROWS, require_point_count
+from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table, concatenate, named
 
 

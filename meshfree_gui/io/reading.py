@@ -10,13 +10,14 @@ import numpy as np
 from meshfree_gui.io.assembly import assemble, merge
 from meshfree_gui.io.cloud import Cloud, ReadOptions
 from meshfree_gui.io.errors import FileError, Progress, explained, part_of
-from meshfree_gui.io.guessing.matrix import as_matrix
-from meshfree_gui.io.guessing.no_data import blank_marks
-from meshfree_gui.io.guessing.roles import assign_roles
-from meshfree_gui.io.readers import identify, las, text, workbook
-from meshfree_gui.io.table import Request, Table
+from meshfree_gui.io.formats import identify
+from meshfree_gui.io.formats.delimited import read_stream
+from meshfree_gui.io.formats.format import ReadRequest
+from meshfree_gui.io.guesses import as_matrix, blank_marks
+from meshfree_gui.io.roles import assign_roles
+from meshfree_gui.io.table import Table
+from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
-from meshfree_gui.io.text.truncation import UNFINISHED, ends_unfinished
 
 GUESS_ALL = ReadOptions()
 
@@ -44,7 +45,7 @@ def read_cloud(
     path = Path(path)
     with explained(path, "read", progress) as report:
         report(0.0)
-        table = _read_table(Request(path, options, part_of(report, 0, 0.95)))
+        table = _read_table(ReadRequest(path, options, part_of(report, 0, 0.95)))
         cloud = assemble(table, options.columns, (path,))
         report(1.0)
     return cloud
@@ -80,7 +81,7 @@ def read_locations(path: str | Path, dimension: int, names: Sequence[str] = ()) 
     """
     path = Path(path)
     with explained(path, "read") as report:
-        table = _read_table(Request(path, ReadOptions(matrix=False), report, False, dimension))
+        table = _read_table(ReadRequest(path, ReadOptions(matrix=False), report, False, dimension))
         chosen = tuple(names[:dimension])
         if not (chosen and table.has_header and all(name in table.columns for name in chosen)):
             chosen = assign_roles(table, None, dimension).chosen[:dimension]
@@ -120,11 +121,11 @@ def preview_table(path: str | Path, options: ReadOptions = GUESS_ALL) -> Preview
     """The first rows of text, a workbook or an array. None for formats that fix their columns."""
     path = Path(path)
     with explained(path, "read") as report:
-        reader = identify(path)
-        if not reader.is_table:
+        format = identify(path)
+        if not format.is_table:
             return None
-        table = _read_table(Request(path, options, report, first_rows_only=True))
-        sheets = workbook.sheet_names(path) if reader.read is workbook.read else ()
+        table = _read_table(ReadRequest(path, options, report, first_rows_only=True))
+        sheets = format.list_sheets(path) if format.list_sheets else ()
     return _preview(table, options, sheets)
 
 
@@ -161,14 +162,16 @@ def las_classes(
     """The (class, title, number of points) present in a LAS file. Other formats have none."""
     path = Path(path)
     with explained(path, "read", progress) as report:
-        return las.count_classes(path, report) if identify(path).read is las.read else ()
+        count_classes = identify(path).count_classes
+        return count_classes(path, report) if count_classes else ()
 
 
-def _read_table(request: Request) -> Table:
-    reader = identify(request.path)
-    table = reader.read(request)
+def _read_table(request: ReadRequest) -> Table:
+    format = identify(request.path)
+    assert format.read
+    table = format.read(request)
     # People often end a table so, but the programs that write other formats seldom do.
-    may_be_text = not reader.is_table and reader.read is not las.read
+    may_be_text = format.may_end_in_text and not format.is_table
     if may_be_text and not table.doubtful and ends_unfinished(request.path):
         table.notes.append(UNFINISHED)
     return _interpret(table, request.options)
@@ -177,7 +180,7 @@ def _read_table(request: Request) -> Table:
 def _pasted_table(content: str, options: ReadOptions, progress: Progress) -> Table:
     options = replace(options, encoding="utf-8")
     stream = io.BytesIO(content.lstrip("\ufeff").encode(errors="replace"))
-    return _interpret(text.read_stream(stream, Request(Path(), options, progress)), options)
+    return _interpret(read_stream(stream, ReadRequest(Path(), options, progress)), options)
 
 
 def _interpret(table: Table, options: ReadOptions) -> Table:

@@ -1,28 +1,13 @@
-"""What every reader is given, and what it produces: named columns, with no row yet rejected."""
+"""What every reader produces: named columns, with no row yet rejected."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-
-from meshfree_gui.io.cloud import ReadOptions
-from meshfree_gui.io.errors import Progress
 
 XYZ = ("x", "y", "z")
 NORMALS = ("nx", "ny", "nz")
 COLOURS = ("red", "green", "blue")
-
-
-@dataclass(frozen=True)
-class Request:
-    path: Path
-    options: ReadOptions
-    progress: Progress
-    first_rows_only: bool = False
-    """A preview is wanted, so a reader of tables may stop early."""
-    location_dimension: int | None = None
-    """Query points are wanted: one column may be enough, and a row of empty cells still counts."""
 
 
 @dataclass

@@ -12,7 +12,7 @@ from engine import surfaces
 from engine.core.caching import cached_property
 from engine.core.errors import counted
 from engine.surfaces.meshing import height_graph
-from meshfree_gui.io.crs import parse_crs
+from meshfree_gui.io.cloud import parse_crs
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.kinds.quantities import ATTRIBUTES, HEIGHT, colours_of
 from meshfree_gui.notices import Notice, UsageError

@@ -1,4 +1,7 @@
-"""From the bytes of a text file to blocks of whole lines, in UTF-8 and ended by line feeds."""
+"""From the bytes of a text file to blocks of whole lines, in UTF-8 and ended by line feeds.
+
+The file's end is also examined, since no count reveals a cut within the last number.
+"""
 
 import bz2
 import codecs
@@ -7,11 +10,12 @@ import io
 import lzma
 import re
 from collections.abc import Generator, Iterator
+from pathlib import Path
 from typing import BinaryIO, cast
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.guessing.names import names_a_role
+from meshfree_gui.io.text.names import names_a_role
 
 BLOCK_BYTES = 2_000_000
 HEAD_BYTES = 200_000
@@ -26,6 +30,10 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1250", "cp1253", "cp1252"]
+
+CUT_SHORT = "The last number has fewer digits than those above it. The file may be incomplete."
+UNFINISHED = "The file ends without a line break, so its last number could be cut short."
+LINES_COMPARED = 8
 
 
 def unpacked(stream: BinaryIO) -> BinaryIO:
@@ -135,3 +143,28 @@ def _utf8_chunks(stream: BinaryIO, encoding: str) -> Iterator[bytes]:
     finally:
         if text and not stream.closed:
             text.detach()  # the stream is the caller's to close
+
+
+def ends_unfinished(path: Path) -> bool:
+    """Whether a file ends with numbers as text, and no line break after them."""
+    return re.fullmatch(rb"[-+.,\deE\s]*[.\d]", _tail(path)[-12:]) is not None
+
+
+def ends_mid_number(path: Path) -> bool:
+    """Whether an unfinished last line breaks a run of lines that end with equal decimals."""
+    *above, last = re.split(rb"\r\n?|\n", _tail(path))
+    if len(above) <= LINES_COMPARED or not re.search(rb"[\d.]$", last):
+        return False
+    usual = {_final_decimals(line) for line in above[-LINES_COMPARED:]}
+    return len(usual) == 1 and _final_decimals(last) < usual.pop()
+
+
+def _tail(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        stream.seek(max(0, stream.seek(0, io.SEEK_END) - 4096))
+        return stream.read()
+
+
+def _final_decimals(line: bytes) -> int:
+    match = re.search(rb"\.(\d+)$", line)
+    return len(match[1]) if match else 0

@@ -5,9 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.guessing.names import UNITS, horizontal_pair, names_a_role
-from meshfree_gui.io.text.numbers import is_missing, is_number
-from meshfree_gui.io.text.splitting import MIXED, SPACES, Record, split, trimmed
+from meshfree_gui.io.text.cells import MIXED, SPACES, Record, is_missing, is_number, split, trimmed
+from meshfree_gui.io.text.names import UNITS, horizontal_pair, names_a_role
 
 
 @dataclass(frozen=True)

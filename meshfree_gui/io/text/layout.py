@@ -9,25 +9,28 @@ from itertools import pairwise
 from meshfree_gui.io import limits
 from meshfree_gui.io.cloud import ReadOptions
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.guessing.names import horizontal_pair
 from meshfree_gui.io.table import unique_names
-from meshfree_gui.io.text.headers import find_header
-from meshfree_gui.io.text.numbers import NumberStyle, choose_styles, is_missing, is_number
-from meshfree_gui.io.text.splitting import (
+from meshfree_gui.io.text.cells import (
     MIXED,
     SPACES,
+    NumberStyle,
     Record,
     choose_separator,
+    choose_styles,
+    is_missing,
+    is_number,
     records,
     trimmed,
 )
+from meshfree_gui.io.text.headers import find_header
+from meshfree_gui.io.text.names import horizontal_pair
 
 SAMPLE_CELLS = 2_000
 PREVIEW_ROWS = 100
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     separator: str
     first_line: int
     """How many lines stand above the data."""
@@ -44,7 +47,7 @@ class Layout:
     sample: tuple[tuple[str, ...], ...]
 
 
-def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) -> Layout:
+def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) -> TextLayout:
     _check(options)
     separator = options.separator or choose_separator(lines, least_numbers)
     found, numbers = _sample(lines, separator, least_numbers)
@@ -83,7 +86,7 @@ def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) 
         text, value = guessed
         doubts.append(f"“{text}” is read as {value:g}. If that is wrong, give the decimal mark.")
     full = [r for r in body if len(r.cells) == width] if separator == SPACES else []
-    return Layout(
+    return TextLayout(
         separator=separator,
         first_line=found[first].index,
         names=unique_names(names),

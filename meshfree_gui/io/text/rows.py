@@ -4,27 +4,47 @@ Regular blocks go through pandas' compiled parser. Whatever it might misjudge is
 line instead, and the two ways give the same result.
 """
 
+import io
 import math
+import os
 import re
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.table import Table, counted, named
+from meshfree_gui.io.text.cells import (
+    COMMENT_MARK,
+    MIXED,
+    SPACES,
+    SUMMARY,
+    SUMMARY_LABEL,
+    Record,
+    is_missing,
+    is_number,
+    records,
+    trimmed,
+)
 from meshfree_gui.io.text.decoding import last_record_end
-from meshfree_gui.io.text.layout import Layout
-from meshfree_gui.io.text.numbers import is_number
-from meshfree_gui.io.text.regular import Columns, parse_regular
-from meshfree_gui.io.text.splitting import MIXED, SPACES, SUMMARY, Record, records, trimmed
+from meshfree_gui.io.text.layout import TextLayout
 
 PIECE_BYTES = 100_000
+
+Columns = list[np.ndarray]
+
+MOST_THREADS = 6
+
+_COMMENT_LINE = re.compile(b"\n" + COMMENT_MARK.encode())
+_SUMMARY_LINE = re.compile(b"\n" + SUMMARY_LABEL.encode())
 
 
 class RowCollector:
     """Gathers the numeric columns of one table, block by block."""
 
-    def __init__(self, layout: Layout, keep_empty_rows: bool, expected_rows: int) -> None:
+    def __init__(self, layout: TextLayout, keep_empty_rows: bool, expected_rows: int) -> None:
         self.layout = layout
         self.keep_empty_rows = keep_empty_rows
         self.faults: dict[int, str] = {}
@@ -118,7 +138,7 @@ class RowCollector:
         self._next_line += len(lines)
 
 
-def _cells_by_column(record: Record, layout: Layout) -> tuple[Sequence[str], str | None]:
+def _cells_by_column(record: Record, layout: TextLayout) -> tuple[Sequence[str], str | None]:
     """The record's cells, or none and the reason, if they cannot be matched to the columns."""
     cells, width = record.cells, len(layout.names)
     is_spaced = layout.separator in (SPACES, MIXED)
@@ -147,3 +167,78 @@ def _aligned_cells(text: str, spans: Sequence[tuple[int, int]]) -> list[str] | N
             return None
         cells[under[0]] = word[0]
     return cells if "  " in text else None
+
+
+def parse_ahead(
+    blocks: Iterable[bytes], layout: TextLayout
+) -> Generator[tuple[bytes, Columns | None], None, None]:
+    """Each block with its `parse_regular`, in order. pandas frees the GIL, so threads help."""
+    threads = min(os.cpu_count() or 1, MOST_THREADS)
+    waiting: deque[tuple[bytes, Future[Columns | None]]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for block in blocks:
+            waiting.append((block, pool.submit(parse_regular, block, layout)))
+            if len(waiting) > threads:
+                oldest, parsed = waiting.popleft()
+                yield oldest, parsed.result()
+        for block, parsed in waiting:
+            yield block, parsed.result()
+
+
+def parse_regular(block: bytes, layout: TextLayout) -> Columns | None:
+    """The numeric columns, or None unless each line is plainly one row."""
+    import pandas
+
+    if layout.separator == MIXED or not layout.separator.isascii() or b"\0" in block:
+        return None
+    if any(mark in block for mark in b"#/%!>`") and _COMMENT_LINE.search(b"\n" + block):
+        return None
+    marks = {style.decimal for style in layout.styles.values()} - {None}
+    decimal = marks.pop() if len(marks) == 1 else "."
+    if len(marks) > 1 or decimal == layout.separator:
+        return None
+    try:
+        frame = pandas.read_csv(
+            io.BytesIO(block),
+            sep=r"\s+" if layout.separator == SPACES else layout.separator,
+            decimal=decimal,
+            header=None,
+            skip_blank_lines=False,
+            skipinitialspace=layout.separator not in (SPACES, "\t") and b'"' in block,
+            low_memory=False,
+            encoding_errors="replace",
+        )
+    except ValueError:
+        return None
+    if not max(layout.styles) < frame.shape[1] <= len(layout.names):
+        return None
+    if b'"' in block and len(frame) != block.count(b"\n"):
+        return None
+    if frame[0].dtype.kind not in "fiu" and _SUMMARY_LINE.search(b"\n" + block):
+        return None
+
+    columns = []
+    for position, style in layout.styles.items():
+        column = frame[position].to_numpy()
+        if column.dtype.kind not in "fiu":
+            column = np.array([style.parse(str(cell).strip()) for cell in column])
+        columns.append(column)
+    # Blank lines, count lines and short rows all come out with NaN at the end.
+    ends = np.isnan(columns[-1])
+    if ends.any() and _has_irregular_line(block, np.flatnonzero(ends), layout):
+        return None
+    return columns
+
+
+def _has_irregular_line(block: bytes, rows: np.ndarray, layout: TextLayout) -> bool:
+    lines = block.split(b"\n")
+    last = max(layout.styles)
+    for row in rows.tolist():
+        line = lines[row].decode("utf-8", "replace")
+        if layout.separator == SPACES:
+            cells = line.split()
+            if len(cells) <= last or not is_missing(cells[last]):
+                return True
+        elif layout.separator not in line or not re.search(r"\w", line):
+            return True
+    return False

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from meshfree_gui.io import FileError, read_cloud, read_pasted
-from meshfree_gui.io.readers import text as text_reader
+from meshfree_gui.io.formats import delimited
 from meshfree_gui.io.text import decoding, rows
 
 DIALECTS = [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", "."), (" ", ",")]
@@ -43,7 +43,7 @@ def test_any_dialect_reads_back_exactly(saved, seed):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_the_fast_way_and_the_seams_between_blocks_change_nothing(saved, monkeypatch, seed):
-    monkeypatch.setattr(text_reader, "SAMPLE_BYTES", 1_000)
+    monkeypatch.setattr(delimited, "SAMPLE_BYTES", 1_000)
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 2_000 + seed)
     monkeypatch.setattr(rows, "PIECE_BYTES", 700)
     content, points, bad = random_file(np.random.default_rng(seed), 300, odd_share=0.015)
@@ -53,7 +53,7 @@ def test_the_fast_way_and_the_seams_between_blocks_change_nothing(saved, monkeyp
 
 
 def test_a_quoted_cell_of_several_lines_survives_the_seams(monkeypatch):
-    monkeypatch.setattr(text_reader, "SAMPLE_BYTES", 300)
+    monkeypatch.setattr(delimited, "SAMPLE_BYTES", 300)
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 333)
     cloud = read_pasted("x,y,z,note\n" + "".join(f'{i},1,2,"a\n7,8,9\nb"\n' for i in range(200)))
     assert cloud.points[:, 0].tolist() == list(range(200))

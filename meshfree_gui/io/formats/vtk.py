@@ -1,25 +1,72 @@
-"""The work of reading a VTK file, run as a process of its own: FILE in, an npz archive out."""
+"""VTK's legacy and XML files: points are read with their data, and meshes are written.
+
+A damaged file can crash VTK's readers, so they run in another process.
+"""
 
 import re
+import subprocess
 import sys
+import tempfile
+from base64 import b64encode
+from contextlib import suppress
+from html import escape
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from meshfree_gui.io import limits
-from meshfree_gui.io.errors import FileError, damaged, explained
-from meshfree_gui.io.readers.records import parse_rows
-from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, named
+from meshfree_gui.io.errors import FileError, Progress, damaged, explained
+from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats.format import AttributedMesh, Format, Notes, ReadRequest
+from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, named
+
+# The folder that holds the package, so that the child finds the same copy of it.
+IMPORT_ROOT = Path(__file__).parents[3]
 
 XML_KINDS = ("PolyData", "UnstructuredGrid", "StructuredGrid", "RectilinearGrid", "ImageData")
 # zlib's best, with one byte a coordinate.
 MOST_POINTS_PER_BYTE = 1032 / 3
 
+XML_TYPES = {"Float64": "<f8", "Int64": "<i8", "UInt8": "u1"}
 
-def convert(path: Path, archive: Path) -> None:
+
+def _read(request: ReadRequest) -> Table:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = Path(folder, "columns.npz")
+        if getattr(sys, "frozen", False):  # a stand-alone bundle has no interpreter to start
+            convert(request.path, archive)
+        else:
+            _convert_apart(request, archive)
+        with np.load(archive) as saved:
+            if "error" in saved:
+                raise FileError(*saved["error"].tolist())
+            names = saved["names"].tolist()
+            return Table({name: saved[f"arr_{index}"] for index, name in enumerate(names)})
+
+
+def _convert_apart(request: ReadRequest, archive: Path) -> None:
+    program = f"import sys, {__name__} as vtk; vtk.convert(*sys.argv[1:])"
+    command = [sys.executable, "-c", program, request.path.resolve(), archive]
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(
+        list(map(str, command)), cwd=IMPORT_ROOT, stdin=quiet, stdout=quiet, stderr=quiet
+    ) as child:
+        try:
+            while child.returncode is None:
+                request.progress(0.0)
+                with suppress(subprocess.TimeoutExpired):
+                    child.wait(0.05)
+        finally:
+            child.kill()
+    if child.returncode:
+        raise damaged("VTK cannot make sense of its content")
+
+
+def convert(source: str | Path, archive: str | Path) -> None:
     """Save `names` and one array for each, or else the `error` as a cause and a remedy."""
+    path = Path(source)
     try:
         with explained(path, "read"):
             columns = _columns(path)
@@ -106,7 +153,7 @@ def _check_text_arrays(path: Path) -> None:
     with path.open(encoding="latin-1") as lines:
         for words in map(str.split, islice(lines, 3, None)):
             if owed > 0 and words[:1] != ["LOOKUP_TABLE"]:
-                owed -= len(parse_rows([" ".join(words)], len(words))[0]) if words else 0
+                owed -= len(records.parse_rows([" ".join(words)], len(words))[0]) if words else 0
                 continue
             match [word.upper() for word in words]:
                 case ["POINTS", count, _]:
@@ -139,5 +186,41 @@ def _with_explicit_points(grid: Any) -> Any:
     return converter.GetOutput()
 
 
-if __name__ == "__main__":
-    convert(Path(sys.argv[1]), Path(sys.argv[2]))
+def _write_vtp(stream: BinaryIO, mesh: AttributedMesh, progress: Progress) -> Notes:
+    """Written directly, because VTK's writer can hide a full disk."""
+    stream.write(
+        '<?xml version="1.0"?>\n'
+        '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+        f'<PolyData><Piece NumberOfPoints="{len(mesh.vertices)}"'
+        f' NumberOfPolys="{len(mesh.faces)}">\n<PointData>\n'.encode()
+    )
+    for name, values in mesh.attributes.items():
+        _write_array(stream, name, "Float64", values)
+    if mesh.colours is not None:
+        _write_array(stream, "RGB", "UInt8", mesh.colours)
+    progress(0.3)
+    stream.write(b"</PointData>\n<Points>\n")
+    _write_array(stream, "Points", "Float64", mesh.vertices)
+    progress(0.6)
+    stream.write(b"</Points>\n<Polys>\n")
+    _write_array(stream, "connectivity", "Int64", mesh.faces.ravel())
+    _write_array(stream, "offsets", "Int64", 3 * np.arange(1, len(mesh.faces) + 1))
+    stream.write(b"</Polys>\n</Piece></PolyData>\n</VTKFile>\n")
+    return ()
+
+
+def _write_array(stream: BinaryIO, name: str, kind: str, array: np.ndarray) -> None:
+    data = array.astype(XML_TYPES[kind], copy=False).tobytes()
+    printable = "".join(letter if letter.isprintable() else " " for letter in name)
+    stream.write(
+        f'<DataArray type="{kind}" Name="{escape(printable)}"'
+        f' NumberOfComponents="{array[0].size}" format="binary">'.encode()
+    )
+    stream.write(b64encode(len(data).to_bytes(8, "little") + data))
+    stream.write(b"</DataArray>\n")
+
+
+VTK = Format(
+    "VTK", ".vtk .vtp .vtu .vts .vtr .vti", _read, signature=rb"(?s)# vtk Data|.{0,300}<VTKFile"
+)
+VTP = Format("VTK poly data", ".vtp", write_mesh=_write_vtp)

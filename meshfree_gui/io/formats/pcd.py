@@ -7,14 +7,15 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, damaged
-from meshfree_gui.io.readers import records
-from meshfree_gui.io.table import COLOURS, XYZ, Request, Table, unique_names
+from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import COLOURS, XYZ, Table, unique_names
 
 # The longest LZF back-reference turns 3 bytes into 264.
 BEST_LZF_RATIO = 88
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     with request.path.open("rb") as stream:
         header = {}
         for keyword, *values in records.header_lines(stream):
@@ -100,3 +101,12 @@ def _read_compressed(stream: BinaryIO, layout: np.dtype, count: int) -> dict[str
         fields[name] = np.frombuffer(data, layout[name], count, offset)
         offset += count * layout[name].itemsize
     return fields
+
+
+PCD = Format(
+    "PCD",
+    ".pcd",
+    _read,
+    signature=records.LEADING_COMMENTS + rb"(VERSION\s+\S+\s+)?(FIELDS|COLUMNS)\s.*\s+SIZE",
+    needs_signature=False,
+)

@@ -1,17 +1,20 @@
-"""E57 scans, through pye57's binding of libE57Format.
+"""The formats of laser scanners, E57 and Leica's PTX: several scans, each with its pose.
 
-The binding is used directly: the `E57` class above it knows no normals, and deletes the file
-if opening it fails half-way.
+pye57's binding of libE57Format is used directly: the `E57` class above it knows no normals, and
+deletes the file if opening it fails half-way.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, Progress, damaged, part_of
-from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Request, Table, concatenate, counted, named
+from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, concatenate, counted, named
 
 POINTS_PER_CHUNK = 100_000
 CARTESIAN = ("cartesianX", "cartesianY", "cartesianZ")
@@ -19,8 +22,10 @@ SPHERICAL = ("sphericalRange", "sphericalAzimuth", "sphericalElevation")
 NORMAL_FIELDS = ("nor:normalX", "nor:normalY", "nor:normalZ")
 COLOUR_FIELDS = ("colorRed", "colorGreen", "colorBlue")
 
+PTX_EXTRAS = {3: (), 4: ("intensity",), 6: COLOURS, 7: ("intensity", *COLOURS)}
 
-def read(request: Request) -> Table:
+
+def _read_e57(request: ReadRequest) -> Table:
     from pye57 import libe57
 
     try:
@@ -130,3 +135,58 @@ def _pose(scan: Any) -> tuple[np.ndarray, np.ndarray]:
     quaternion = numbers("rotation", "xyzw")
     rotation = Rotation.from_quat(quaternion).as_matrix() if quaternion.any() else np.eye(3)
     return rotation, numbers("translation", "xyz")
+
+
+def _read_ptx(request: ReadRequest) -> Table:
+    """Scans one after another, each a header with a pose and then a grid of returns."""
+    scans: list[dict[str, np.ndarray]] = []
+    empty, total = 0, 0
+    with records.open_text(request.path, request.progress) as text:
+        while first := text.words():
+            size = first + text.words()
+            if len(size) != 2 or not all(word.isdecimal() for word in size):
+                raise damaged(f"scan {len(scans) + 1} does not begin with its columns and rows")
+            text.rows(4, 3)  # the scanner's position and axes, which the matrix repeats
+            pose = text.rows(4, 4)
+            count = int(size[0]) * int(size[1])
+            if not count:
+                continue
+            rows = _read_returns(text, count)
+
+            returns = rows[rows[:, :3].any(axis=1)]
+            empty, total = empty + count - len(returns), total + len(returns)
+            limits.require_point_count(total)
+            # The matrix acts on row vectors, so its last row is the translation.
+            returns[:, :3] = returns[:, :3] @ pose[:3, :3] + pose[3, :3]
+            scans.append(named(XYZ + PTX_EXTRAS[rows.shape[1]], returns))
+    notes = [f"Left out {counted(empty, 'empty return')}."] if empty else []
+    return Table(concatenate(scans), notes=notes)
+
+
+def _read_returns(text: records.TextRecords, count: int) -> np.ndarray:
+    """Some programs write no colour for an empty return, so short lines of zeros are padded."""
+    lines = text.lines
+    seen, width = [], 3
+    for line in lines:
+        seen.append(line)
+        width = len(line.split())
+        if len(seen) == count or not _is_empty(line):
+            break
+    width = width if width in PTX_EXTRAS else 7 if width > 7 else 3
+    padding = " 0" * width
+    text.lines = (
+        line + padding if line[0] == "0" and _is_empty(line) else line
+        for line in chain(seen, lines)
+    )
+    rows = text.rows(count, width, allow_more=True)
+    text.lines = lines
+    return rows
+
+
+def _is_empty(line: str) -> bool:
+    words = line.split()
+    return len(words) >= 3 and not "".join(words[:3]).strip("0.-")
+
+
+E57 = Format("E57 scan", ".e57", _read_e57, signature=rb"ASTM-E57")
+PTX = Format("PTX scan", ".ptx", _read_ptx)

@@ -1,9 +1,11 @@
-"""The vertices of a PLY file.
+"""PLY: its vertices are read, and meshes are written.
 
 The permissively licensed libraries round coordinates to float32 or stumble on elements that
 they do not know, and the vertices alone are little to parse.
 """
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import BinaryIO
 
@@ -11,8 +13,9 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, Progress, damaged
-from meshfree_gui.io.readers import records
-from meshfree_gui.io.table import XYZ, Request, Table, named, unique_names
+from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats.format import AttributedMesh, Format, Notes, ReadRequest
+from meshfree_gui.io.table import COLOURS, XYZ, Table, named, unique_names
 
 TYPES = {
     "char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4",
@@ -48,7 +51,7 @@ class Element:
         return any(p.length_kind is not None for p in self.properties)
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     with request.path.open("rb") as stream:
         encoding, elements = _read_header(stream)
         vertex = next((e for e in elements if e.name in ("vertex", "vertices")), None)
@@ -132,3 +135,46 @@ def _read_binary(stream: BinaryIO, element: Element, progress: Progress) -> dict
             else:
                 stream.seek(abs(int(np.frombuffer(raw, kind)[0])) * item.kind.itemsize, 1)
     return records.native_columns(np.frombuffer(scalars, element.scalars)) if scalars else {}
+
+
+def _write(stream: BinaryIO, mesh: AttributedMesh, progress: Progress) -> Notes:
+    """Binary, in double precision."""
+    properties = named(XYZ, mesh.vertices)
+    if mesh.colours is not None:
+        properties |= named(COLOURS, mesh.colours)
+    for name, values in mesh.attributes.items():
+        properties[identifier(name, taken=[*properties, *COLOURS])] = values
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"element vertex {len(mesh.vertices)}",
+        *(f"property {'uchar' if name in COLOURS else 'double'} {name}" for name in properties),
+        f"element face {len(mesh.faces)}",
+        "property list uchar int vertex_indices",
+        "end_header\n",
+    ]
+    stream.write("\n".join(header).encode("ascii"))
+
+    layout = [(name, "u1" if name in COLOURS else "<f8") for name in properties]
+    vertices = np.empty(len(mesh.vertices), layout)
+    for name, values in properties.items():
+        vertices[name] = values
+    stream.write(vertices.data)
+    progress(0.5)
+
+    faces = np.empty(len(mesh.faces), [("count", "u1"), ("corners", "<i4", 3)])
+    faces["count"], faces["corners"] = 3, mesh.faces
+    stream.write(faces.data)
+    return ()
+
+
+def identifier(name: str, taken: Iterable[str]) -> str:
+    """`name` as one ASCII word that differs, in any letter case, from those taken."""
+    word = re.sub(r"\W+", "_", name, flags=re.ASCII).strip("_") or "value"
+    used = {other.lower() for other in taken}
+    while word.lower() in used:
+        word += "_"
+    return word
+
+
+PLY = Format("PLY", ".ply", _read, write_mesh=_write, signature=rb"(?i)ply[ \t]*[\r\n]")

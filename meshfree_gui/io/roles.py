@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.guessing import names as naming
 from meshfree_gui.io.table import Table
-from meshfree_gui.io.text.numbers import is_missing, is_number
+from meshfree_gui.io.text import names as naming
+from meshfree_gui.io.text.cells import is_missing, is_number
 
 SAMPLE_ROWS = 5_000
 

@@ -1,4 +1,4 @@
-"""Runs of numbers in formats whose header says how many follow."""
+"""Runs of numbers, as text or binary, in formats whose header says how many follow."""
 
 import io
 import os
@@ -18,6 +18,8 @@ from meshfree_gui.io.text.decoding import BYTE_ORDER_MARKS
 LINES_PER_BATCH = 10_000
 CHARACTERS_PER_BATCH = 500_000
 BYTES_PER_BATCH = 16_000_000
+NUMBERS_PER_BATCH = 30_000
+LEADING_COMMENTS = rb"(?:\s*#[^\r\n]*+)*+\s*"
 
 
 def remaining_bytes(stream: BinaryIO) -> int:
@@ -157,3 +159,15 @@ def _number(word: str) -> float:
 
 def _without_comment(line: str) -> str:
     return line if ".#" in line and not line.startswith("#") else line.partition("#")[0]
+
+
+def write_rows(
+    stream: BinaryIO, line: str, rows: np.ndarray, progress: Progress, missing: str = "nan"
+) -> None:
+    """Write each row by the %-template `line`. %r is exact, and no locale affects it."""
+    step = max(1, NUMBERS_PER_BATCH // max(1, rows.shape[1]))
+    for start in range(0, len(rows), step):
+        progress(start / len(rows))
+        block = rows[start : start + step]
+        text = (line * len(block)) % tuple(block.ravel().tolist())
+        stream.write(text.replace("nan", missing).encode("ascii"))

@@ -12,15 +12,16 @@ from typing import Any
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, part_of
-from meshfree_gui.io.guessing.names import horizontal_pair
-from meshfree_gui.io.readers import text
-from meshfree_gui.io.table import Request, Table
-from meshfree_gui.io.text.numbers import AMBIGUOUS
+from meshfree_gui.io.formats.delimited import read_stream
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import Table
+from meshfree_gui.io.text.cells import AMBIGUOUS
+from meshfree_gui.io.text.names import horizontal_pair
 
 PREVIEW_ROWS = 2_000
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     with _open(request.path) as book:
         names = book.sheet_names
         if request.options.sheet is not None:
@@ -44,7 +45,7 @@ def read(request: Request) -> Table:
     return tables[name]
 
 
-def sheet_names(path: Path) -> tuple[str, ...]:
+def _list_sheets(path: Path) -> tuple[str, ...]:
     with _open(path) as book:
         return tuple(book.sheet_names)
 
@@ -87,7 +88,7 @@ def _resolve(names: list[str], wanted: str) -> str:
     raise FileError(f"There is no sheet “{wanted}”.", f"Choose one of {', '.join(names)}.")
 
 
-def _read_sheet(book: Any, name: str, request: Request) -> Table:
+def _read_sheet(book: Any, name: str, request: ReadRequest) -> Table:
     sheet = book.get_sheet_by_name(name)
     if sheet.start is None:
         raise FileError(f"Sheet “{name}” is empty.", "Choose a sheet with a table of points.")
@@ -99,7 +100,7 @@ def _read_sheet(book: Any, name: str, request: Request) -> Table:
         content.write(("\t".join(map(_cell_text, row)) + "\n").encode())
     options = replace(request.options, separator="\t", encoding="utf-8", decimal=None)
     progress = part_of(request.progress, 0.8, 1)
-    return text.read_stream(content, replace(request, options=options, progress=progress))
+    return read_stream(content, replace(request, options=options, progress=progress))
 
 
 def _cell_text(cell: object) -> str:
@@ -108,3 +109,13 @@ def _cell_text(cell: object) -> str:
         # A true number must never be taken for one with a thousands mark.
         return number + "0" if AMBIGUOUS.fullmatch(number) else number
     return " ".join(str(cell).replace('"', "″").split())
+
+
+WORKBOOK = Format(
+    "Workbook",
+    ".xlsx .xlsm .xlsb .xls .ods",
+    _read,
+    list_sheets=_list_sheets,
+    containers=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
+    is_table=True,
+)

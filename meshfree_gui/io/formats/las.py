@@ -11,7 +11,8 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, Progress, damaged
-from meshfree_gui.io.table import COLOURS, XYZ, Request, Table, concatenate
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import COLOURS, XYZ, Table, concatenate
 
 POINTS_PER_CHUNK = 50_000
 GROUND = 2
@@ -43,7 +44,7 @@ MODEL_TYPE, GEOGRAPHIC_CODE, PROJECTED_CODE = 1024, 2048, 3072
 MODEL_PROJECTED, USER_DEFINED = 1, 32767
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     wanted = request.options.classes
     parts, present, total = [], Counter[int](), 0
     with _open(request.path) as reader:
@@ -78,7 +79,7 @@ def read(request: Request) -> Table:
     return table
 
 
-def count_classes(path: Path, progress: Progress) -> tuple[tuple[int, str, int], ...]:
+def _count_classes(path: Path, progress: Progress) -> tuple[tuple[int, str, int], ...]:
     with _open(path) as reader:
         tallies = [_tally(np.asarray(c.classification)) for c in _chunks(reader, progress)]
     present = sum(tallies, Counter[int]())
@@ -163,3 +164,13 @@ def _crs(header: Any) -> str | None:
     is_projected = PROJECTED_CODE in keys or keys.get(MODEL_TYPE) == MODEL_PROJECTED
     code = keys.get(PROJECTED_CODE if is_projected else GEOGRAPHIC_CODE, 0)
     return f"EPSG:{code}" if 1024 <= code < USER_DEFINED else None
+
+
+LAS = Format(
+    "LAS lidar",
+    ".las .laz",
+    _read,
+    count_classes=_count_classes,
+    signature=rb"LASF",
+    may_end_in_text=False,
+)

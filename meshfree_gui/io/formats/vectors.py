@@ -1,22 +1,17 @@
-"""Contour lines, for CAD and GIS programs."""
+"""Lines for CAD and GIS programs: DXF and GeoJSON."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from meshfree_gui.io.atomic import atomic_path
-from meshfree_gui.io.crs import parse_crs
-from meshfree_gui.io.errors import FileError, Progress, explained
-from meshfree_gui.io.writers.common import Writer, titles, write_rows, writer_for
-
-Lines = Sequence[tuple[float, np.ndarray]]
-Notes = tuple[str, ...]
+from meshfree_gui.io.cloud import parse_crs
+from meshfree_gui.io.errors import Progress
+from meshfree_gui.io.formats.format import ContourLines, Format, Notes
+from meshfree_gui.io.formats.records import write_rows
 
 
-def _write_dxf(stream: BinaryIO, lines: Lines, crs: str | None, progress: Progress) -> Notes:
+def _write_dxf(stream: BinaryIO, lines: ContourLines, crs: str | None, progress: Progress) -> Notes:
     """Release 12, which every CAD program reads: 3-D polylines at their levels."""
     stream.write(b"0\nSECTION\n2\nHEADER\n9\n$ACADVER\n1\nAC1009\n0\nENDSEC\n")
     stream.write(b"0\nSECTION\n2\nENTITIES\n")
@@ -34,7 +29,9 @@ def _write_dxf(stream: BinaryIO, lines: Lines, crs: str | None, progress: Progre
     return ()
 
 
-def _write_geojson(stream: BinaryIO, lines: Lines, crs: str | None, progress: Progress) -> Notes:
+def _write_geojson(
+    stream: BinaryIO, lines: ContourLines, crs: str | None, progress: Progress
+) -> Notes:
     """In the data's own coordinates, with the `crs` member that GDAL and QGIS honour."""
     stream.write(b'{"type": "FeatureCollection",\n')
     system, notes = parse_crs(crs)
@@ -56,23 +53,5 @@ def _write_geojson(stream: BinaryIO, lines: Lines, crs: str | None, progress: Pr
     return notes
 
 
-WRITERS: Mapping[str, Writer[Callable[[BinaryIO, Lines, str | None, Progress], Notes]]] = {
-    ".dxf": Writer("DXF", _write_dxf),
-    ".geojson": Writer("GeoJSON", _write_geojson),
-}
-CONTOUR_FORMATS = titles(WRITERS)
-
-
-def write_contours(
-    path: str | Path, lines: Lines, crs: str | None = None, progress: Progress | None = None
-) -> Notes:
-    """Write (level, (n, 2) points) lines. A line is closed if it ends where it began."""
-    path = Path(path)
-    with explained(path, "written", progress) as report:
-        write = writer_for(path, WRITERS, "contours")
-        lines = [(float(z), np.asarray(xy, dtype=np.float64)) for z, xy in lines if len(xy) > 1]
-        if not all(xy.shape[1:] == (2,) and np.isfinite(xy + z).all() for z, xy in lines):
-            raise FileError("A contour is not a line of finite x and y.", "Split it at its gaps.")
-        with atomic_path(path) as temporary, temporary.open("wb") as stream:
-            notes = write(stream, lines, crs, report)
-    return notes if lines else (*notes, "There are no contours at these levels.")
+DXF = Format("DXF", ".dxf", write_contours=_write_dxf)
+GEOJSON = Format("GeoJSON", ".geojson", write_contours=_write_geojson)

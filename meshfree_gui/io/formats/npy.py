@@ -4,10 +4,11 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, damaged
-from meshfree_gui.io.table import Request, Table, named, unique_names
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import Table, named, unique_names
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     try:
         # Mapped, so that the header's claim is checked before anything is allocated.
         array = np.load(request.path, mmap_mode="r", allow_pickle=False)
@@ -57,3 +58,6 @@ def _unnamed_table(array: np.ndarray) -> Table:
 
 def _not_numbers() -> FileError:
     return FileError("The array does not hold real numbers.", "Save it as an array of floats.")
+
+
+NPY = Format("NumPy array", ".npy", _read, signature=rb"\x93NUMPY", is_table=True)

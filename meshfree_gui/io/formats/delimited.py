@@ -7,18 +7,18 @@ from typing import BinaryIO
 
 import numpy as np
 
-from meshfree_gui.io.table import Request, Table, counted
+from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.table import Table, counted
 from meshfree_gui.io.text import decoding
+from meshfree_gui.io.text.decoding import CUT_SHORT, ends_mid_number
 from meshfree_gui.io.text.layout import find_layout
-from meshfree_gui.io.text.regular import parse_ahead
-from meshfree_gui.io.text.rows import RowCollector
-from meshfree_gui.io.text.truncation import CUT_SHORT, ends_mid_number
+from meshfree_gui.io.text.rows import RowCollector, parse_ahead
 
 SAMPLE_BYTES = 300_000
 SAMPLE_LINES = 3_000
 
 
-def read(request: Request) -> Table:
+def _read(request: ReadRequest) -> Table:
     with request.path.open("rb") as stream:
         table = read_stream(stream, request)
     if ends_mid_number(request.path):
@@ -26,7 +26,7 @@ def read(request: Request) -> Table:
     return table
 
 
-def read_stream(source: BinaryIO, request: Request) -> Table:
+def read_stream(source: BinaryIO, request: ReadRequest) -> Table:
     size = max(source.seek(0, io.SEEK_END), 1)
     source.seek(0)
     stream = decoding.unpacked(source)
@@ -114,3 +114,11 @@ def _drop_numeric_heading(table: Table) -> None:
 
 def _filled_columns(table: Table) -> list[np.ndarray]:
     return [column for column in table.columns.values() if not np.isnan(column[0])]
+
+
+TEXT = Format(
+    "Text table",
+    ".csv .tsv .txt .xyz .xyzn .xyzrgb .pts .pwn .dat .asc .gslib .gz .bz2 .xz",
+    _read,
+    is_table=True,
+)

@@ -1,0 +1,271 @@
+"""Regular grids of heights: GeoTIFF, ESRI ASCII and Surfer. Each cell is read as a point."""
+
+import struct
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from meshfree_gui.io import limits
+from meshfree_gui.io.atomic import atomic_path
+from meshfree_gui.io.errors import FileError, Progress, damaged
+from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats.format import Format, Notes, Raster, ReadRequest
+from meshfree_gui.io.guesses import blank_marks
+from meshfree_gui.io.table import Table, concatenate, counted
+
+CELLS_PER_READ = 2_000_000
+
+CELLS_PER_WRITE = 1_000_000
+
+ESRI_KEYWORDS = {"ncols", "nrows", "cellsize", "dx", "dy", "nodata_value", "nodata"}
+ESRI_KEYWORDS |= {f"{axis}ll{place}" for axis in "xy" for place in ("corner", "center", "centre")}
+
+# Just under Surfer's 1.70141e38, which programs round in different ways.
+SURFER_BLANK = 1.7014e38
+
+Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def _read_geotiff(request: ReadRequest) -> Table:
+    import rasterio
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            # An absolute path, so that no file name is mistaken for an address.
+            source = rasterio.open(request.path.resolve(), driver="GTiff")
+        with source:
+            limits.require_grid_size(source.width, source.height)
+            limits.require_grid_size(*source.block_shapes[0])
+            if source.dtypes[0].startswith("complex"):
+                raise FileError("The cells hold complex numbers.", "Export one real band.")
+            parts, total = [], 0
+            step = max(1, CELLS_PER_READ // source.width)
+            for top in range(0, source.height, step):
+                request.progress(top / source.height)
+                window = ((top, min(top + step, source.height)), (0, source.width))
+                strip = source.read(1, window=window, masked=True)
+                rows, columns = np.nonzero(~np.ma.getmaskarray(strip) & np.isfinite(strip.data))
+                total += len(rows)
+                limits.require_point_count(total)
+                z = strip.data[rows, columns]
+                if (source.scales[0], source.offsets[0]) != (1, 0):
+                    z = z.astype(np.float64) * source.scales[0] + source.offsets[0]
+                # A picture's rows run downwards, and would otherwise be seen in a mirror.
+                a, b, c, d, e, f = source.transform[:6]
+                if source.transform.is_identity:
+                    e, f = -1, source.height
+                across, down = columns + 0.5, rows + (top + 0.5)
+                parts.append(
+                    {"x": a * across + b * down + c, "y": d * across + e * down + f, "z": z}
+                )
+
+            cells = source.width * source.height
+            table = _grid_table(concatenate(parts), cells, source.nodata is not None, request)
+            if source.crs:
+                code = source.crs.to_authority(confidence_threshold=100)
+                table.crs = ":".join(code) if code else source.crs.to_wkt()
+            if source.transform.is_identity:
+                table.doubt("The file gives no position, so x and y count its cells.")
+            if source.count > 1:
+                table.doubt(f"The first of {source.count} bands is taken as the height.")
+    except rasterio.errors.RasterioError as error:
+        raise damaged("its TIFF structure or compressed cells cannot be decoded") from error
+    return table
+
+
+def _write_geotiff(path: Path, raster: Raster, progress: Progress) -> Notes:
+    from rasterio import Affine, MemoryFile
+
+    rows, columns = raster.heights.shape
+    north = raster.south + rows * raster.dy
+    # Built in memory, because GDAL can lose the error of a full disk when it closes a file.
+    with MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff",
+            width=columns,
+            height=rows,
+            count=1,
+            dtype="float64",
+            nodata=np.nan,
+            crs=raster.crs,
+            transform=Affine(raster.dx, 0, raster.west, 0, -raster.dy, north),
+            compress="deflate",
+            bigtiff="if_safer",
+        ) as image:
+            step = max(1, CELLS_PER_WRITE // columns)
+            for top in range(0, rows, step):
+                progress(top / rows)
+                strip = raster.heights[top : top + step]
+                image.write(strip, 1, window=((top, top + len(strip)), (0, columns)))
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(memory.getbuffer())
+    return ()
+
+
+def _read_esri(request: ReadRequest) -> Table:
+    """GDAL would read a damaged number as 0, so the text is parsed here."""
+    header = {}
+    with records.open_text(request.path, request.progress) as text:
+        while len(words := next(text.lines, "").replace(",", ".").split()) > 1:
+            if words[0].lower() not in ESRI_KEYWORDS:
+                break
+            header[words[0].lower()] = records.parse_rows([words[1]], 1).item()
+        columns, rows = int(_required(header, "ncols")), int(_required(header, "nrows"))
+        limits.require_grid_size(columns, rows)
+        heights = text.numbers(columns * rows, words).reshape(rows, columns)
+
+    mark = header.get("nodata_value", header.get("nodata"))
+    if mark is not None:
+        # A mark such as −3.4028235e38 is often printed to different lengths in header and cells.
+        heights[np.isclose(heights, mark, rtol=1e-5 if abs(mark) > 1e20 else 1e-9, atol=0)] = np.nan
+    x, y = _centres(header, "x", columns), _centres(header, "y", rows)[::-1]
+    table = _grid_table(_grid_points(heights, x, y), heights.size, mark is not None, request)
+    sidecar = request.path.with_suffix(".prj")
+    if sidecar.is_file() and sidecar.stat().st_size < 100_000:
+        wkt = sidecar.read_text(encoding="utf-8-sig", errors="replace").strip()
+        table.crs = wkt if "[" in wkt else None
+    return table
+
+
+def _required(header: dict[str, float], *keywords: str) -> float:
+    for keyword in keywords:
+        if np.isfinite(header.get(keyword, np.nan)):
+            return header[keyword]
+    raise damaged(f"its header gives no {keywords[0]}")
+
+
+def _centres(header: dict[str, float], axis: str, count: int) -> np.ndarray:
+    size = _required(header, "cellsize", f"d{axis}")
+    if size <= 0:
+        raise damaged(f"its cells have a size of {size:g}")
+    corner = f"{axis}llcorner"
+    start = _required(header, corner, f"{axis}llcenter", f"{axis}llcentre")
+    return start + size * (np.arange(count) + (0.5 if corner in header else 0))
+
+
+def _write_esri(path: Path, raster: Raster, progress: Progress) -> Notes:
+    rows, columns = raster.heights.shape
+    mark = -9999
+    while np.fmin.reduce(raster.heights, axis=None) <= mark + 1:
+        mark = 10 * mark - 9
+    is_square = abs(raster.dx - raster.dy) * rows <= 1e-4 * raster.dx
+    cell = {"cellsize": raster.dx} if is_square else {"dx": raster.dx, "dy": raster.dy}
+    header = {"ncols": columns, "nrows": rows, "xllcorner": raster.west, "yllcorner": raster.south}
+    header |= cell | {"NODATA_value": mark}
+    with atomic_path(path) as temporary:
+        with temporary.open("wb") as stream:
+            stream.write("".join(f"{key} {value!r}\n" for key, value in header.items()).encode())
+            line = " ".join(["%.15g"] * columns) + "\n"
+            records.write_rows(stream, line, raster.heights, progress, missing=str(mark))
+        if raster.crs is not None:
+            with atomic_path(path.with_suffix(".prj")) as sidecar:
+                sidecar.write_text(raster.crs.to_wkt(version="WKT1_ESRI"), encoding="utf-8")
+    if is_square:
+        return ()
+    return ("The cells are not square, which QGIS reads and ArcGIS does not. GeoTIFF suits both.",)
+
+
+def _read_surfer(request: ReadRequest) -> Table:
+    """Text (DSAA), version 6 (DSBB) or version 7 (DSRB). Rows run south to north."""
+    with request.path.open("rb") as stream:
+        read_binary = {b"DSBB": _read_surfer_6, b"DSRB": _read_surfer_7}.get(stream.read(4))
+        heights, x, y = (
+            read_binary(stream, request.progress) if read_binary else _read_surfer_text(request)
+        )
+    heights[heights >= SURFER_BLANK] = np.nan
+    return _grid_table(_grid_points(heights, x, y), heights.size, True, request)
+
+
+def _read_surfer_text(request: ReadRequest) -> Nodes:
+    with records.open_text(request.path, request.progress) as text:
+        words: list[str] = []
+        while len(words) < 9 and (more := text.words()):
+            words += more
+        columns, rows, *bounds = records.parse_rows([" ".join(words[1:9])], 8)[0]
+        shape = int(rows), int(columns)
+        limits.require_grid_size(*shape[::-1])
+        heights = text.numbers(shape[0] * shape[1], words[9:])
+    return _between(heights.reshape(shape), *bounds[:4])
+
+
+def _read_surfer_6(stream: BinaryIO, progress: Progress) -> Nodes:
+    columns, rows, *bounds = _unpack(stream, "<2h6d")
+    return _between(_read_heights(stream, "<f4", columns, rows, progress), *bounds[:4])
+
+
+def _read_surfer_7(stream: BinaryIO, progress: Progress) -> Nodes:
+    stream.seek(0)
+    _seek_section(stream, b"GRID")
+    rows, columns, west, south, dx, dy, _, _, _, blank = _unpack(stream, "<2i8d")
+    _seek_section(stream, b"DATA")
+    heights = _read_heights(stream, "<f8", columns, rows, progress)
+    heights[heights == blank] = np.nan
+    return heights, west + dx * np.arange(columns), south + dy * np.arange(rows)
+
+
+def _seek_section(stream: BinaryIO, tag: bytes) -> None:
+    for _ in range(100):
+        found, length = _unpack(stream, "<4sI")
+        if found == tag:
+            return
+        stream.seek(length, 1)
+    raise damaged(f"it has no {tag.decode()} section")
+
+
+def _unpack(stream: BinaryIO, layout: str) -> tuple:
+    data = stream.read(struct.calcsize(layout))
+    if len(data) < struct.calcsize(layout):
+        raise damaged("it ends within its header")
+    return struct.unpack(layout, data)
+
+
+def _read_heights(
+    stream: BinaryIO, kind: str, columns: int, rows: int, progress: Progress
+) -> np.ndarray:
+    limits.require_grid_size(columns, rows)
+    return records.read_binary(stream, np.dtype(kind), columns * rows, progress).reshape(rows, -1)
+
+
+def _between(heights: np.ndarray, west: float, east: float, south: float, north: float) -> Nodes:
+    rows, columns = heights.shape
+    return heights, np.linspace(west, east, columns), np.linspace(south, north, rows)
+
+
+def _grid_points(heights: np.ndarray, x: np.ndarray, y: np.ndarray) -> dict[str, np.ndarray]:
+    """The centres and heights of the cells that are not NaN. `y` has one value a row."""
+    rows, columns = np.nonzero(np.isfinite(heights))
+    return {"x": x[columns], "y": y[rows], "z": heights[rows, columns]}
+
+
+def _grid_table(
+    columns: dict[str, np.ndarray], cells: int, declares_no_data: bool, request: ReadRequest
+) -> Table:
+    """A grid's points as a table, without the marks that its header forgot to declare."""
+    table = Table(columns)
+    given: Sequence[float] | None = request.options.no_data
+    if given or (given is None and not declares_no_data):
+        blank_marks(table, ["z"], given)
+    if empty := cells - len(table):
+        table.notes.append(f"Left out {counted(empty, 'cell')} with no data.")
+    return table
+
+
+GEOTIFF = Format(
+    "GeoTIFF",
+    ".tif .tiff",
+    _read_geotiff,
+    write_grid=_write_geotiff,
+    signature=rb"II[*+]\x00|MM\x00[*+]",
+)
+ESRI = Format(
+    "ESRI ASCII grid",
+    ".asc",
+    _read_esri,
+    write_grid=_write_esri,
+    signature=rb"(?im)(.*[\r\n]+){0,5}?\s*n(cols|rows)\s+\d",
+)
+SURFER = Format("Surfer grid", ".grd", _read_surfer, signature=rb"DSAA\s|DSBB|DSRB")

@@ -1,1 +1,0 @@
-"""Exports. Each kind has a registry of formats, chosen by the file's extension."""
