@@ -218,3 +218,84 @@ def test_an_array_of_objects_is_not_unpickled(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}, {}]))
     with pytest.raises(FileError, match="real numbers"):
         read_cloud(tmp_path / "a.npy")
+
+
+# Counterparts of the published files in test_real_files.py, which need the shared folder.
+UP, GREEN = [[0, 0, 1]] * 2, [[10, 200, 30]] * 2
+PCD_HEADER = "VERSION .5\nFIELDS x y z normal_x normal_y normal_z\nWIDTH 2\nHEIGHT 1\nPOINTS 2\n"
+PLY_HEADER = "ply\nformat ascii 1.0\nobj_info is_mesh 0\nelement vertex 2\n"
+PLY_HEADER += "".join(f"property float {axis}\n" for axis in "xyz")
+RANGE_GRID = "element range_grid 3\nproperty list uchar int vertex_indices\nend_header\n"
+FACET = "facet normal 0 0 1\r\nouter loop\r\n" + "vertex {0}\r\n" * 3 + "endloop\r\nendfacet\r\n"
+SOLID = f"solid part\r\n{FACET}endsolid part\r\n"
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "normals", "colours"),
+    [
+        ("a.off", "NOFF\n# two\n2 0 0\n1.5 2 3 0 0 1\n4 5 6 0 0 1 # last\n", UP, None),
+        ("a.pcd", f"{PCD_HEADER}DATA ascii\n1.5 2 3 0 0 1\n4 5 6 0 0 1\n", UP, None),
+        ("a.ply", f"{PLY_HEADER}{RANGE_GRID}1.5 2 3\n4 5 6\n0\n1 0\n1 1\n", None, None),
+        ("a.STL", SOLID.format("1.5 2 3") + SOLID.format("4 5 6"), None, None),
+        (
+            "a.obj",
+            "mtllib no\nv 1.5 2 3\nv 4 5 6\nvt 0 0\nvn 0 0 1\nf 1/1/1 2/1/1\n",
+            UP,
+            None,
+        ),
+        ("a.pts", "2\n1.5 2 3 -90 10 200 30\n4 5 6 -80 10 200 30\n", None, GREEN),
+        ("a.txt", "//X Y Z Nx Ny Nz\n1.5 2 3 0 0 1\n4 5 6 0 0 1\n", UP, None),
+        ("a.csv", "station,x,y,z,soil\n0F2,1.5,2,3,NA\n11R,4,5,6,7\n", None, None),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 6 else "",
+)
+def test_the_dialects_of_other_programs(saved, name, content, normals, colours):
+    cloud = read_cloud(saved(content, name))
+    assert cloud.points.tolist() == [[1.5, 2, 3], [4, 5, 6]]
+    assert np.array_equal(cloud.normals, normals)
+    assert np.array_equal(cloud.colours, colours)
+
+
+def test_a_format_of_text_without_its_last_line_break_says_so(saved):
+    assert "without a line break" in read_cloud(saved("OFF 1 0 0\n1.5 2.5 3.25", "a.off")).notes[0]
+
+
+@pytest.mark.parametrize("name", ["a.las", "a.laz"])
+def test_las_14_gives_its_extra_bytes_and_the_crs_after_its_points(tmp_path, name):
+    data, wkt = laspy.create(point_format=6), rasterio.CRS.from_epsg(32617).to_wkt()
+    data.add_extra_dim(laspy.ExtraBytesParams("depth", "f8"))
+    data.x, data.y, data.z, data.depth = np.arange(8.0).reshape(4, 2)
+    data.evlrs = laspy.vlrs.vlrlist.VLRList([laspy.vlrs.known.WktCoordinateSystemVlr(wkt)])
+    data.write(tmp_path / name)
+    cloud = read_cloud(tmp_path / name)
+    assert (cloud.points.tolist(), cloud.crs) == ([[0, 2, 4], [1, 3, 5]], wkt)
+    assert cloud.columns["depth"].tolist() == [6, 7]
+
+
+def test_e57_of_scaled_spherical_points_with_normals_colours_and_no_pose(tmp_path):
+    from pye57 import libe57
+
+    fields = {"sphericalRange": 2, "sphericalAzimuth": np.pi / 2, "sphericalElevation": np.pi / 6}
+    fields |= {"nor:normalX": 0, "nor:normalY": 0, "nor:normalZ": 1}
+    fields |= {"colorRed": 10, "colorGreen": 200, "colorBlue": 30}
+    arrays = {name: np.array([value], float) for name, value in fields.items()}
+    image = libe57.ImageFile(str(tmp_path / "a.e57"), "w")
+    image.extensionsAdd("", libe57.E57_V1_0_URI)
+    image.extensionsAdd("nor", "http://www.libe57.org/E57_NOR_surface_normals.txt")
+    prototype, buffers = libe57.StructureNode(image), libe57.VectorSourceDestBuffer()
+    for name, array in arrays.items():
+        prototype.set(name, libe57.ScaledIntegerNode(image, 0, 0, 2**31 - 1, 1e-7, 0.0))
+        buffers.append(libe57.SourceDestBuffer(image, name, array, 1, True, True))
+    points = libe57.CompressedVectorNode(image, prototype, libe57.VectorNode(image, True))
+    scan, scans = libe57.StructureNode(image), libe57.VectorNode(image, True)
+    image.root().set("data3D", scans)
+    scan.set("points", points)
+    scans.append(scan)
+    writer = points.writer(buffers)
+    writer.write(1)
+    writer.close()
+    image.close()
+
+    cloud = read_cloud(tmp_path / "a.e57")
+    np.testing.assert_allclose(cloud.points, [[0, np.sqrt(3), 1]], atol=1e-6)
+    assert (cloud.normals.tolist(), cloud.colours.tolist()) == (UP[:1], GREEN[:1])
