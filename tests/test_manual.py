@@ -1,19 +1,29 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples give the results that its pages state. Its links lead somewhere."""
 
+import ast
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import meshio
+import numpy as np
 import pytest
+import rasterio
+import trimesh
+from numpy.testing import assert_allclose
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial.distance import cdist
 
-from meshfree_gui.cli import arguments, main
-from meshfree_gui.cli import commands as lesson
+import engine
+from engine import pde, surfaces
+from meshfree_gui.cli import main
 from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui import clouds
+from tests.meshfree_gui.parsers import command_names, parser_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,31 +48,175 @@ def folder(tmp_path, monkeypatch):
     assert main(["fit", "soil.csv", "-o", "survey.meshfree"]) == 0
 
 
+def run_examples(page):
+    """Gives `after(text)`: the names as the example with that text left them.
+
+    `block` is that example, and `last` the value of its last line.
+    """
+    names, states = {}, []
+    for block in [blocks(ROOT / "docs" / "python.md", "python")[0], *blocks(page, "python")]:
+        tree = ast.parse(block)
+        if isinstance(tree.body[-1], ast.Expr):
+            tree.body[-1] = ast.parse(f"last = {ast.unparse(tree.body[-1])}").body[0]
+        exec(ast.unparse(tree), names)
+        states.append(SimpleNamespace(**names, block=block))
+    return lambda text: next(state for state in states if text in state.block)
+
+
+def truth(x):
+    return np.sin(3 * x[:, 0]) * x[:, 1]
+
+
+def check_readme(after):
+    names = after("heights, errors")
+    assert (abs(names.heights - truth(names.x)) < 1e-3).all()
+    assert ((names.errors > 0) & (names.errors < 1e-2)).all()
+
+
+def check_python(after):
+    names = after("write_mesh(")
+    model, points, values, x = names.model, names.points, names.values, names.x
+    assert_allclose(model(x), truth(x), atol=1e-3)
+    assert_allclose(model.cardinal(x) @ values, model(x), atol=1e-6)
+    assert_allclose(engine.fit(points, values, **model.settings)(x), model(x), atol=1e-9)
+    assert np.array_equal(names.cloud.points, names.mesh.vertices)
+
+
+def check_methods(after):
+    names = after("slopes alone")
+    assert_allclose(names.model.gradient(names.points), names.slopes, atol=1e-3)
+    names = after("basis=corner")
+    in_span = names.corner(names.points) @ (1, 2, 3, 4)
+    again = engine.fit(names.points, in_span, **names.model.settings)
+    assert_allclose(again(names.x), names.corner(names.x) @ (1, 2, 3, 4))
+    names = after('method="triangles"')
+    assert_allclose(names.model(names.x), LinearNDInterpolator(names.points, names.values)(names.x))
+
+
+def check_pdes(after):
+    names = after("to seven places or better")
+    assert_allclose(names.solution([[0.5, 0.0]]), 1, atol=5e-8, rtol=0)
+    error = abs(names.mesh.vertices[:, 2] - names.truth(names.mesh.vertices)).max()
+    assert error / 30 < names.solution.expected_error() < 30 * error
+    assert_allclose(
+        pde.solve(names.problem, **names.solution.settings)(names.x),
+        names.truth(names.x),
+        atol=1e-6,
+    )
+    temperature = after("insulated top and bottom").temperature
+    assert_allclose(temperature([[0, 0.5], [2, 0.5]]), 0, atol=1e-3)
+    assert_allclose(temperature.gradient([[1, 0], [1, 1]])[:, 1], 0, atol=1e-3)
+    names = after("radius_factors=")
+    assert_allclose(
+        [names.kansa(names.x), names.varied(names.x)], [names.truth(names.x)] * 2, atol=1e-3
+    )
+    names = after("(cycles, levels)")
+    assert names.errors.shape == (30, 4)
+    assert names.errors[-1, -1] < names.errors[0, -1] / 2
+    assert names.coarse.error_history(names.cosines).flat[-1] == pytest.approx(names.errors[0, 1])
+
+
+def check_scans(after):
+    names = after("a ball stands in")
+    report = surfaces.mesh_report(names.mesh)
+    assert (report.watertight, report.genus) == (True, 0)
+    assert report.volume == pytest.approx(4 * np.pi / 3, rel=0.01)
+    assert len(names.small.faces) == pytest.approx(5000, abs=2)
+    assert_allclose(names.small_colours, 127 * (names.small.vertices + 1), atol=25)
+    names = after("plane_slice(")
+    assert_allclose(np.linalg.norm(names.shell.vertices, axis=1), 0.5, atol=0.03)
+    assert_allclose(names.cut.values, np.linalg.norm(names.cut.vertices, axis=1) - 0.5, atol=0.1)
+
+
+def check_analysis(after):
+    names = after("coalescence(")
+    assert str(names.limit.functionals[0]) == "f"
+    assert_allclose(names.nearly, names.exact, rtol=0.1)
+
+
+def check_diagnostics(after):
+    found = after("found.remedies").found
+    assert found.overshoot > 0
+    assert any("bounds" in remedy.settings for remedy in found.remedies)
+    curve = after("trade_off(").curve
+    errors, conditions = curve.errors[curve.sound], curve.conditions[curve.sound]
+    assert errors[-1] < errors[0]
+    assert (np.diff(conditions) > 0).all()
+
+
+def check_solvers(after):
+    names = after('solver="schwarz"')
+    assert names.model.convergence.converged
+    assert_allclose(names.model(names.points), names.values, atol=1e-6)
+    assert after("watch_convergence(").model.convergence is None
+    names = after("kernel_sum(")
+    exact = np.exp(-((cdist(names.x, names.points) / 0.1) ** 2)) @ names.values
+    assert_allclose(names.last, exact, atol=1e-10 * abs(names.values).sum(), rtol=0)
+
+
+def check_kernels(after):
+    names = after("eigenvalue_bound(")
+    phi, r = names.phi, names.r
+    assert_allclose(phi(r), (1 - r) ** 6 * (35 * r**2 + 18 * r + 3) / 3, atol=1e-14)
+    grid = 2 * names.separation * np.indices((8, 8)).reshape(2, -1).T
+    assert names.last is None or names.last < np.linalg.eigvalsh(phi(cdist(grid, grid)))[0]
+
+
+def check_gaps(after):
+    lake = after("level with its shore").lake
+    assert (lake.gap_depth([[0.1, 0.1], [0.9, 0.9]]) < 0).all()
+    assert lake.uncertainty([[0.5, 0.5]]) > lake.uncertainty([[0.1, 0.1]])
+
+
+def check_flat_limit(after):
+    names = after("radius=1e4")
+    assert names.last.startswith(re.search(r'# "(.*) \.\.\."', names.block)[1])
+    assert_allclose(names.model(names.x), truth(names.x), atol=1e-5)
+
+
+def check_automatic_fit(after):
+    names = after("blunders()")
+    assert_allclose(names.model(names.points[17:18]), names.values[17] - 1, atol=1e-4)
+
+
+def check_formats(after):
+    cloud = after("soil.csv").cloud
+    assert cloud.points.tolist() == [[0, 0, 1], [1, 0, 2], [1, 1, 4]]
+    assert cloud.skipped_rows == ((4, "zinc is a no-data mark"),)
+
+
+def check_projects(after):
+    assert after("np.load(").points.tolist() == [[0, 0, 5], [1, 0, 6], [0, 1, 7], [1, 1, 8]]
+
+
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::engine.FitWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_the_python_runs_with_no_warning(page, folder):
-    names = {}
-    exec(blocks(ROOT / "docs" / "python.md", "python")[0], names)
-    before = dict(names)
-    for block in blocks(page, "python"):
-        exec(block, names)
-    assert names.keys() > before.keys()
+def test_the_python_gives_what_its_page_states_with_no_warning(page, folder):
+    """A page with examples needs a function above, named after it."""
+    globals()[f"check_{page.stem.lower().replace('-', '_')}"](run_examples(page))
 
 
-def test_the_tutorials_fits_write_their_files(folder):
+@pytest.mark.slow
+def test_the_tutorial_ends_with_a_grid_and_printable_solids(folder):
     for words in commands(ROOT / "docs" / "tutorial.md"):
         if words[0] == "fit":
             assert main(words) == 0
-            assert Path(words[words.index("-o") + 1]).stat().st_size > 1000
+    with rasterio.open("ground.tif") as grid:
+        hills = np.loadtxt("hills.csv", delimiter=",", skiprows=1)
+        heights = np.ravel(list(grid.sample(hills[:, :2])))
+        assert grid.res == (5, 5)
+    assert_allclose(heights, hills[:, 2], atol=0.03 * np.ptp(hills[:, 2]))
+    assert (meshio.read("ground.ply").point_data["uncertainty"] > 0).all()
+    printable, relief = map(trimesh.load_mesh, ("printable.stl", "relief.stl"))
+    assert (printable.is_volume, relief.is_volume) == (True, True)
+    assert len(printable.faces) <= 2000
 
 
 def test_every_command_has_only_options_that_exist():
-    parsers = {"fit": arguments.fit_parser, "analyse": arguments.analyse_parser}
-    parsers |= {"info": arguments.info_parser, "compare": arguments.compare_parser}
-    parsers |= {"lesson": lesson.lesson_parser}
     for words in (words for page in PAGES for words in commands(page)):
-        parser = parsers[words.pop(0)] if words and words[0] in parsers else arguments.window_parser
-        assert parser().parse_known_args(words)[1] == []
+        command = [words.pop(0)] if words and words[0] in command_names() else []
+        assert parser_of(*command).parse_known_args(words)[1] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

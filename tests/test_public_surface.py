@@ -24,6 +24,7 @@ import engine
 from engine import analysis, pde, surfaces
 from meshfree_gui import io
 from meshfree_gui.cli import main
+from tests.meshfree_gui.parsers import command_names, parser_of
 
 RELEASES = sorted(Path(__file__).with_name("reference").glob("public-*.txt"))
 # Only the engine can make these, as their arguments are not public.
@@ -33,15 +34,6 @@ HEADER = """\
 # name              an attribute
 # name: a b c       a collection, or an option's choices
 # model[m]          what engine.fit returns for m, beyond the members of engine.Model"""
-
-
-def parser_of(*command):
-    with (
-        mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True) as print_help,
-        pytest.raises(SystemExit),
-    ):
-        main([*command, "--help"])
-    return print_help.call_args.args[0]
 
 
 def option(flag):
@@ -155,8 +147,7 @@ def python_surface(promised):
 
 
 def command_line_surface():
-    commands = re.findall(r"^  meshfree ([a-z]+) ", parser_of().format_help(), re.MULTILINE)
-    for command in [(), *((name,) for name in dict.fromkeys(commands))]:
+    for command in [(), *((name,) for name in command_names())]:
         for action in parser_of(*command)._actions:
             choices = list(action.choices or ())
             if "--output" in action.option_strings:
