@@ -1,0 +1,205 @@
+"""Every search for the sites near a place."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
+from engine.core.progress import aside, in_one_piece, in_parallel, unreported
+from engine.loops.gaps import find_closest
+from engine.loops.neighbours import WIDEST, choose_neighbours
+from engine.loops.ordering import farthest_first, nearest_below
+from engine.loops.tree import Tree, build_tree, nearest, pairs_within
+
+_STAGE = "Finding neighbours"
+_GRADING = 0.3
+
+
+class Pairs(NamedTuple):
+    """The sites near place i are sites[starts[i] : starts[i + 1]], as in a sparse matrix."""
+
+    starts: Indices
+    sites: Indices
+    squares: Floats  # of their distances
+
+
+class Graded(NamedTuple):
+    """The sites chosen for box i are sites[starts[i] : starts[i + 1]]."""
+
+    starts: Indices
+    sites: Indices
+    reaches: Floats  # from the middle of each box to the farthest of them
+    widened: int  # how many boxes needed more than were asked for
+
+
+class Index:
+    """Of (n, d) sites, with d up to 3. Every answer numbers them as they were given.
+
+    Two k-d trees serve it, each built when it is first needed. SciPy's gives sorted distances at
+    any rank. The engine's own is the one that compiled loops can walk, and is the quicker to build
+    and to ask for many neighbours. On a grid, where many sites are equally near, each search has
+    its own way of choosing among them, so to exchange one for another changes a fit. So does
+    `balanced`, which splits SciPy's tree at medians and is slower to build.
+    """
+
+    def __init__(self, sites: Floats, *, balanced: bool = False) -> None:
+        self.sites, self._balanced = sites, balanced
+
+    def __len__(self) -> int:
+        return len(self.sites)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """For compiled loops, which search as they go."""
+        return aside(lambda: build_tree(_in_space(self.sites)), len(self))
+
+    @cached_property
+    def _scipy(self) -> KDTree:
+        return aside(lambda: KDTree(self.sites, balanced_tree=self._balanced), len(self))
+
+    @property
+    def order(self) -> Indices:
+        """All the sites, with neighbours together. Searches in this order share their work."""
+        return self.tree.order
+
+    @property
+    def box(self) -> Floats:
+        """(2, d) the lowest and the highest corner."""
+        return self.tree.boxes[0].reshape(2, 3)[:, : self.sites.shape[1]]
+
+    def in_tree_order(self) -> tuple["Index", Indices]:
+        """An index of `sites[order]`, whose numbers are those that loops see, and that order."""
+        index = Index(self.tree.points[:, : self.sites.shape[1]])
+        index.tree = self.tree._replace(order=np.arange(len(self)))
+        return index, self.order
+
+    def nearest(
+        self,
+        x: Floats,
+        k: int | Sequence[int] | Indices = 1,
+        *,
+        max_distance: float = math.inf,
+        stage: str | None = None,
+    ) -> tuple[Floats, Indices]:
+        """The distances and the sites, as `KDTree.query` gives them: `k` is a count, or ranks.
+
+        With a `stage`, the work is spread over the cores and reported under that name.
+        """
+        tree = self._scipy
+        if stage is None:
+            return tree.query(x, k, distance_upper_bound=max_distance)
+        pieces = in_parallel(
+            stage, lambda rows: tree.query(x[rows], k, 0, 2, max_distance), len(x), 10_000
+        )
+        distances, sites = map(np.concatenate, zip(*pieces, strict=True))
+        return distances, sites
+
+    def neighbours(self, x: Floats, count: int) -> tuple[Indices, Floats]:
+        """Up to `count` nearest sites in no order, and the distance to the farthest of them."""
+        found, reaches = nearest(self.tree, _in_space(x), count)
+        return self.order[found], reaches
+
+    def ranked(self, x: Floats, count: int, below: Indices | None = None) -> Indices:
+        """(M, count) the nearest first, among the sites numbered `below` each limit, then −1."""
+        tree, x, sites = self.tree, _in_space(x), np.empty((len(x), count), np.int64)
+        limits = np.full(len(x), len(self)) if below is None else below
+
+        def find(rows: slice) -> None:
+            nearest_below(tree, x[rows], limits[rows], sites[rows])
+
+        in_parallel(_STAGE, find, len(x), 2048)
+        return sites
+
+    def closest(self, x: Floats, enough: float = 0.0) -> tuple[Indices, Floats]:
+        """The site nearest to each x, or any within `enough` of it, and its distance."""
+        tree, x = self.tree, _in_space(x)
+        sites, distances = np.empty(len(x), np.int64), np.empty(len(x))
+
+        def find(rows: slice) -> None:
+            find_closest(tree, x[rows], enough, sites[rows], distances[rows])
+
+        with unreported():
+            in_parallel(_STAGE, find, len(x), 8192)
+        return sites, distances
+
+    def around(self, place: Floats, count: int) -> Indices:
+        """The sites nearest to one place, in rising order. It builds no tree."""
+        if len(self) <= count:
+            return np.arange(len(self))
+        distances = np.linalg.norm(self.sites - place, axis=1)
+        return np.sort(np.argpartition(distances, count)[:count])
+
+    def within(self, x: Floats, radius: float, expected: float) -> Pairs:
+        """The sites less than `radius` from each x, of which about `expected` are typical."""
+        x, starts, room = _in_space(x), np.zeros(len(x) + 1, np.int64), -1
+        while starts[-1] > room:
+            room = max(starts[-1], int(1.5 * expected * len(x)))
+            found, squares = np.empty(room, np.int64), np.empty(room)
+            pairs_within(self.tree, x, radius, starts, found, squares)
+        return Pairs(starts, self.order[found[: starts[-1]]], squares[: starts[-1]])
+
+    def count_within(self, x: Floats, radius: float | Floats, *, closed: bool = False) -> Indices:
+        """A `closed` ball includes its edge, and may have its own radius for each x."""
+        if closed:
+            return self._scipy.query_ball_point(x, radius, return_length=True)
+        starts, no_room = np.zeros(len(x) + 1, np.int64), (np.empty(0, np.int64), np.empty(0))
+        pairs_within(self.tree, _in_space(x), float(radius), starts, *no_room)
+        return np.diff(starts)
+
+    def in_ball(self, place: Floats, radius: float) -> Indices:
+        """The sites no more than `radius` from one place."""
+        return np.array(self._scipy.query_ball_point(place, radius), np.int64)
+
+    def graded(
+        self,
+        boxes: Floats,
+        count: int,
+        powers: Indices,
+        anchors: Indices,
+        labels: Floats,
+        holes: Floats | None = None,
+        barred: Floats | None = None,
+    ) -> Graded:
+        """The sites in each of (M, 6) boxes, then others that thin out with distance, to `count`.
+
+        Where they do not determine the monomials of these `powers`, the search widens, and in the
+        end takes the `anchors`, which do. For cross-validation, a box with a hole leaves out the
+        sites that are so near it, and those whose label is its `barred` one.
+        """
+        tree, size = self.tree, len(boxes)
+        is_anchor = np.zeros(len(self), bool)
+        is_anchor[anchors] = True
+        in_tree = np.flatnonzero(is_anchor[tree.order])
+        radii = np.full(size, -1.0) if holes is None else holes
+        banned = np.full(size, np.nan) if barred is None else barred
+        counts, reaches = np.empty(size, np.int64), np.empty(size)
+
+        def find(rows: slice) -> tuple[Indices, int]:
+            sites = np.empty(len(boxes[rows]) * (WIDEST * count + len(in_tree)), np.int64)
+            place = (boxes[rows], radii[rows], labels, banned[rows])
+            rule = (count, _GRADING, powers, in_tree)
+            widened = choose_neighbours(tree, *place, *rule, sites, counts[rows], reaches[rows])
+            return sites[: counts[rows].sum()].copy(), widened
+
+        lists, widened = zip(*in_parallel(_STAGE, find, size, 16_384 // count), strict=True)
+        return Graded(np.r_[0, np.cumsum(counts)], np.concatenate(lists), reaches, sum(widened))
+
+    def farthest_first(self, count: int) -> tuple[Indices, Floats]:
+        """Sites from the outermost on, each the farthest from those before it, and those distances.
+
+        So any leading run of them is evenly spread, whatever the order and the axes of the data.
+        """
+        tree = self.tree
+        first = int(np.linalg.norm(tree.points - tree.points.mean(axis=0), axis=1).argmax())
+        chosen, gaps = np.empty(count, np.int64), np.empty(count)
+        in_one_piece("Thinning the points", lambda: farthest_first(tree, first, chosen, gaps))
+        return tree.order[chosen], gaps
+
+
+def _in_space(x: Floats) -> Floats:
+    """As the loops take points: in rows of three."""
+    return np.ascontiguousarray(x if x.shape[1] == 3 else np.pad(x, ((0, 0), (0, 3 - x.shape[1]))))
