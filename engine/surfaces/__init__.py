@@ -1,7 +1,8 @@
-"""Triangle meshes of fits: making them, measuring them, and preparing them for export."""
+"""Meshes and grids of fits: making them, measuring them, and preparing them for export."""
 
 from engine.surfaces.earthworks import Earthworks, Solid, earthworks, solid
 from engine.surfaces.footprints import FOOTPRINTS, Footprint, box_footprint, footprint
+from engine.surfaces.grids import Contours, Grid, contours, grid
 from engine.surfaces.isosurfaces import Slice, isosurface, plane_slice
 from engine.surfaces.meshing import Mesh, default_resolution, height_mesh, triangulate
 from engine.surfaces.recognition import SurfaceKind, surface_kind
@@ -10,8 +11,10 @@ from engine.surfaces.topology import MeshReport, mesh_report
 
 __all__ = [
     "FOOTPRINTS",
+    "Contours",
     "Earthworks",
     "Footprint",
+    "Grid",
     "Mesh",
     "MeshReport",
     "Simplified",
@@ -19,9 +22,11 @@ __all__ = [
     "Solid",
     "SurfaceKind",
     "box_footprint",
+    "contours",
     "default_resolution",
     "earthworks",
     "footprint",
+    "grid",
     "height_mesh",
     "isosurface",
     "mesh_report",

@@ -91,9 +91,14 @@ def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]
     return (nodes, faces) if used.all() else (nodes[used], (np.cumsum(used) - 1)[faces])
 
 
-def _grid_lines(footprint: Footprint, resolution: int) -> tuple[Floats, Floats]:
+def check_nodes(resolution: int) -> int:
     if not (resolution >= 2 and float(resolution).is_integer()):
         raise FitError(f"The resolution is {resolution}.", Remedy("Use a whole number from 2 up"))
+    return int(resolution)
+
+
+def _grid_lines(footprint: Footprint, resolution: int) -> tuple[Floats, Floats]:
+    resolution = check_nodes(resolution)
     low, high = footprint.bounds
     # A very thin side is probably in other units, and holds as much detail as the long one.
     shares = (high - low) / (high - low).max()
