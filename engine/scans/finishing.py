@@ -12,95 +12,14 @@ from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.progress import in_one_piece, report
 from engine.loops.cycles import find_loops, mark_edges
-from engine.loops.tree import nearest
 from engine.scans.moving import NEAR
 from engine.scans.sites import Scan
 from engine.scans.verdict import guess_note
 from engine.surfaces import topology
-from engine.surfaces.topology import averaging, find_twins, half_edges, marked
 
-_ROUNDS = 8
+_ROUNDS = 8  # of cutting handles
 # Whether a loop is an artefact, from the places along it and the mesh's normals there.
 Judge = Callable[[Floats, Floats], bool]
-
-
-def cut_handles(
-    vertices: Floats, faces: Indices, most_edges: int, is_false: Judge
-) -> tuple[Floats, Indices, int]:
-    """Cut along short loops that the judge rejects, and cap both sides. Also returns how many."""
-    total = 0
-    for done in range(_ROUNDS):
-        report("Checking the handles", done / _ROUNDS)
-        twins = find_twins(faces)
-        loops = _false_loops(vertices, faces, twins, most_edges, is_false)
-        if not loops:
-            break
-        vertices, faces = _cut(vertices, faces, twins, loops)
-        total += len(loops)
-    return vertices, faces, total
-
-
-def _false_loops(
-    vertices: Floats, faces: Indices, twins: Indices, most_edges: int, is_false: Judge
-) -> list[Indices]:
-    """Loops that do not touch, and that together leave the surface in as many pieces."""
-    tails, heads = half_edges(faces)
-    marks, leaving = np.zeros(len(tails), np.int64), np.full(len(vertices), -1)
-    mark_edges(tails, heads, twins, np.arange(len(vertices)), marks)
-    leaving[tails] = np.arange(len(tails))
-    leaving[tails[twins < 0]] = -1
-    seeds = np.unique(np.minimum(tails[marks != 0], heads[marks != 0]))
-    seeds = seeds[leaving[seeds] >= 0]
-    found = np.full((len(seeds), most_edges), -1)
-    find_loops(tails, heads, twins, marks, leaving, seeds, found)
-    found = found[found[:, 0] >= 0]
-
-    loops: list[Indices] = []
-    basis: list[int] = []
-    taken = np.zeros(len(vertices), bool)
-    for row in found[np.argsort((found >= 0).sum(axis=1), kind="stable")]:
-        loop = row[row >= 0]
-        mark = int(np.bitwise_xor.reduce(marks[loop]))
-        for known in basis:
-            mark = min(mark, mark ^ known)
-        if not mark or taken[tails[loop]].any():
-            continue
-        taken[tails[loop]] = True
-        start, end = vertices[tails[loop]], vertices[heads[loop]]
-        left, right = (vertices[faces[e // 3, (e + 2) % 3]] for e in (loop, twins[loop]))
-        if is_false(np.stack([start, end]), np.cross(end - start, left - right)):
-            loops.append(loop)
-            basis.append(mark)
-    return loops
-
-
-def _cut(
-    vertices: Floats, faces: Indices, twins: Indices, loops: list[Indices]
-) -> tuple[Floats, Indices]:
-    tails, heads = half_edges(faces)
-    corners, added, caps, count = tails.copy(), [], [], len(vertices)
-    for loop in loops:
-        copies = {vertex: count + k for k, vertex in enumerate(tails[loop])}
-        left, right, count = count + len(loop), count + len(loop) + 1, count + len(loop) + 2
-        middle = vertices[tails[loop]].mean(axis=0)
-        added += [vertices[tails[loop]], middle, middle]
-        for edge in loop:
-            tail, head = tails[edge], heads[edge]
-            caps += [(copies[head], copies[tail], left), (tail, head, right)]
-            while True:  # round the vertex, through the faces on the left of the loop
-                corners[edge] = copies[tail]
-                arriving = edge - edge % 3 + (edge + 2) % 3
-                if arriving in loop:
-                    break
-                edge = twins[arriving]
-    moved = np.r_[tails[np.concatenate(loops)], np.arange(len(vertices), count)]
-    vertices, faces = np.vstack([vertices, *added]), np.vstack([corners.reshape(-1, 3), caps])
-    around = faces[marked(moved, count)[faces].any(axis=1)]
-    mean = averaging(*half_edges(around), count)[moved]
-    for _ in range(3):  # draws the two caps apart
-        vertices[moved] = mean @ vertices
-    return vertices, faces
-
 
 # In spacings, or their squares.
 _BULGE, _CORE, _DEEP = 1.2, 2.3, 6.0  # gaps to the nearest site
@@ -171,7 +90,7 @@ def _is_closed(faces: Indices) -> bool:
 
 def _gaps(scan: Scan, x: Floats) -> tuple[Floats, Floats]:
     """The distance to the nearest site in its spacings, and that spacing."""
-    sites, distances = nearest(scan.tree, x, 1)
+    sites, distances = scan.index.neighbours(x, 1)
     spacings = scan.spacings[sites[:, 0]]
     return distances / spacings, spacings
 
@@ -237,7 +156,7 @@ def _up_to_the_rims(
     border = np.flatnonzero(reached(~far) & ~far)
     if not len(border):
         return far
-    offsets = scan.tree.points[nearest(scan.tree, vertices[border], 10)[0]] - vertices[border, None]
+    offsets = scan.sites[scan.index.neighbours(vertices[border], 10)[0]] - vertices[border, None]
     inward = offsets.mean(axis=1)
     inward /= np.linalg.norm(inward, axis=1, keepdims=True) + 1e-300
     margins = np.einsum("ijk,ik->ij", offsets, inward).min(axis=1)
@@ -270,9 +189,87 @@ def _faired(vertices: Floats, faces: Indices, free: Mask) -> Floats:
     return vertices
 
 
+def cut_handles(
+    vertices: Floats, faces: Indices, most_edges: int, is_false: Judge
+) -> tuple[Floats, Indices, int]:
+    """Cut along short loops that the judge rejects, and cap both sides. Also returns how many."""
+    total = 0
+    for done in range(_ROUNDS):
+        report("Checking the handles", done / _ROUNDS)
+        twins = topology.find_twins(faces)
+        loops = _false_loops(vertices, faces, twins, most_edges, is_false)
+        if not loops:
+            break
+        vertices, faces = _cut(vertices, faces, twins, loops)
+        total += len(loops)
+    return vertices, faces, total
+
+
 def _is_false(scan: Scan, ends: Floats, normals: Floats) -> bool:
     """Whether a loop is too short for the sites to show, or is not what their normals say."""
-    sites = nearest(scan.tree, ends.mean(axis=0), 1)[0][:, 0]
+    sites = scan.index.neighbours(ends.mean(axis=0), 1)[0][:, 0]
     length = (np.linalg.norm(ends[1] - ends[0], axis=1) / scan.spacings[sites]).sum()
     agreement = (normals * scan.normals[sites]).sum() / np.linalg.norm(normals, axis=1).sum()
     return bool(agreement < (0.9 if length < _SHORT_LOOP else 0.75) and length < _LONGEST_LOOP)
+
+
+def _false_loops(
+    vertices: Floats, faces: Indices, twins: Indices, most_edges: int, is_false: Judge
+) -> list[Indices]:
+    """Loops that do not touch, and that together leave the surface in as many pieces."""
+    tails, heads = topology.half_edges(faces)
+    marks, leaving = np.zeros(len(tails), np.int64), np.full(len(vertices), -1)
+    mark_edges(tails, heads, twins, np.arange(len(vertices)), marks)
+    leaving[tails] = np.arange(len(tails))
+    leaving[tails[twins < 0]] = -1
+    seeds = np.unique(np.minimum(tails[marks != 0], heads[marks != 0]))
+    seeds = seeds[leaving[seeds] >= 0]
+    found = np.full((len(seeds), most_edges), -1)
+    find_loops(tails, heads, twins, marks, leaving, seeds, found)
+    found = found[found[:, 0] >= 0]
+
+    loops: list[Indices] = []
+    basis: list[int] = []
+    taken = np.zeros(len(vertices), bool)
+    for row in found[np.argsort((found >= 0).sum(axis=1), kind="stable")]:
+        loop = row[row >= 0]
+        mark = int(np.bitwise_xor.reduce(marks[loop]))
+        for known in basis:
+            mark = min(mark, mark ^ known)
+        if not mark or taken[tails[loop]].any():
+            continue
+        taken[tails[loop]] = True
+        start, end = vertices[tails[loop]], vertices[heads[loop]]
+        left, right = (vertices[faces[e // 3, (e + 2) % 3]] for e in (loop, twins[loop]))
+        if is_false(np.stack([start, end]), np.cross(end - start, left - right)):
+            loops.append(loop)
+            basis.append(mark)
+    return loops
+
+
+def _cut(
+    vertices: Floats, faces: Indices, twins: Indices, loops: list[Indices]
+) -> tuple[Floats, Indices]:
+    tails, heads = topology.half_edges(faces)
+    corners, added, caps, count = tails.copy(), [], [], len(vertices)
+    for loop in loops:
+        copies = {vertex: count + k for k, vertex in enumerate(tails[loop])}
+        left, right, count = count + len(loop), count + len(loop) + 1, count + len(loop) + 2
+        middle = vertices[tails[loop]].mean(axis=0)
+        added += [vertices[tails[loop]], middle, middle]
+        for edge in loop:
+            tail, head = tails[edge], heads[edge]
+            caps += [(copies[head], copies[tail], left), (tail, head, right)]
+            while True:  # round the vertex, through the faces on the left of the loop
+                corners[edge] = copies[tail]
+                arriving = edge - edge % 3 + (edge + 2) % 3
+                if arriving in loop:
+                    break
+                edge = twins[arriving]
+    moved = np.r_[tails[np.concatenate(loops)], np.arange(len(vertices), count)]
+    vertices, faces = np.vstack([vertices, *added]), np.vstack([corners.reshape(-1, 3), caps])
+    around = faces[topology.marked(moved, count)[faces].any(axis=1)]
+    mean = topology.averaging(*topology.half_edges(around), count)[moved]
+    for _ in range(3):  # draws the two caps apart
+        vertices[moved] = mean @ vertices
+    return vertices, faces

@@ -16,11 +16,11 @@ from engine.kernels import kernel as find_kernel
 from engine.loops import implicit as spheres
 from engine.loops.implicit import Patches, blend_patches, choose_centres
 from engine.loops.radial import apply_profile
-from engine.loops.tree import build_tree, nearest
 from engine.scans.cleaning import NEIGHBOURS
 from engine.scans.moving import WEIGHT, WIDTH, MovingField, widest_radii
 from engine.scans.normals import IGNORED
 from engine.scans.sites import Scan
+from engine.spatial.index import Index
 
 _SAME_SIDE = 0.6  # the cosine between the normals of a patch's centre and its members
 _BATCH = 64
@@ -42,18 +42,18 @@ class HermiteField(MovingField):
         self._stiffness = abs(float(np.diff(self._radial(np.array([0.0, 1.0]), 1))[0]))
         self._ridge = self._stiffness * (1e-9 + (scan.smoothing / self._spacing) ** 2)
 
-        sites = scan.tree.points
-        neighbours, reaches = nearest(scan.tree, sites, NEIGHBOURS)
+        sites = scan.sites
+        neighbours, reaches = scan.index.neighbours(sites, NEIGHBOURS)
         is_centre = np.zeros(len(sites), bool)
         choose_centres(sites, scan.normals, neighbours, reaches, scan.trust <= IGNORED, is_centre)
-        tree = build_tree(sites[is_centre] / self._spacing)
-        self._centres = np.flatnonzero(is_centre)[tree.order]
-        self._members = neighbours[self._centres]
+        self._centres, order = Index(sites[is_centre] / self._spacing).in_tree_order()
+        tree, centres = self._centres.tree, np.flatnonzero(is_centre)[order]
+        self._members = neighbours[centres]
         count, size = self._members.shape
         advice = Remedy("Use moving least squares", method="mls")
         require_memory(56.0 * count * size, f"A fit of {count:,} patches", advice)
-        radii = np.maximum(reaches[self._centres], 2 * scan.cell) / self._spacing
-        normals, widest = scan.normals[self._centres], widest_radii(tree, radii)
+        radii = np.maximum(reaches[centres], 2 * scan.cell) / self._spacing
+        normals, widest = scan.normals[centres], widest_radii(tree, radii)
         terms, polynomials = np.empty((count, 7, size)), np.zeros((count, 10))
         self._patches = Patches(tree, normals, radii, widest, terms, polynomials)
         in_parallel("Solving the patches", self._solve, count, _BATCH)
@@ -74,7 +74,7 @@ class HermiteField(MovingField):
             rows = order[piece]
             patches, which = np.unique(leading[rows], return_inverse=True)
             matrices, offsets, active = self._systems(patches)
-            at = x[rows] / self._spacing - self._patches.tree.points[leading[rows]]
+            at = x[rows] / self._spacing - self._centres.sites[leading[rows]]
             apart = offsets[which] - at[:, None]
             square = (apart**2).sum(axis=2, keepdims=True)
             kernels = np.concatenate([self._radial(square, 0), self._radial(square, 1) * apart], 2)
@@ -115,7 +115,7 @@ class HermiteField(MovingField):
     def _leading(self, x: Floats) -> Indices:
         leading = self._blend(x, super().fits(x))[1]
         beyond = leading < 0
-        leading[beyond] = nearest(self._patches.tree, x[beyond] / self._spacing, 1)[0][:, 0]
+        leading[beyond] = self._centres.neighbours(x[beyond] / self._spacing, 1)[0][:, 0]
         return leading
 
     def _radial(self, squares: Floats, order: int) -> Floats:
@@ -126,8 +126,8 @@ class HermiteField(MovingField):
     def _systems(self, patches: Indices | slice) -> tuple[Floats, Floats, np.ndarray]:
         """The matrices, the members' offsets, and which members are on the centre's side."""
         scan, members, radii = self._scan, self._members[patches], self._patches.radii[patches]
-        offsets = scan.tree.points[members] / self._spacing
-        offsets -= self._patches.tree.points[patches, None]
+        offsets = scan.sites[members] / self._spacing
+        offsets -= self._centres.sites[patches, None]
         facing = np.einsum("pmk,pk->pm", scan.normals[members], self._patches.normals[patches])
         active = (facing > _SAME_SIDE) & (scan.trust[members] > IGNORED)
         count, size = members.shape

@@ -10,7 +10,7 @@ from engine.loops import implicit as spheres
 from engine.loops.implicit import cubic_error_norms, widest_in_nodes
 from engine.loops.orientation import winding_numbers
 from engine.loops.radial import apply_profile
-from engine.loops.tree import END, START, Tree, nearest
+from engine.loops.tree import END, START, Tree
 from engine.scans.sites import Scan
 
 WEIGHT, WIDTH = "wendland:3,1", 3.0  # the usual kernel, and its radius in spacings
@@ -31,9 +31,9 @@ class MovingField:
         self._profile = kernel.profile.packed(width, 1 / float(kernel(0.0)))
         self._support = max(width * min(kernel.reach, 3.0), spheres.LEAST_SUPPORT)
         radii = self._support * scan.spacings
-        widest = widest_radii(scan.tree, radii)
+        widest = widest_radii(scan.index.tree, radii)
         self._sites = spheres.Sites(
-            scan.tree, scan.normals, scan.spacings, scan.trust, radii, widest
+            scan.index.tree, scan.normals, scan.spacings, scan.trust, radii, widest
         )
 
     def values(self, x: Floats) -> Floats:
@@ -103,8 +103,8 @@ class MovingField:
 
     def _weighted(self, x: Floats) -> tuple[Floats, Floats]:
         """The offsets of the sites that weigh most, and their shares of the weight."""
-        members, _ = nearest(self._scan.tree, x, min(int(3 * self._support**2), 100))
-        offsets = self._scan.tree.points[members] - x[:, None]
+        members, _ = self._scan.index.neighbours(x, min(int(3 * self._support**2), 100))
+        offsets = self._scan.sites[members] - x[:, None]
         squares = (offsets**2).sum(axis=2) / self._scan.spacings[members] ** 2
         weights = squares.copy()
         apply_profile(self._profile, weights.ravel())
@@ -115,7 +115,7 @@ class MovingField:
         numbers, dipoles = np.empty(len(x)), self._dipoles
 
         def wind(rows: slice) -> None:
-            winding_numbers(self._scan.tree, *dipoles, x[rows], numbers[rows])
+            winding_numbers(self._scan.index.tree, *dipoles, x[rows], numbers[rows])
 
         in_parallel("Evaluating", wind, len(x), 500)
         return numbers
@@ -123,7 +123,7 @@ class MovingField:
     @cached_property
     def _dipoles(self) -> tuple[Floats, Floats, Floats]:
         """Each site's normal times its area, then each node's centroid and its sum of those."""
-        tree, areas = self._scan.tree, self._scan.areas[:, None]
+        tree, areas = self._scan.index.tree, self._scan.areas[:, None]
         fluxes = areas * self._scan.normals
 
         def in_nodes(terms: Floats) -> Floats:

@@ -8,13 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from engine.core.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly, significant
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, FitWarning, Note, Remedy, rounded
 from engine.core.memory import require_memory
-from engine.core.progress import in_parallel
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.scans.finishing import finish
@@ -22,6 +20,7 @@ from engine.scans.hermite import HermiteField
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.sites import Scan, check_scan, prepare
 from engine.settings import Recipe, check_common
+from engine.spatial.index import Index
 from engine.surfaces.isosurfaces import check_resolution, contour
 from engine.surfaces.meshing import Mesh
 from engine.surfaces.topology import mean_curvature
@@ -93,14 +92,8 @@ class Reconstruction(Mesh):
     @cached_property
     def _nearest(self) -> tuple[Floats, Indices]:
         rows = np.flatnonzero(self._scan.site_of_row >= 0)
-        tree = KDTree(self._scan.points[rows], balanced_tree=False)
-        found = in_parallel(
-            "Measuring distances",
-            lambda at: tree.query(self.vertices[at]),
-            len(self.vertices),
-            5000,
-        )
-        distances, indices = map(np.concatenate, zip(*found, strict=True))
+        index = Index(self._scan.points[rows])
+        distances, indices = index.nearest(self.vertices, stage="Measuring distances")
         return distances, rows[indices]
 
 
@@ -154,13 +147,13 @@ def reconstruct(
     radius, width, notes = _radius(recipe, method, record, scan)
     fitted = (MovingField if method == "mls" else HermiteField)(scan, record, width, degree)
     steps = None if fill_holes else math.ceil(7 * np.quantile(scan.spacings, 0.999) / scan.cell)
-    vertices, faces = contour(fitted.values, fitted.planes, scan.tree.points, scan.cell, steps)
+    vertices, faces = contour(fitted.values, fitted.planes, scan.sites, scan.cell, steps)
     vertices, faces, guessed, finishing = finish(scan, vertices, faces, bool(fill_holes))
     notes = [*scan.notes, *notes, *finishing, *_doubts(scan, vertices)]
     for note in notes:
         if note.warning:
             warnings.warn(str(note), FitWarning, stacklevel=2)
-    used = float(f"{scan.smoothing * scan.unit:.3g}") if noise is None else min(noise, scan.unit)
+    used = significant(scan.smoothing * scan.unit) if noise is None else min(noise, scan.unit)
     settings = {
         "method": method,
         "kernel": record.name,
@@ -230,7 +223,7 @@ def _radius(
         )
     else:
         usual = 12.0 if record.compact else 2.0
-    radius = recipe.radius or float(f"{usual * spacing:.3g}")
+    radius = recipe.radius or significant(usual * spacing)
     width, automatic = radius / spacing, Remedy("Leave the radius to be chosen", radius=None)
     if method == "mls" and width * min(record.reach, 3.0) > _WIDEST and recipe.radius:
         raise FitError(
@@ -250,8 +243,8 @@ def _doubts(scan: Scan, vertices: Floats) -> list[Note]:
     """A warning if the mesh is not the surface that the points lie on."""
     some = evenly(len(scan.spacings), 1000)
     step = max(int((scan.spacing / scan.cell) ** 2 / 4), 1)
-    tree = KDTree(vertices[::step], balanced_tree=False, compact_nodes=False, leafsize=64)
-    missed = np.mean(tree.query(scan.tree.points[some])[0] > 1.5 * scan.spacings[some])
+    distances = Index(vertices[::step]).neighbours(scan.sites[some], 1)[1]
+    missed = np.mean(distances > 1.5 * scan.spacings[some])
     if missed > 0.05:
         remedy = Remedy("Use a higher resolution if the object has thin parts")
         return [Note(f"The mesh misses {missed:.0%} of the points.", True, remedy)]

@@ -6,27 +6,28 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly, significant
 from engine.core.errors import FitError, Note, Remedy, counted, rounded
 from engine.data.samples import as_numbers, bounds
 from engine.loops.ordering import find_leaders
-from engine.loops.tree import Tree, build_tree
-from engine.scans.cleaning import Survey, clean, pool, survey
+from engine.scans.cleaning import Sampling, clean, measure_sampling, pool
 from engine.scans.normals import settle_normals, unit_normals
+from engine.spatial.index import Index
 from engine.surfaces.isosurfaces import MOST_RESOLUTION
 
 _FARTHEST = 100  # times the size of the main body of points
-_LEAST_RESOLUTION, _MOST_RESOLUTION = 100, 1024
+_COARSEST_CHOSEN = 100  # resolution
+_POOL_BEYOND = 1024  # spacings across; a denser scan is meshed at this resolution, unless told
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scan:
     """Sites and lengths are in the scan's own frame: x = origin + unit × site."""
 
     points: Floats  # as given
     origin: Floats
     unit: float
-    tree: Tree  # of the sites, which the arrays below follow
+    index: Index  # of the sites in its tree's order, which the arrays below follow
     normals: Floats
     spacings: Floats  # never much less than a cell
     areas: Floats
@@ -37,6 +38,10 @@ class Scan:
     resolution: int
     cell: float
     notes: tuple[Note, ...]
+
+    @property
+    def sites(self) -> Floats:
+        return self.index.sites
 
     @property
     def spacing(self) -> float:
@@ -69,28 +74,32 @@ def prepare(
     local = (points[rows] - origin) / unit
     leaders = find_leaders(local, np.full(3, 1e-9))
     distinct = leaders == np.arange(len(rows))
-    tree, groups = _planted(local[distinct], (np.cumsum(distinct) - 1)[leaders])
+    index, order = Index(local[distinct]).in_tree_order()
+    groups = _renumbered((np.cumsum(distinct) - 1)[leaders], order)
 
     stated = None if normals is None else normals[rows]
-    found = survey(tree, None if stated is None else unit_normals(stated[distinct][tree.order])[0])
-    noise = float(f"{found.noise * unit:.3g}") / unit if found.noise > 1e-5 * found.spacing else 0.0
+    at_sites = None if stated is None else stated[distinct][order]
+    found = measure_sampling(index, None if at_sites is None else unit_normals(at_sites)[0])
+    noise = significant(found.noise * unit) / unit if found.noise > 1e-5 * found.spacing else 0.0
     level = assumed = noise if smoothing is None else min(smoothing / unit, 1.0)
-    if resolution is None and found.extent / found.spacing > _MOST_RESOLUTION:
-        resolution = _MOST_RESOLUTION
+    if resolution is None and found.extent / found.spacing > _POOL_BEYOND:
+        resolution = _POOL_BEYOND
     pooling = _pooling(found, resolution)
     if pooling:
-        tree, groups = _planted(*pool(local, pooling))
-        assumed *= min(survey(tree).noise / noise, 1.0) if noise else 1.0
+        means, groups = pool(local, pooling)
+        index, order = Index(means).in_tree_order()
+        groups = _renumbered(groups, order)
+        assumed *= min(measure_sampling(index).noise / noise, 1.0) if noise else 1.0
 
-    cloud = clean(tree, assumed)
+    cloud = clean(index, assumed)
     kept = np.flatnonzero(~cloud.strays)
-    tree = build_tree(cloud.points[kept])
-    kept = kept[tree.order]
-    extent, areas = float(np.ptp(bounds(tree.points), axis=0).max()), cloud.spacings[kept] ** 2
+    index, order = Index(cloud.points[kept]).in_tree_order()
+    kept = kept[order]
+    extent, areas = float(np.ptp(bounds(index.sites), axis=0).max()), cloud.spacings[kept] ** 2
     if resolution is None:
         # Where the density varies widely, the sparse parts would take most of the cells.
         cell = max(found.spacing, math.sqrt(areas.mean() / 3))
-        resolution = int(np.clip(round(extent / cell), _LEAST_RESOLUTION, MOST_RESOLUTION))
+        resolution = int(np.clip(round(extent / cell), _COARSEST_CHOSEN, MOST_RESOLUTION))
         if _pooling(found, resolution) != pooling:
             return prepare(points, normals, smoothing, resolution)
     cell = extent / (resolution - 1)
@@ -117,7 +126,7 @@ def prepare(
         points=points,
         origin=origin,
         unit=unit,
-        tree=tree,
+        index=index,
         normals=oriented[kept],
         spacings=np.maximum(cloud.spacings[kept], 0.9 * cell),
         areas=areas,
@@ -131,7 +140,7 @@ def prepare(
     )
 
 
-def _pooling(found: Survey, resolution: int | None) -> float:
+def _pooling(found: Sampling, resolution: int | None) -> float:
     """The side of the cubes in which to average the points, or 0 if there is no need."""
     least = max(1.2 * found.spacing, 3.5 * found.noise)
     coarse = 0.7 * found.extent / max(resolution - 1, 24) if resolution else 0.0
@@ -156,9 +165,7 @@ def _frame(points: Floats) -> tuple[Floats, float]:
     )
 
 
-def _planted(points: Floats, groups: Indices) -> tuple[Tree, Indices]:
-    """A tree of the points, and the groups renumbered in its order."""
-    tree = build_tree(points)
-    places = np.empty(len(points), np.int64)
-    places[tree.order] = np.arange(len(points))
-    return tree, places[groups]
+def _renumbered(numbers: Indices, order: Indices) -> Indices:
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(order))
+    return places[numbers]

@@ -93,7 +93,7 @@ class Index:
         if stage is None:
             return tree.query(x, k, distance_upper_bound=max_distance)
         pieces = in_parallel(
-            stage, lambda rows: tree.query(x[rows], k, 0, 2, max_distance), len(x), 10_000
+            stage, lambda rows: tree.query(x[rows], k, 0, 2, max_distance), len(x), 5000
         )
         distances, sites = map(np.concatenate, zip(*pieces, strict=True))
         return distances, sites

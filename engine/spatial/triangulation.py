@@ -2,12 +2,13 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import Delaunay, KDTree, QhullError
+from scipy.spatial import Delaunay, QhullError
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Remedy
 from engine.loops.simplices import nearest_facets, walk
+from engine.spatial.index import Index
 
 # The corners of a grid's cell lie on one circle, so either diagonal would do. A slight shear
 # decides every such tie, in a way that neither the order of the sites nor the loss of one changes.
@@ -34,7 +35,8 @@ class Triangulation:
         self._simplex_of_site = np.full(len(sites), -1)
         self._simplex_of_site[simplices] = np.arange(len(simplices))[:, None]
         self._vertices = np.flatnonzero(self.is_vertex)
-        self._search = KDTree(self._points[self._vertices], balanced_tree=False)
+        self._index = Index(corners := self._points[self._vertices])
+        self._box = corners.min(axis=0), corners.max(axis=0)
 
     @property
     def is_vertex(self) -> Mask:
@@ -57,7 +59,7 @@ class Triangulation:
             return np.zeros((len(x), 1), np.int64), np.ones((len(x), 1))
         x = self._projected(x)
         # From far away all sites are equally near, which would make the search visit every one.
-        starts = self._search.query(x.clip(self._search.mins, self._search.maxes))[1]
+        starts = self._index.nearest(x.clip(*self._box))[1]
         found = self._simplex_of_site[self._vertices[starts]]
         weights = np.empty((len(x), self.simplices.shape[1]))
         walk(self._points, self.simplices, self._neighbours, x, found, weights)

@@ -9,16 +9,18 @@ import contourpy
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
-from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.arrays import Floats, Indices, Mask, evenly, significant
 from engine.core.errors import FitError, Remedy
-from engine.core.progress import in_one_piece, in_parallel
+from engine.core.progress import in_one_piece
 from engine.data.samples import as_numbers, bounds
 from engine.fitting import fit
 from engine.model import Model
+from engine.spatial.index import Index
 
 FOOTPRINTS = ("hull", "distance", "box", "no-gaps")
+_STAGE = "Finding the footprint"
 _NO_POINTS = np.empty((0, 2))
 
 
@@ -36,7 +38,6 @@ class Footprint(ABC):
 
     bounds: Floats  # the lowest and the highest corner
     distance: float | None = None  # from the data, if that is where it ends
-    _points: Floats = _NO_POINTS  # of the data, each of which a mesh or a raster must hold
 
     @abstractmethod
     def depth(self, x: Floats) -> Floats:
@@ -50,16 +51,17 @@ class Footprint(ABC):
         """Which of these centres of triangles, between inner nodes and edge points, are inside."""
         return self.depth(x) > 0
 
-    def _outline(self, xs: Floats, ys: Floats) -> Outline:
-        return Outline(*self.sample(xs, ys), self.covers)
+
+class _OfSites(Footprint):
+    sites: Floats  # each of which a mesh or a raster must hold
 
 
-class _Convex(Footprint):
+class _Convex(_OfSites):
     def __init__(self, corners: Floats, points: Floats = _NO_POINTS) -> None:
         """The corners run counter-clockwise."""
-        self._corners, self.bounds, self._points = corners, bounds(corners), points
+        self._corners, self.bounds, self.sites = corners, bounds(corners), points
         self._sides = np.roll(corners, -1, axis=0) - corners
-        self._stops = self._points_on_sides()
+        self._stops = self._sites_on_sides()
 
     def depth(self, x: Floats) -> Floats:
         depth = np.full(len(x), np.inf)
@@ -89,7 +91,7 @@ class _Convex(Footprint):
             edge.append(start + np.arange(pieces)[:, None] / pieces * (end - start))
         return (xs >= first[:, None]) & (xs <= last[:, None]), np.vstack(edge)
 
-    def _points_on_sides(self) -> Floats:
+    def _sites_on_sides(self) -> Floats:
         """The corners and the points that lie on slanting sides, in order round the edge.
 
         Rounding can put such a point on either side of an edge, unless it is one of its vertices.
@@ -100,70 +102,67 @@ class _Convex(Footprint):
             return np.arctan2((x[:, 1] - middle[1]) / size[1], (x[:, 0] - middle[0]) / size[0])
 
         order = np.argsort(bearings(self._corners))
-        which = order[np.searchsorted(bearings(self._corners[order]), bearings(self._points)) - 1]
-        (dx, dy), (x, y) = self._sides[which].T, (self._points - self._corners[which]).T
+        which = order[np.searchsorted(bearings(self._corners[order]), bearings(self.sites)) - 1]
+        (dx, dy), (x, y) = self._sides[which].T, (self.sites - self._corners[which]).T
         rounding = 16 * np.spacing(np.abs(self.bounds).max(axis=0))
         is_on = dx * y - dy * x <= np.abs(dx) * rounding[1] + np.abs(dy) * rounding[0]
-        stops = np.unique(np.vstack([self._corners, self._points[is_on & (dx * dy != 0)]]), axis=0)
+        stops = np.unique(np.vstack([self._corners, self.sites[is_on & (dx * dy != 0)]]), axis=0)
         return stops[np.argsort(bearings(stops))]
 
 
-class _Traced(Footprint):
+class _Traced(_OfSites):
     """A shape whose edge is found as a contour on the grid."""
 
     def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
-        outline = self._outline(xs, ys)
-        return outline.inside, outline.edge
+        traced = self.trace(xs, ys)
+        return traced.inside, traced.edge
 
     @abstractmethod
-    def _outline(self, xs: Floats, ys: Floats) -> Outline: ...
+    def trace(self, xs: Floats, ys: Floats) -> Outline: ...
 
 
 class _NearData(_Traced):
     distance: float
 
     def __init__(self, sites: Floats, distance: float | None) -> None:
-        self._points, self._search = sites, KDTree(sites, balanced_tree=False)
+        self.sites, self._index = sites, Index(sites)
         self.distance = distance or self._usual_distance(sites)
         self.bounds = bounds(sites) + np.array([[-self.distance], [self.distance]])
 
     def depth(self, x: Floats) -> Floats:
-        def nearest(rows: slice) -> Floats:
-            return self._search.query(x[rows], distance_upper_bound=2 * self.distance)[0]
-
-        distances = np.concatenate(in_parallel("Finding the footprint", nearest, len(x), 50_000))
+        distances = self._index.nearest(x, max_distance=2 * self.distance, stage=_STAGE)[0]
         return np.maximum(self.distance - distances, -self.distance)
 
-    def _outline(self, xs: Floats, ys: Floats) -> Outline:
+    def trace(self, xs: Floats, ys: Floats) -> Outline:
         if 100 * self.distance < min(xs[1] - xs[0], ys[1] - ys[0]):
             raise FitError(
                 "The footprint is narrower than a cell of the grid.",
                 Remedy("Use a larger distance or a higher resolution"),
             )
-        return _trace(self.depth, self._points, xs, ys)
+        return _trace(self.depth, self.sites, xs, ys)
 
     def _usual_distance(self, sites: Floats) -> float:
         """Enough to close the gaps between neighbours nearly everywhere, and to be seen."""
         width = float(np.linalg.norm(np.ptp(bounds(sites), axis=0)))
         # Among a handful of sites, the sixth neighbour would be on the far side of them all.
         rank = min(len(sites), int(np.clip(len(sites) // 4, 2, 7)))
-        reaches = self._search.query(sites[evenly(len(sites), 2000)], [rank])[0]
+        reaches = self._index.nearest(sites[evenly(len(sites), 2000)], [rank])[0]
         reaches *= 0.6 if rank == 2 else 1.0
-        return float(f"{max(np.quantile(reaches, 0.95), width / 60):.2g}") or 1.0
+        return significant(max(float(np.quantile(reaches, 0.95)), width / 60), 2) or 1.0
 
 
 class _WithoutGaps(_Traced):
-    def __init__(self, hull: Footprint, model: Model) -> None:
+    def __init__(self, hull: _OfSites, model: Model) -> None:
         self._hull, self._model = hull, model
-        self.bounds, self._points = hull.bounds, hull._points
+        self.bounds, self.sites = hull.bounds, hull.sites
 
     def depth(self, x: Floats) -> Floats:
         return np.minimum(self._hull.depth(x), -self._model.gap_depth(x))
 
-    def _outline(self, xs: Floats, ys: Floats) -> Outline:
+    def trace(self, xs: Floats, ys: Floats) -> Outline:
         """Traced apart from the hull, whose sides stay straight and whose corners stay sharp."""
-        hull = self._hull._outline(xs, ys)
-        rims = _trace(lambda x: -self._model.gap_depth(x), self._points, xs, ys)
+        hull = outline_of(self._hull, xs, ys)
+        rims = _trace(lambda x: -self._model.gap_depth(x), self.sites, xs, ys)
         is_within = self._hull.depth(rims.edge) > 0.05 * min(xs[1] - xs[0], ys[1] - ys[0])
         return Outline(
             hull.inside & rims.inside,
@@ -213,10 +212,17 @@ def _respaced(loop: Floats, spacing: float) -> Floats:
     return np.column_stack([np.interp(marks, along, column) for column in loop.T])
 
 
+def outline_of(shape: Footprint, xs: Floats, ys: Floats) -> Outline:
+    if isinstance(shape, _Traced):
+        return shape.trace(xs, ys)
+    return Outline(*shape.sample(xs, ys), shape.covers)
+
+
 def cells_with_points(shape: Footprint, xs: Floats, ys: Floats, cell: float) -> Mask:
     """Of the square cells centred on these lines, those in which or on whose side a point lies."""
     held = np.zeros((len(ys), len(xs)), bool)
-    places = (shape._points - [xs[0], ys[0]]) / cell + 0.5
+    sites = shape.sites if isinstance(shape, _OfSites) else _NO_POINTS
+    places = (sites - [xs[0], ys[0]]) / cell + 0.5
     last = np.array([len(xs), len(ys)]) - 1
     (left, below), (right, above) = (_cells_of(places + by, 0, last) for by in (-1e-6, 1e-6))
     held[below, left] = held[below, right] = held[above, left] = held[above, right] = True
@@ -269,14 +275,12 @@ def footprint(
     return _WithoutGaps(shape, model or fit(points, np.zeros(len(points)), method="shepard"))
 
 
-def _hull(points: Floats) -> Footprint | None:
+def _hull(points: Floats) -> _OfSites | None:
     low, high = bounds(points)
     if not (high - low > 1e-13 * np.abs([low, high]).max(axis=0)).all():
         return None
     try:
-        hull = in_one_piece(
-            "Finding the footprint", lambda: ConvexHull((points - low) / (high - low))
-        )
+        hull = in_one_piece(_STAGE, lambda: ConvexHull((points - low) / (high - low)))
     except QhullError:
         return None
     return _Convex(points[hull.vertices], points) if hull.volume > 1e-3 else None

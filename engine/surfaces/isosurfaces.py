@@ -10,24 +10,189 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.errors import FitError, Note, Remedy, rounded
 from engine.core.memory import require_memory
-from engine.core.progress import in_parallel, step
+from engine.core.progress import step
 from engine.data.samples import as_numbers, bounds
 from engine.loops import cubes
 from engine.model import Model
+from engine.spatial.index import Index
 from engine.surfaces import topology
 from engine.surfaces.meshing import Mesh
-from engine.surfaces.topology import compact
 
 MOST_RESOLUTION = 16_384
 _SHIFTS = cubes.BITS * np.arange(3)
 # The grid is set off from round numbers, on which the faces of made things tend to lie.
 _MIDDLE = 2 ** (cubes.BITS - 1) + np.array([0.3819, 0.4142, 0.4472])
 _BYTES_PER_NODE = 400
+
+_SEARCH_NODES = 32  # along the longest side, on which the level is first looked for
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Slice(Mesh):
+    """A flat mesh through a fit in 3-D."""
+
+    values: Floats  # of the fit, at the vertices
+
+
+class _Volume:
+    """The part of the data's box that is within a distance of the data."""
+
+    def __init__(self, model: Model, distance: float | None, fill_gaps: bool) -> None:
+        samples = model._samples
+        if samples.points.shape[1] != 3:
+            raise FitError(
+                f"The fit is to points in {samples.points.shape[1]}-D.",
+                Remedy("Fit values at points with x, y and z"),
+            )
+        if distance is not None and not (isinstance(distance, Real) and distance > 0):
+            raise FitError(f"The distance is {distance!r}.", Remedy("Give one above zero"))
+        used = samples.site_of_row >= 0
+        self.points, self.values = samples.points[used], samples.row_values[used]
+        self.index = Index(self.points)
+        low, high = bounds(self.points)
+        self.middle, self.side = (low + high) / 2, float((high - low).max()) or 1.0
+        self.half = (high - low) / 2 + self.side / 50
+        self.distance = float(distance or self._usual_distance())
+        self._gap_depth = None if fill_gaps else model.gap_depth
+
+    def holds(self, x: Floats) -> Mask:
+        boxed = (np.abs(x - self.middle) <= self.half).all(axis=1)
+        if self._gap_depth:
+            boxed &= self._gap_depth(x) <= 0
+        stage = "Finding the data's reach"
+        return boxed & (self.index.nearest(x, max_distance=self.distance, stage=stage)[0] < np.inf)
+
+    def grid(self, nodes: int) -> Floats:
+        lines = [np.linspace(-h, h, max(round(2 * nodes * h / self.side), 3)) for h in self.half]
+        return self.middle + np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+
+    def _usual_distance(self) -> float:
+        """Enough to span the gaps between the points, but not the wide voids in their hull."""
+        probes = self.grid(16).reshape(-1, 3)
+        try:
+            sides = ConvexHull(self.points[evenly(len(self.points), 2000)] - self.middle).equations
+        except QhullError:
+            return self.side / 10
+        inside = ((probes - self.middle) @ sides[:, :3].T + sides[:, 3] <= 0).all(axis=1)
+        gaps = self.index.nearest(probes[inside])[0]
+        return max(2.2 * float(np.median(gaps)) if len(gaps) else 0.0, self.side / 20)
+
+
+def isosurface(
+    model: Model,
+    level: float = 0.0,
+    *,
+    resolution: int = 128,
+    distance: float | None = None,
+    fill_gaps: bool = True,
+) -> Mesh:
+    """Where a fit to values in 3-D equals `level`, as far as `distance` from the data.
+
+    `resolution` counts the grid's nodes along the longest side. The mesh faces away from what it
+    wraps round. It has no faces, and a note that says so, if the fit never takes that value.
+    Without `fill_gaps`, it also ends at the fit's gaps.
+    """
+    volume = _Volume(model, distance, fill_gaps)
+    cell = volume.side / (check_resolution(resolution) - 1)
+    if not (isinstance(level, Real) and math.isfinite(level)):
+        raise FitError(f"The level is {level!r}.", Remedy("Give a finite number"))
+
+    def excess(x: Floats) -> Floats:
+        inside, values = volume.holds(x + volume.middle), np.full(len(x), np.nan)
+        values[inside] = model(x[inside] + volume.middle) - level
+        return values
+
+    def planes(x: Floats) -> tuple[Floats, Floats]:
+        return model(x + volume.middle) - level, model.gradient(x + volume.middle)
+
+    starts, ends = _straddling(model, volume, float(level))
+    for _ in range(max(math.ceil(math.log2(resolution / _SEARCH_NODES)), 0) + 4):
+        middles = (starts + ends) / 2
+        below = (model(middles) < level)[:, None]
+        starts, ends = np.where(below, middles, starts), np.where(below, ends, middles)
+    vertices, faces = contour(excess, planes, starts - volume.middle, cell)
+    if not len(faces):
+        low, high = (rounded(limit) for limit in (volume.values.min(), volume.values.max()))
+        text = (
+            f"The fit does not cross {rounded(level)} near the data, which spans {low} to {high}."
+        )
+        return Mesh(vertices, faces, (Note(text, remedy=Remedy("Choose another level")),))
+    sources, faces = topology.split_pinches(faces)
+    vertices = topology.smooth_rims(vertices[sources], faces)
+    pieces = topology.label_pieces(faces, len(vertices))
+    centres = np.column_stack([np.bincount(pieces, v) for v in vertices.T])
+    offsets = (vertices - (centres / np.bincount(pieces)[:, None])[pieces])[faces[:, 0]]
+    if (topology.area_vectors(vertices, faces) * offsets).sum() < 0:
+        faces = faces[:, ::-1].copy()
+    return Mesh(vertices + volume.middle, faces)
+
+
+def _straddling(model: Model, volume: _Volume, level: float) -> tuple[Floats, Floats]:
+    """Pairs of places below and above the level: on a coarse grid, and among the data itself."""
+    grid = volume.grid(_SEARCH_NODES)
+    numbers = np.arange(grid.size // 3).reshape(grid.shape[:3])
+    pairs = [
+        np.c_[np.delete(numbers, -1, a).ravel(), np.delete(numbers, 0, a).ravel()] for a in range(3)
+    ]
+    nodes = grid.reshape(-1, 3)
+    inside, values = volume.holds(nodes), np.full(len(nodes), np.nan)
+    values[inside] = model(nodes[inside])
+    # A body smaller than that grid's cells still has a point in it, near one that is not.
+    above = volume.values >= level
+    some = np.flatnonzero(above == (above.mean() < 0.5))
+    some = some[evenly(len(some), 5000)]
+    around = volume.index.nearest(volume.points[some], [min(k, len(above)) for k in (2, 5, 12)])[1]
+    pairs.append(np.c_[some.repeat(3), around.ravel()] + len(nodes))
+    places, values = np.vstack([nodes, volume.points]), np.r_[values, volume.values]
+    both = np.vstack([*pairs, *(pair[:, ::-1] for pair in pairs)])
+    both = both[(values[both[:, 0]] < level) & (values[both[:, 1]] >= level)]
+    return places[both[:, 0]], places[both[:, 1]]
+
+
+def plane_slice(
+    model: Model,
+    through: ArrayLike | None = None,
+    normal: ArrayLike = (0.0, 0.0, 1.0),
+    *,
+    resolution: int = 256,
+    distance: float | None = None,
+    fill_gaps: bool = True,
+) -> Slice:
+    """A fit to values in 3-D on a plane, by default the level one through the data's middle.
+
+    It ends `distance` from the data, and has no faces if the plane passes farther off than that.
+    Without `fill_gaps`, it also ends at the fit's gaps.
+    """
+    volume = _Volume(model, distance, fill_gaps)
+    point = volume.middle if through is None else as_numbers(through, "coordinates")
+    across = as_numbers(normal, "normal's components")
+    if not (
+        point.shape == across.shape == (3,) and np.isfinite(point + across).all() and across.any()
+    ):
+        raise FitError(
+            "The plane is not defined.", Remedy("Give a point and a direction, of 3 numbers each")
+        )
+    across = across / np.linalg.norm(across)
+    first = np.cross(np.eye(3)[np.argmin(np.abs(across))], across)
+    first /= np.linalg.norm(first)
+    axes = np.array([first, np.cross(across, first)])
+    cell = volume.side / (check_resolution(resolution) - 1)
+    counts = np.ceil(np.abs(axes) @ volume.half / cell).astype(int)
+    require_memory(1200.0 * counts.prod(), "The slice", Remedy("Use a lower resolution"))
+    us, vs = (cell * np.arange(-count, count + 1) for count in counts)
+    centre = volume.middle + across * ((point - volume.middle) @ across)
+    nodes = (centre + us[None, :, None] * axes[0] + vs[:, None, None] * axes[1]).reshape(-1, 3)
+    a = np.arange(len(nodes)).reshape(len(vs), len(us))[:-1, :-1].ravel()
+    faces = np.column_stack([a, a + 1, a + len(us) + 1, a, a + len(us) + 1, a + len(us)])
+    faces = faces.reshape(-1, 3)
+    used, faces = topology.compact(faces[volume.holds(nodes)[faces].all(axis=1)], len(nodes))
+    notes = () if len(faces) else (Note("The plane does not pass near the data."),)
+    return Slice(nodes[used], faces, notes, values=model(nodes[used]))
 
 
 def check_resolution(resolution: Any) -> int:
@@ -78,7 +243,7 @@ def contour(
     cubes.place_vertices(quads, points, normals, vertices)
     facing = normals + 1e-3 * along * np.sign(heights[high] - heights[low])[:, None]
     cubes.split_quads(quads, facing, vertices, faces)
-    kept, faces = compact(faces, len(vertices))
+    kept, faces = topology.compact(faces, len(vertices))
     return vertices[kept] * cell, faces
 
 
@@ -152,171 +317,3 @@ def _tables() -> tuple[Indices, Indices]:
             if case < 256 and len(face) == 4 and len({labels[edge] for edge in face}) == 1:
                 necks[case] = number
     return sheets, necks
-
-
-_SEARCH_NODES = 32  # along the longest side, on which the level is first looked for
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Slice(Mesh):
-    """A flat mesh through a fit in 3-D."""
-
-    values: Floats  # of the fit, at the vertices
-
-
-class _Region:
-    """The part of the data's box that is within a distance of the data."""
-
-    def __init__(self, model: Model, distance: float | None, fill_gaps: bool) -> None:
-        samples = model._samples
-        if samples.points.shape[1] != 3:
-            raise FitError(
-                f"The fit is to points in {samples.points.shape[1]}-D.",
-                Remedy("Fit values at points with x, y and z"),
-            )
-        if distance is not None and not (isinstance(distance, Real) and distance > 0):
-            raise FitError(f"The distance is {distance!r}.", Remedy("Give one above zero"))
-        used = samples.site_of_row >= 0
-        self.points, self.values = samples.points[used], samples.row_values[used]
-        self.tree = KDTree(self.points, balanced_tree=False)
-        low, high = bounds(self.points)
-        self.middle, self.side = (low + high) / 2, float((high - low).max()) or 1.0
-        self.half = (high - low) / 2 + self.side / 50
-        self.distance = float(distance or self._usual_distance())
-        self._gap_depth = None if fill_gaps else model.gap_depth
-
-    def holds(self, x: Floats) -> Mask:
-        def near(rows: slice) -> Mask:
-            return self.tree.query(x[rows], distance_upper_bound=self.distance)[0] < math.inf
-
-        boxed = (np.abs(x - self.middle) <= self.half).all(axis=1)
-        if self._gap_depth:
-            boxed &= self._gap_depth(x) <= 0
-        return boxed & np.concatenate(in_parallel("Finding the data's reach", near, len(x), 5000))
-
-    def grid(self, nodes: int) -> Floats:
-        lines = [np.linspace(-h, h, max(round(2 * nodes * h / self.side), 3)) for h in self.half]
-        return self.middle + np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
-
-    def _usual_distance(self) -> float:
-        """Enough to span the gaps between the points, but not the wide voids in their hull."""
-        probes = self.grid(16).reshape(-1, 3)
-        try:
-            sides = ConvexHull(self.points[evenly(len(self.points), 2000)] - self.middle).equations
-        except QhullError:
-            return self.side / 10
-        inside = ((probes - self.middle) @ sides[:, :3].T + sides[:, 3] <= 0).all(axis=1)
-        gaps = self.tree.query(probes[inside])[0]
-        return max(2.2 * float(np.median(gaps)) if len(gaps) else 0.0, self.side / 20)
-
-
-def isosurface(
-    model: Model,
-    level: float = 0.0,
-    *,
-    resolution: int = 128,
-    distance: float | None = None,
-    fill_gaps: bool = True,
-) -> Mesh:
-    """Where a fit to values in 3-D equals `level`, as far as `distance` from the data.
-
-    `resolution` counts the grid's nodes along the longest side. The mesh faces away from what it
-    wraps round. It has no faces, and a note that says so, if the fit never takes that value.
-    Without `fill_gaps`, it also ends at the fit's gaps.
-    """
-    region = _Region(model, distance, fill_gaps)
-    cell = region.side / (check_resolution(resolution) - 1)
-    if not (isinstance(level, Real) and math.isfinite(level)):
-        raise FitError(f"The level is {level!r}.", Remedy("Give a finite number"))
-
-    def excess(x: Floats) -> Floats:
-        inside, values = region.holds(x + region.middle), np.full(len(x), np.nan)
-        values[inside] = model(x[inside] + region.middle) - level
-        return values
-
-    def planes(x: Floats) -> tuple[Floats, Floats]:
-        return model(x + region.middle) - level, model.gradient(x + region.middle)
-
-    starts, ends = _straddling(model, region, float(level))
-    for _ in range(max(math.ceil(math.log2(resolution / _SEARCH_NODES)), 0) + 4):
-        middles = (starts + ends) / 2
-        below = (model(middles) < level)[:, None]
-        starts, ends = np.where(below, middles, starts), np.where(below, ends, middles)
-    vertices, faces = contour(excess, planes, starts - region.middle, cell)
-    if not len(faces):
-        low, high = (rounded(limit) for limit in (region.values.min(), region.values.max()))
-        text = (
-            f"The fit does not cross {rounded(level)} near the data, which spans {low} to {high}."
-        )
-        return Mesh(vertices, faces, (Note(text, remedy=Remedy("Choose another level")),))
-    sources, faces = topology.split_pinches(faces)
-    vertices = topology.smooth_rims(vertices[sources], faces)
-    pieces = topology.label_pieces(faces, len(vertices))
-    centres = np.column_stack([np.bincount(pieces, v) for v in vertices.T])
-    offsets = (vertices - (centres / np.bincount(pieces)[:, None])[pieces])[faces[:, 0]]
-    if (topology.area_vectors(vertices, faces) * offsets).sum() < 0:
-        faces = faces[:, ::-1].copy()
-    return Mesh(vertices + region.middle, faces)
-
-
-def _straddling(model: Model, region: _Region, level: float) -> tuple[Floats, Floats]:
-    """Pairs of places below and above the level: on a coarse grid, and among the data itself."""
-    grid = region.grid(_SEARCH_NODES)
-    numbers = np.arange(grid.size // 3).reshape(grid.shape[:3])
-    pairs = [
-        np.c_[np.delete(numbers, -1, a).ravel(), np.delete(numbers, 0, a).ravel()] for a in range(3)
-    ]
-    nodes = grid.reshape(-1, 3)
-    inside, values = region.holds(nodes), np.full(len(nodes), np.nan)
-    values[inside] = model(nodes[inside])
-    # A body smaller than that grid's cells still has a point in it, near one that is not.
-    above = region.values >= level
-    some = np.flatnonzero(above == (above.mean() < 0.5))
-    some = some[evenly(len(some), 5000)]
-    around = region.tree.query(region.points[some], [min(k, len(above)) for k in (2, 5, 12)])[1]
-    pairs.append(np.c_[some.repeat(3), around.ravel()] + len(nodes))
-    places, values = np.vstack([nodes, region.points]), np.r_[values, region.values]
-    both = np.vstack([*pairs, *(pair[:, ::-1] for pair in pairs)])
-    both = both[(values[both[:, 0]] < level) & (values[both[:, 1]] >= level)]
-    return places[both[:, 0]], places[both[:, 1]]
-
-
-def plane_slice(
-    model: Model,
-    through: ArrayLike | None = None,
-    normal: ArrayLike = (0.0, 0.0, 1.0),
-    *,
-    resolution: int = 256,
-    distance: float | None = None,
-    fill_gaps: bool = True,
-) -> Slice:
-    """A fit to values in 3-D on a plane, by default the level one through the data's middle.
-
-    It ends `distance` from the data, and has no faces if the plane passes farther off than that.
-    Without `fill_gaps`, it also ends at the fit's gaps.
-    """
-    region = _Region(model, distance, fill_gaps)
-    point = region.middle if through is None else as_numbers(through, "coordinates")
-    across = as_numbers(normal, "normal's components")
-    if not (
-        point.shape == across.shape == (3,) and np.isfinite(point + across).all() and across.any()
-    ):
-        raise FitError(
-            "The plane is not defined.", Remedy("Give a point and a direction, of 3 numbers each")
-        )
-    across = across / np.linalg.norm(across)
-    first = np.cross(np.eye(3)[np.argmin(np.abs(across))], across)
-    first /= np.linalg.norm(first)
-    axes = np.array([first, np.cross(across, first)])
-    cell = region.side / (check_resolution(resolution) - 1)
-    counts = np.ceil(np.abs(axes) @ region.half / cell).astype(int)
-    require_memory(1200.0 * counts.prod(), "The slice", Remedy("Use a lower resolution"))
-    us, vs = (cell * np.arange(-count, count + 1) for count in counts)
-    centre = region.middle + across * ((point - region.middle) @ across)
-    nodes = (centre + us[None, :, None] * axes[0] + vs[:, None, None] * axes[1]).reshape(-1, 3)
-    a = np.arange(len(nodes)).reshape(len(vs), len(us))[:-1, :-1].ravel()
-    faces = np.column_stack([a, a + 1, a + len(us) + 1, a, a + len(us) + 1, a + len(us)])
-    faces = faces.reshape(-1, 3)
-    used, faces = topology.compact(faces[region.holds(nodes)[faces].all(axis=1)], len(nodes))
-    notes = () if len(faces) else (Note("The plane does not pass near the data."),)
-    return Slice(nodes[used], faces, notes, values=model(nodes[used]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import Delaunay, KDTree
+from scipy.spatial import Delaunay
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.errors import FitError, Note, Remedy
@@ -13,7 +13,8 @@ from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece
 from engine.data.samples import as_numbers, bounds
 from engine.model import Model
-from engine.surfaces.footprints import Footprint, Outline
+from engine.spatial.index import Index
+from engine.surfaces.footprints import Footprint, Outline, outline_of
 
 _BYTES_PER_NODE = 200
 
@@ -47,10 +48,8 @@ def default_resolution(sites: ArrayLike) -> int:
     rank = min(len(points) - 1, 12)
     if rank < 1:
         return 512
-    reaches = KDTree(points, balanced_tree=False).query(
-        points[evenly(len(points), 1000)], [rank + 1]
-    )
-    spacing = np.median(reaches[0]) * math.sqrt(math.pi / rank)
+    reaches = Index(points).nearest(points[evenly(len(points), 1000)], [rank + 1])[0]
+    spacing = np.median(reaches) * math.sqrt(math.pi / rank)
     longer = np.ptp(bounds(points), axis=0).max()
     # Along tracks the spacing is far finer than the data's count can justify across them.
     nodes = min(2 * longer / spacing if spacing else math.inf, 4 * math.sqrt(len(points)))
@@ -72,7 +71,7 @@ def height_graph(model: Model, footprint: Footprint, resolution: int) -> Mesh:
 def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]:
     """Nodes (V, 2) and counter-clockwise triangles (F, 3) that fill the footprint."""
     xs, ys = _grid_lines(footprint, resolution)
-    outline = footprint._outline(xs, ys)
+    outline = outline_of(footprint, xs, ys)
     inside, edge = outline.inside, outline.edge
     rows, columns = np.nonzero(inside)
     nodes = np.vstack([np.column_stack([xs[columns], ys[rows]]), edge])

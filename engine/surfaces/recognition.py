@@ -13,6 +13,7 @@ from engine.core.errors import FitError, Remedy
 from engine.core.progress import unreported
 from engine.data.samples import as_numbers, bounds
 from engine.diagnostics.blunders import gross_outliers
+from engine.spatial.index import Index
 
 _SAMPLE, _PROBES, _NEIGHBOURS = 8000, 600, 10
 _MOST_RELIEF = 20  # times the width; more, and z is in other units than x and y
@@ -53,10 +54,10 @@ def surface_kind(points: ArrayLike, normals: ArrayLike | None = None) -> Surface
         return SurfaceKind("height", reason)
 
     local = (points - (low + high) / 2) / width
-    tree, probes = KDTree(local), local[evenly(len(local), _PROBES)]
-    smooth, across = _smoothness(tree, probes)
+    index, probes = Index(local, balanced=True), local[evenly(len(local), _PROBES)]
+    smooth, across = _smoothness(index, probes)
     stacked, others = _stacking(local, probes)
-    layered = np.mean(stacked & smooth & _smoothness(tree, others)[0])
+    layered = np.mean(stacked & smooth & _smoothness(index, others)[0])
     is_mapped = np.abs(low + high)[:2].max() > 100 * width
     is_canopy = smooth.mean() < 0.8 and np.mean(smooth & (np.abs(across[:, 2]) < 0.5)) < 0.03
     if layered > (0.4 if is_mapped else 0.15) and not is_canopy:  # a survey has eaves and trees
@@ -91,9 +92,9 @@ def _is_wall(points: Floats) -> bool:
     return bool(spreads[1] < 1e-6 * spreads[0])
 
 
-def _smoothness(tree: KDTree, probes: Floats) -> tuple[Mask, Floats]:
+def _smoothness(index: Index, probes: Floats) -> tuple[Mask, Floats]:
     """Whether the points around each probe form a thin disc, and its normal."""
-    around = tree.data[tree.query(probes, _NEIGHBOURS + 2)[1]]
+    around = index.sites[index.nearest(probes, _NEIGHBOURS + 2)[1]]
     around -= around.mean(axis=1, keepdims=True)
     spreads, axes = np.linalg.eigh(around.transpose(0, 2, 1) @ around)
     total = spreads.sum(axis=1)
@@ -102,7 +103,7 @@ def _smoothness(tree: KDTree, probes: Floats) -> tuple[Mask, Floats]:
 
 def _stacking(points: Floats, probes: Floats) -> tuple[Mask, Floats]:
     """Whether no slope explains the heights around each probe, and the point most unlike it."""
-    distances, near = KDTree(points[:, :2]).query(probes[:, :2], _NEIGHBOURS)
+    distances, near = Index(points[:, :2], balanced=True).nearest(probes[:, :2], _NEIGHBOURS)
     around = points[near] - points[near].mean(axis=1, keepdims=True)
     plan, heights = around[..., :2], around[..., 2:]
     residuals = heights - plan @ (np.linalg.pinv(plan, 0.01) @ heights)

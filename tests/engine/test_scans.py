@@ -10,7 +10,6 @@ from scipy.spatial.transform import Rotation
 
 import engine
 from engine.loops.implicit import cubic_error_norms
-from engine.loops.tree import build_tree, nearest
 from engine.scans.finishing import cut_handles
 from engine.surfaces import Mesh, mesh_report, surface_kind
 from meshfree_gui.io import read_cloud
@@ -220,10 +219,10 @@ def test_planes_swell_a_sphere_and_spheres_do_not():
 def test_the_patches_interpolate_points_and_normals():
     points, normals = shapes.torus(1200)
     mesh = engine.reconstruct(points, normals, method="rbf", smoothing=0, resolution=60)
-    values, gradients = mesh._field.planes(mesh._scan.tree.points)
+    values, gradients = mesh._field.planes(mesh._scan.sites)
     assert np.quantile(np.abs(values), 0.9) < 1e-7
     assert np.quantile(np.abs(gradients - mesh._scan.normals), 0.9) < 1e-5
-    assert np.median(mesh._field.power(mesh._scan.tree.points)) < 1e-3 < np.median(mesh.power())
+    assert np.median(mesh._field.power(mesh._scan.sites)) < 1e-3 < np.median(mesh.power())
 
 
 @both_methods
@@ -308,18 +307,6 @@ def test_it_can_be_cancelled():
 
     with engine.watch(cancel), pytest.raises(engine.Cancelled):
         engine.reconstruct(shapes.sphere(100))
-
-
-@pytest.mark.parametrize("count", [1, 20, 112])
-def test_nearest_agrees_with_scipy(count):
-    lattice = np.indices((12, 12, 3)).reshape(3, -1).T / 4
-    tree = build_tree(np.vstack([shapes.sphere(1500), lattice, [[900.0, 0, 0]]]))
-    x = np.vstack([tree.points, np.zeros((2, 3)), [[-50.0, 3, 1]]])
-    found, reaches = nearest(tree, x, count)
-    expected = KDTree(tree.points).query(x, range(1, count + 1))[0]
-    distances = np.sort(np.linalg.norm(tree.points[found] - x[:, None], axis=2), axis=1)
-    np.testing.assert_allclose(distances, expected, rtol=1e-5)
-    np.testing.assert_allclose(reaches, expected[:, -1], rtol=1e-5)
 
 
 @pytest.mark.skipif(not SCANS.exists(), reason="the sample scans are absent")

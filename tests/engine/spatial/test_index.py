@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from engine.data.polynomials import monomial_powers
 from engine.spatial.index import Index
+from tests.engine import shapes
 from tests.engine.fields import grid, uniform
 
 
@@ -87,3 +89,15 @@ def test_each_site_of_a_thinning_is_the_farthest_from_those_before_it(case):
     chosen, gaps = index.farthest_first(20)
     assert gaps[-1] == pytest.approx(pdist(index.sites[chosen]).min())
     assert gaps[-1] == pytest.approx(cdist(index.sites, index.sites[chosen[:-1]]).min(axis=1).max())
+
+
+@pytest.mark.parametrize("count", [1, 20, 112])
+def test_neighbours_agree_with_scipy_among_ties_and_far_points(count):
+    lattice = np.indices((12, 12, 3)).reshape(3, -1).T / 4
+    index = Index(np.vstack([shapes.sphere(1500), lattice, [[900.0, 0, 0]]]))
+    x = np.vstack([index.sites, np.zeros((2, 3)), [[-50.0, 3, 1]]])
+    found, reaches = index.neighbours(x, count)
+    expected = KDTree(index.sites).query(x, range(1, count + 1))[0]
+    distances = np.sort(np.linalg.norm(index.sites[found] - x[:, None], axis=2), axis=1)
+    np.testing.assert_allclose(distances, expected, rtol=1e-5)
+    np.testing.assert_allclose(reaches, expected[:, -1], rtol=1e-5)
