@@ -219,6 +219,11 @@ def command(line):
     return found | {path.name: contents(path) for path in sorted({*Path().iterdir()} - before)}
 
 
+def ranking():
+    """By title, since rounding orders those that tie."""
+    return "\n".join(sorted(command("compare curve.csv")["out"].splitlines()))
+
+
 def copied(line):
     write_inputs()
     texts = copied_code(shlex.split(line))
@@ -280,7 +285,8 @@ COMMANDS = {
     "meshes": f"fit {SURVEY} -o a.ply -o a.obj -o a.stl -o a.vtp -o a.glb -o a.gltf",
     "attributes": f"fit {SURVEY} -o a.ply -o a.vtp -o a.csv --at at.csv --colour slope "
     "--attributes height,uncertainty,slope,power",
-    "solid": f"fit {SURVEY} -o a.ply --solid --floor -5 --faces 100 --datum 10",
+    "solid": f"fit {SURVEY} -o a.ply --solid --floor -5 --datum 10",
+    "simplified": f"fit {SURVEY} -o a.ply --footprint box --faces 100",
     "maps": f"fit {SURVEY} -o a.tif -o a.asc -o a.dxf -o a.geojson --crs EPSG:32617",
     "mapped": f"fit {SURVEY} -o a.asc -o a.geojson --map slope --cell-size 10 --interval 0.1",
     "report": f"fit {SURVEY} -o a.html --distance 15 --leave-out-blunders",
@@ -292,7 +298,6 @@ COMMANDS = {
     "&& fit a.meshfree -o a.csv --at at.csv && info a.meshfree --json",
     "columns": "fit wells.csv --columns x,y,head --slopes dx,dy --kernel cubic -o a.meshfree",
     "analyse": "analyse curve.csv --method rbf --kernel multiquadric --radius 0.02",
-    "compare": "compare curve.csv",
     "scan-as-grid": f"fit {SCAN} -o a.asc --method shepard --radius 0.5",
     "info": "info wells.csv",
     "refused": f"fit {SURVEY} -o a.tif --faces 9 && fit curve.csv -o a.ply && fit {SURVEY} -o a.xyz"
@@ -324,6 +329,7 @@ CASES = {
         ),
         "galerkin": partial(solved, pde.Rectangle(), method="galerkin", points=25, levels=2),
     },
-    "commands": {name: partial(command, line) for name, line in COMMANDS.items()},
+    "commands": {name: partial(command, line) for name, line in COMMANDS.items()}
+    | {"compare": ranking},
     "copied": {name: partial(copied, line) for name, line in COPIED.items()},
 }
