@@ -11,7 +11,8 @@ from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.report import Diagnostics
 from engine.fitting import fit
 from engine.kernels import kernel
-from engine.model import Influence, Level, Model
+from engine.methods.approximant import Influence, Level
+from engine.model import Model
 from engine.precompile import warm_up
 from engine.scans.reconstruction import Reconstruction, reconstruct
 from engine.selection.radius import TradeOff, trade_off

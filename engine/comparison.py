@@ -17,7 +17,7 @@ from engine.kernels import kernel
 from engine.methods import METHODS
 from engine.selection.policy import POLICY
 from engine.validation.cross_validation import Fold, cross_validate, make_folds
-from engine.validation.probes import Survey
+from engine.validation.probes import Splitter
 
 _KERNELS = (
     "linear",
@@ -66,7 +66,7 @@ def compare(points: ArrayLike, values: ArrayLike) -> list[Ranked]:
 
 def folds_for(samples: Samples) -> list[Fold]:
     """Near the sites and in the gaps, each by its share of the hull."""
-    survey = Survey(samples)
+    survey = Splitter(samples)
     probes = survey.near(POLICY.surveyed)
     probes = survey.single(POLICY.surveyed) if probes.is_plain else probes
     if survey.gap_share and (far := survey.in_gaps(min(len(probes), POLICY.probes))):

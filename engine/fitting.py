@@ -109,11 +109,10 @@ def fit_quietly(points: ArrayLike, values: ArrayLike | None, given: Mapping[str,
     recipe = check_recipe(given, points.shape[1])
     try:
         samples, may_stretch = arrange(points, values, recipe)
-        model = choose(samples, recipe, may_stretch)
+        chosen, explanation = choose(samples, recipe, may_stretch)
     except MemoryError:
         raise FitError(
             "The memory ran out during the fit.",
             Remedy("Use the partition of unity method", method="partition_of_unity"),
         ) from None
-    model.notes += stray_notes(model._samples)
-    return model
+    return Model(chosen, explanation, stray_notes(chosen.samples))

@@ -4,7 +4,7 @@ from engine.core.arrays import Floats
 from engine.data.samples import bounds
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Verdict
-from engine.model import Model
+from engine.model import Model, assessment_of
 from engine.scans.reconstruction import Reconstruction
 from engine.scans.verdict import scan_remarks
 from engine.surfaces.topology import MeshReport
@@ -22,7 +22,7 @@ class OutsideGaps:
 
 def judge_fit(model: Model, region: Region | None = None) -> Verdict:
     """Without a region, it is the verdict of `model.diagnostics()`, which is on the whole hull."""
-    return model._verdict(region)
+    return assessment_of(model).verdict(region)
 
 
 def judge_scan(scan: Reconstruction, report: MeshReport) -> Verdict:

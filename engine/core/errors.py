@@ -1,5 +1,6 @@
 """What the engine tells its caller when something is wrong or worth knowing."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,6 +27,18 @@ class Note:
 
     def __str__(self) -> str:
         return f"{self.text} {self.remedy.text}." if self.remedy else self.text
+
+
+class Caveat(Note):
+    """A warning that the method does not suit the data, although its solve went well."""
+
+    def __init__(self, text: str, remedy: Remedy) -> None:
+        super().__init__(text, True, remedy)
+
+
+def is_sound(notes: Sequence[Note]) -> bool:
+    """Whether the solve passed its check."""
+    return not any(note.warning and not isinstance(note, Caveat) for note in notes)
 
 
 class FitError(ValueError):

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.spatial import ConvexHull, Delaunay, QhullError
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
-from engine.core.errors import Note, Remedy, rounded
+from engine.core.errors import Caveat, Note, Remedy, rounded
 from engine.core.progress import in_one_piece, in_parallel, unreported
 from engine.data.samples import Samples, bounds
-from engine.diagnostics.report import Caveat
 from engine.loops.tree import nearest
 
 _EXACT_UP_TO = 20_000
@@ -93,7 +92,7 @@ def extreme_probes(samples: Samples, count: int) -> Floats:
     random, order = np.random.default_rng(0), np.argsort(samples.values)
     ranks = (random.random(count) ** 2 * min(len(order), 200)).astype(int)
     starts = samples.sites[order[np.where(np.arange(count) % 2, ranks, -1 - ranks)]]
-    reaches = np.geomspace(samples.radius_holding(1), samples.width / 20, count)[:, None]
+    reaches = np.geomspace(samples.nearest_spacing, samples.width / 20, count)[:, None]
     moves = _padded(random.normal(size=(count, samples.dimension))) * reaches
     return np.stack([starts, starts + moves])
 

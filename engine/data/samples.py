@@ -98,6 +98,11 @@ class Samples:
         return whole.radius_holding(4)
 
     @cached_property
+    def nearest_spacing(self) -> float:
+        """The median distance from a site to its nearest neighbour."""
+        return self.radius_holding(1)
+
+    @cached_property
     def gaps(self) -> Gaps | None:
         """Those in the hull, if there are any."""
         return find_gaps(self.tree, self.dimension, self.spacing)

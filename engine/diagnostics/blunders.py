@@ -124,7 +124,7 @@ _QUANTILE, _NORMAL_QUANTILE = 0.75, 1.15
 _ROUNDS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Blunders:
     """The worst comes first, after any rows that lie far from all the rest.
 

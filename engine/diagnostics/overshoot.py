@@ -12,8 +12,7 @@ from engine.core.caching import cached_property
 from engine.core.errors import FitError, Remedy, rounded
 from engine.data import geometry
 from engine.data.samples import Samples
-from engine.diagnostics.report import Trust
-from engine.diagnostics.verdict import AUTOMATIC, Remark
+from engine.diagnostics.verdict import AUTOMATIC, Remark, Trust
 from engine.options import Bounds
 
 # Shares of the values' range.
@@ -46,11 +45,11 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Overshoot:
-    """The search for a fit's extremes. Its functions take the fit's own coordinates."""
+    """The search for a fit's extremes."""
 
     samples: Samples
-    fitted: Callable[[Floats], Floats]
-    uncertainty: Callable[[Floats], Floats]
+    fitted: Callable[[Floats], Floats]  # in the fit's own coordinates
+    uncertainty: Callable[[Floats], Floats]  # in the data's
     bounds: Bounds | None
 
     def within(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
@@ -124,7 +123,7 @@ class Overshoot:
 
     def _error_at(self, peak: Peak) -> float:
         try:
-            return float(self.uncertainty(peak.place[None])[0])
+            return float(self.uncertainty(self.samples.frame.to_true(peak.place[None]))[0])
         except FitError:
             return math.nan
 

@@ -1,15 +1,24 @@
-"""The figures that describe a fit."""
+"""The figures that describe a fit, and its verdict."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any
 
-from engine.core.arrays import Floats
-from engine.core.errors import Note, Remedy
+import numpy as np
+from numpy.typing import ArrayLike
 
-DOUBTFUL_CONDITION = 1e13
-Trust = Literal["good", "caution", "poor"]
+from engine.core.arrays import Floats, root_mean_square
+from engine.core.caching import cached_property
+from engine.core.errors import FitError, Note, Remedy, is_sound
+from engine.data import geometry
+from engine.diagnostics.blunders import Blunders, find_blunders
+from engine.diagnostics.overshoot import Overshoot, Region, region_holds
+from engine.diagnostics.uncertainty import Uncertainty, at_own_sites
+from engine.diagnostics.verdict import Remark, Trust, Verdict, error_remarks
+from engine.methods.approximant import Approximant, at_points
+from engine.methods.wrappers import Bounded
+from engine.solvers.spectrum import Conditioning, digits_lost
+from engine.validation.calibration import Errors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +27,7 @@ class Diagnostics:
 
     condition: float
     digits_lost: float
-    spectrum: Floats = field(repr=False)  # rows of rank and magnitude, largest first
+    spectrum: Floats = field(repr=False, compare=False)  # rows of rank and magnitude, largest first
     smallest_eigenvalue: float  # of the matrix whose condition is given
     eigenvalue_bound: float | None  # below which theory says that it cannot be, if that is known
     density: float  # the share of the matrix's entries that are not zero
@@ -37,17 +46,113 @@ class Diagnostics:
     estimated: frozenset[str]  # the names of the fields that are estimates
 
 
-class Caveat(Note):
-    """A warning that the method does not suit the data, although its solve went well."""
+class Assessment:
+    """What is found out about a fit once it is made. Each costly figure is computed once."""
 
-    def __init__(self, text: str, remedy: Remedy) -> None:
-        super().__init__(text, True, remedy)
+    def __init__(self, fit: Approximant, notes: tuple[Note, ...] = ()) -> None:
+        """`notes` follow those of the samples and of the fit."""
+        self.fit, self.surface = fit, Bounded(fit)
+        self.notes = fit.samples.notes + self.surface.notes + notes
+        self.uncertainty = Uncertainty(self.surface)
+        bounds = fit.settings.bounds
+        self._overshoot = Overshoot(fit.samples, self.surface.evaluate, self.uncertainty, bounds)
+
+    def overshoot(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
+        """How far the fit leaves the values' range within a region, and what to say of it."""
+        return self._overshoot.within(region)
+
+    def verdict(self, region: Region | None = None) -> Verdict:
+        """On the part of the hull that a region holds. It costs far less than the diagnostics."""
+        fit = self.fit
+        try:
+            errors = self._errors_in(region)
+            on_error = tuple(error_remarks(fit.samples, errors, self.uncertainty.errors.gap_share))
+        except FitError as failure:
+            text, errors = f"The error is unknown. {failure.cause}", Errors(np.nan)
+            on_error = (Remark("error", text, "caution", (failure.remedy,)),)
+        is_sure = is_sound(self.notes) or fit.is_extended
+        trust: Trust = "caution" if is_sure or fit.conditioning().condition < 1e16 else "poor"
+        warnings = (Remark.of_warning(note, trust) for note in self.notes if note.warning)
+        overshoot, on_range = self.overshoot(region)
+        remarks = (*warnings, *on_error, *on_range)
+        extended = "Solved in extended precision, so the conditioning does no harm."
+        return Verdict(remarks, errors, overshoot, extended if fit.is_extended else "")
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        fit, samples, conditioning = self.fit, self.fit.samples, self.fit.conditioning()
+        sites, errors, _ = fit.checked
+        errors = self.surface.remaining(samples.values[sites], errors)
+        probes = geometry.hull_probes(samples, 10_000)
+        separation = geometry.separation_distance(samples)
+        fill, fill_is_estimate = geometry.fill_distance(samples, probes)
+        estimated = {"overshoot", "expected_error", "near_error", "gap_error", "gap_share"}
+        estimated |= set(conditioning.estimated)
+        if fill_is_estimate:
+            estimated.add("fill_distance")
+        if "spectrum" in estimated:
+            estimated.add("smallest_eigenvalue")
+        if len(sites) < len(samples) or not fit.leaves_one_out:
+            estimated |= {"leave_one_out_rms", "leave_one_out_max"}
+        return Diagnostics(
+            **figures_of(conditioning),
+            eigenvalue_bound=fit.eigenvalue_bound(separation),
+            fill_distance=fill,
+            separation_distance=separation,
+            leave_one_out_rms=root_mean_square(errors),
+            leave_one_out_max=float(np.fmax.reduce(np.abs(errors))),
+            estimated=frozenset(estimated),
+            **self.verdict().figures,
+        )
+
+    @cached_property
+    def blunders(self) -> Blunders:
+        rows = np.flatnonzero(self.fit.samples.site_of_row >= 0)
+        return find_blunders(self.fit.samples, at_own_sites(self.surface, rows))
+
+    @cached_property
+    def native_norm(self) -> float:
+        main = self.fit.main.linear
+        main.native_kernel()  # refuses where there is no such space
+        return float(np.sqrt(max(main.squared_norm(), 0.0)))
+
+    @cached_property
+    def lebesgue_constant(self) -> float:
+        samples, count = self.fit.samples, int(np.clip(self.fit.costly_piece, 50, 2000))
+        probes = geometry.hull_probes(samples, count)
+        return geometry.highest(samples, self._lebesgue, probes, climbers=2 + count // 50)
+
+    def _lebesgue(self, x: Floats) -> Floats:
+        fit = self.fit.linear
+        return np.concatenate(fit.map_costly("Seeking the Lebesgue constant", fit.lebesgue, x))
+
+    def _errors_in(self, region: Region | None) -> Errors:
+        samples, errors = self.fit.samples, self.uncertainty.errors
+        if region is None or not errors.gap_share:
+            return errors
+        places = geometry.hull_probes(samples, 4000)[:-4000]  # those that are spread evenly
+        kept = region_holds(region, samples, places)
+        if kept.all():
+            return errors
+        guessed = kept & (gap_depth(self.fit, samples.frame.to_true(places)) > 0)
+        if not guessed.any():
+            return Errors(errors.near)
+        return errors._replace(gap_share=float(guessed.sum() / kept.sum()))
 
 
-def is_sound(notes: Sequence[Note]) -> bool:
-    """Whether the solve passed its check."""
-    return not any(note.warning and not isinstance(note, Caveat) for note in notes)
+def figures_of(conditioning: Conditioning) -> dict[str, Any]:
+    """The fields of `Diagnostics` that it decides."""
+    return {
+        "condition": conditioning.condition,
+        "digits_lost": digits_lost(conditioning.condition),
+        "spectrum": conditioning.spectrum,
+        "smallest_eigenvalue": float(np.fmin.reduce(conditioning.spectrum[:, 1], initial=np.nan)),
+        "density": conditioning.density,
+    }
 
 
-def digits_lost(condition: float) -> float:
-    return min(math.log10(max(condition, 1.0)), 16.0)
+def gap_depth(fit: Approximant, x: ArrayLike) -> Floats:
+    """At points in the data's coordinates. Without gaps, it is a spacing below zero."""
+    gaps, none = fit.samples.gaps, -fit.samples.spacing
+    depths = gaps.depths if gaps else lambda local: np.full(len(local), none)
+    return at_points(fit, "Finding the gaps", depths, x, 16_384)

@@ -7,9 +7,9 @@ from typing import Any, Literal
 
 from engine.core.errors import Note, Remedy, rounded
 from engine.data.samples import Samples
-from engine.diagnostics.report import Trust
 from engine.validation.calibration import Errors
 
+Trust = Literal["good", "caution", "poor"]
 MUCH_GUESSED = 0.1  # of the hull, or of a scan's mesh
 _NEGLIGIBLE = 1e-3  # an error, as a share of the values' range
 _NO_PATTERN, _MISLEADING = 0.9, 1.5  # an error, over the values' standard deviation

@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from typing import Any
 
+from engine.data.samples import Samples
+from engine.methods.approximant import Approximant
 from engine.methods.greedy import GREEDY
 from engine.methods.least_squares import LEAST_SQUARES
 from engine.methods.method import Method
 from engine.methods.moving.approximate import APPROXIMATE_MLS
 from engine.methods.moving.mls import MLS, SHEPARD
 from engine.methods.multilevel import BASE, MULTILEVEL
-from engine.methods.partition import PARTITION_OF_UNITY
+from engine.methods.partition import PARTITION_OF_UNITY, PartitionOfUnity, Tiling
 from engine.methods.rbf.hermite import SLOPES
 from engine.methods.rbf.solving import RBF
 from engine.methods.triangles import TRIANGLES
+from engine.methods.wrappers import Blend
 from engine.options import AUTO, COMMON, ColumnOption, Option
 from engine.settings import Recipe, Settings
 
@@ -44,3 +47,21 @@ def taken_by(method: str) -> frozenset[str]:
 def role_of(settings: Recipe | Settings) -> str:
     """The method that decides what the kernel and the degree mean."""
     return settings.options.get(BASE.name) or settings.method
+
+
+def assemble(samples: Samples, settings: Settings) -> Approximant:
+    """One fit or a blend of several, from complete settings. Its gaps are still to be filled."""
+    if not settings.blend:
+        return METHODS[settings.method].build(samples, settings)
+    members = settings.members()
+    tilings: dict[int, Tiling] = {}
+
+    def build(member: Settings) -> Approximant:
+        if METHODS[member.method] is not PARTITION_OF_UNITY or member.neighbours is None:
+            return METHODS[member.method].build(samples, member)
+        if member.neighbours not in tilings:  # finding the patches costs as much as solving them
+            degree = max(m.degree for _, m in members if m.neighbours == member.neighbours)
+            tilings[member.neighbours] = Tiling(samples, member.neighbours, degree)
+        return PartitionOfUnity(samples, member, tilings[member.neighbours])
+
+    return Blend(settings, [(weight, build(member)) for weight, member in members])

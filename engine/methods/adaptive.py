@@ -9,8 +9,7 @@ import numpy as np
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.data.samples import Samples, pooled, prepare
 from engine.loops.tree import build_tree, nearest
-from engine.methods.assembly import assemble
-from engine.model import Model
+from engine.methods.approximant import Approximant
 from engine.spatial.gaps import closest
 from engine.validation.cross_validation import nearest_spectrum
 
@@ -20,9 +19,9 @@ _CHANCE = 1e-4  # the share of sites that seem sure in mere noise
 _CLIPPED = 3.0  # standard deviations, so that a lone blunder is no feature
 
 
-def adapted(model: Model) -> Model | None:
-    """The same fit with less smoothing, and no pooling, at any features. None if there are none."""
-    samples, settings = model._samples, model._settings
+def eased(fit: Approximant) -> Samples | None:
+    """Its samples with less smoothing, and no pooling, at any features. None if there are none."""
+    samples, settings = fit.samples, fit.settings
     if not (settings.smoothing or settings.pooling) or len(samples.points) < 10 * _DISTRICT:
         return None
     if settings.pooling:
@@ -30,21 +29,16 @@ def adapted(model: Model) -> Model | None:
         samples = unpooled.changed(notes=samples.notes)
     # Smoothing of the size of a patch's middle eigenvalue leaves the patch half its freedom.
     strength = settings.smoothing / float(np.median(nearest_spectrum(samples, settings)))
-    if (
-        not (settings.pooling or strength > 1)
-        or not (is_feature := _features(samples, model)).any()
-    ):
+    if not (settings.pooling or strength > 1) or not (is_feature := _features(samples, fit)).any():
         return None
     easing = np.where(is_feature, 5 * max(strength, 1.0), 1.0)
     samples = samples.changed(easing=easing)
-    if settings.pooling:
-        samples = pooled(samples, settings.pooling)
-    return assemble(samples, settings.changed(adaptive=True))
+    return pooled(samples, settings.pooling) if settings.pooling else samples
 
 
-def _features(samples: Samples, model: Model) -> Mask:
+def _features(samples: Samples, fit: Approximant) -> Mask:
     tree = samples.tree  # in whose order all of this is
-    residuals = samples.values[tree.order] - model._in_pieces(tree.points)
+    residuals = samples.values[tree.order] - fit.evaluate(tree.points)
     noise = 1.48 * np.median(np.abs(residuals)) + 1e-9 * samples.value_range
     residuals = np.clip(residuals / noise, -_CLIPPED, _CLIPPED)
     around = residuals[nearest(tree, tree.points, _NEIGHBOURS + 1)[0]]

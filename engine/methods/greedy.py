@@ -3,19 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
-from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.core.errors import Caveat, FitError, Note, Remedy, counted, rounded
 from engine.core.memory import require_memory
 from engine.data.samples import Samples
-from engine.diagnostics.report import Caveat
 from engine.kernels import Kernel
-from engine.methods.least_squares import CENTRES, CentredModel, of_nearest_centre
+from engine.methods.approximant import Approximant, Columns, Influence
+from engine.methods.least_squares import CENTRES, CentredFit, of_nearest_centre
 from engine.methods.local import sparse_rows
 from engine.methods.method import KERNEL_OPTIONS, Method
-from engine.model import Influence, Model
 from engine.options import ChoiceOption, NumberOption, whole_number
 from engine.settings import Settings
 from engine.solvers.newton import Newton
@@ -32,51 +30,50 @@ CRITERION = ChoiceOption(
 )
 
 
-class GreedyModel(CentredModel):
+class Greedy(CentredFit):
     def __init__(self, samples: Samples, settings: Settings, chosen: Indices | None = None) -> None:
         self._given = chosen
         super().__init__(samples, settings)
-        self._piece = self._interpolant._piece
+        self.piece = self._interpolant.piece
         self._centre_of_site = np.full(len(samples), -1)
         self._centre_of_site[self._chosen] = np.arange(len(self._chosen))
-        fitted = self._pieces(self._values, samples.sites, "Evaluating", self._piece, False)
-        self._residuals = samples.values - np.concatenate(fitted)
+        self._residuals = samples.values - self.evaluate(samples.sites)
         self.notes += (*self._interpolant.notes, self._outcome())
 
-    def up_to(self, count: int) -> Model:
-        most = min(whole_number("centres", count, 1, len(self._samples)), len(self._chosen))
-        return GreedyModel(self._samples, self._settings.changed(centres=most), self._chosen[:most])
+    def up_to(self, count: int) -> Approximant:
+        most = min(whole_number("centres", count, 1, len(self.samples)), len(self._chosen))
+        return Greedy(self.samples, self.settings.changed(centres=most), self._chosen[:most])
 
-    def dual(self, x: ArrayLike) -> Floats:
-        return self._interpolant.dual(x)
+    def dual(self) -> Columns:
+        return self._interpolant.dual()
 
-    def _squared_norm(self) -> float:
-        return self._interpolant._squared_norm()
+    def squared_norm(self) -> float:
+        return self._interpolant.squared_norm()
 
     def _place_centres(self) -> Samples:
         self._chosen = self._choose() if self._given is None else self._given
-        return self._samples.subset(self._chosen)
+        return self.samples.subset(self._chosen)
 
     def _choose(self) -> Indices:
-        samples, settings = self._samples, self._settings
+        samples, settings = self.samples, self.settings
         fewer = Remedy("Leave the centres to be chosen", centres=None)
         if isinstance(wanted := settings[CENTRES], np.ndarray):
             raise FitError("A greedy fit chooses its centres, and takes only their number.", fewer)
         most = min(wanted or _MAX_CENTRES, len(samples))
         require_memory(32.0 * most**2, f"A greedy fit with {counted(most, 'centre')}", fewer)
-        newton = Newton(samples, self._kernel, settings.radius, settings.degree, most)
+        newton = Newton(samples, self.kernel, settings.radius, settings.degree, most)
         return newton.choose(settings[TOLERANCE] or 0.0, settings[CRITERION] == "power")
 
     def _outcome(self) -> Note:
-        samples, count = self._samples, len(self._chosen)
-        miss, tolerance = float(np.abs(self._residuals).max()), self._settings[TOLERANCE] or 0.0
+        samples, count = self.samples, len(self._chosen)
+        miss, tolerance = float(np.abs(self._residuals).max()), self.settings[TOLERANCE] or 0.0
         text = (
             f"{count:,} of the {counted(len(samples), 'point')} are centres, "
             f"and the fit is within {rounded(miss)} of the rest"
         )
         if count == len(samples):
             return Note("Every point was needed as a centre.")
-        if miss <= tolerance + 1e-9 * samples.value_range or count == self._settings[CENTRES]:
+        if miss <= tolerance + 1e-9 * samples.value_range or count == self.settings[CENTRES]:
             return Note(f"{text}.")
         limit = "the usual limit on centres" if count == _MAX_CENTRES else "rounding"
         enough = float(f"{1.1 * miss:.2g}")
@@ -85,37 +82,35 @@ class GreedyModel(CentredModel):
             Remedy(f"Use a tolerance of {rounded(enough)}, or another method"),
         )
 
-    def _values(self, x: Floats) -> Floats:
-        return self._interpolant._values(x)
+    def values(self, x: Floats) -> Floats:
+        return self._interpolant.values(x)
 
-    def _gradient(self, x: Floats) -> Floats:
-        return self._interpolant._gradient(x)
+    def gradient(self, x: Floats) -> Floats:
+        return self._interpolant.gradient(x)
 
-    def _weights(self, x: Floats) -> sparse.csr_array:
+    def weights(self, x: Floats) -> sparse.csr_array:
         starts, members = len(self._chosen) * np.arange(len(x) + 1), np.tile(self._chosen, len(x))
-        return sparse_rows(
-            starts, members, self._interpolant._weights(x).ravel(), len(self._samples)
-        )
+        return sparse_rows(starts, members, self._interpolant.weights(x).ravel(), len(self.samples))
 
-    def _own_weights(self, sites: Indices) -> Floats:
+    def own_weights(self, sites: Indices) -> Floats:
         return (self._centre_of_site[sites] >= 0).astype(float)
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        return self._interpolant._error_terms(x, native)
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        return self._interpolant.error_terms(x, native)
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The other centres stay as they are, so only the loss of a centre changes the fit."""
         errors, variances = self._residuals[sites], np.empty(len(sites))
         centres = self._centre_of_site[sites]
         used = centres >= 0
         if used.any():
-            errors[used], variances[used] = self._interpolant._left_out(centres[used])
+            errors[used], variances[used] = self._interpolant.leave_out(centres[used])
         if not used.all():
-            variances[~used] = self._variance(self._samples.sites[sites[~used]])
+            variances[~used] = self.variance(self.samples.sites[sites[~used]])
         return errors, variances
 
-    def _about(self, site: int) -> Influence:
-        inner = self._interpolant._about(self._nearest_centre(site))
+    def about(self, site: int) -> Influence:
+        inner = self._interpolant.about(self._nearest_centre(site))
         if self._centre_of_site[site] >= 0:
             return inner
         titles = of_nearest_centre(dict(inner.titles))
@@ -127,7 +122,7 @@ GREEDY = Method(
     "greedy",
     "Greedy",
     "Adds one centre at a time until every point is met to a tolerance. For exact data.",
-    GreedyModel,
+    Greedy,
     (*KERNEL_OPTIONS, CENTRES, TOLERANCE, CRITERION),
     refusals={"smoothing": "A greedy fit is smoothed by its tolerance alone."},
     complete=lambda samples, settings: settings.with_defaults(

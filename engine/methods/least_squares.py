@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats, Indices, root_mean_square
 from engine.core.caching import cached_property
@@ -18,13 +17,12 @@ from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece, in_turn
 from engine.data.geometry import hull_probes, separation_distance
-from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
 from engine.data.subsets import determines, thinned
 from engine.kernels import Kernel
+from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear
 from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
-from engine.methods.rbf import Expansion, RbfModel
-from engine.model import Influence, Model
+from engine.methods.rbf import DirectRbf, Expansion
 from engine.options import (
     SMOOTHING,
     ColumnOption,
@@ -55,49 +53,48 @@ CENTRES = CountOption[int | Floats](
 )
 
 
-class CentredModel(Model):
-    is_local = False
-    _refits = True
+class CentredFit(Linear, LeavesOneOut):
+    """Has fewer centres than sites, and is an interpolant on those centres."""
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
-        self._native_kernel()  # both methods rest on its norm
-        self._terms = len(monomial_powers(samples.dimension, settings.degree))
+        self.native_kernel()  # both methods rest on its norm
+        self._terms = polynomial_terms(samples, settings)
         if isinstance(count := settings[CENTRES], int) and count < self._terms:
             raise FitError(
                 f"Degree {settings.degree} needs {counted(self._terms, 'centre')}, not {count}.",
                 Remedy("Leave the centres to be chosen", centres=None),
             )
         self._centres = self._place_centres()
-        self._costly_piece = min(2**21 // len(self._centres) + 1, 4096)
-        self._most_left_out = 4000
+        self.costly_piece = min(2**21 // len(self._centres) + 1, 4096)
+        self.most_left_out = 4000
 
     @property
     def centres(self) -> Floats:
         return self._centres.points.copy()
 
-    def basis(self, x: ArrayLike) -> Floats:
-        return self._interpolant.basis(x)
+    def basis(self) -> Columns:
+        return self._interpolant.basis()
 
-    def weakest_mode(self, x: ArrayLike) -> Floats:
-        return self._interpolant.weakest_mode(x)
+    def weakest_mode(self) -> Field:
+        return self._interpolant.weakest_mode()
 
     @abstractmethod
     def _place_centres(self) -> Samples: ...
 
-    def _conditioning(self) -> Conditioning:
-        return self._interpolant._conditioning()
+    def conditioning(self) -> Conditioning:
+        return self._interpolant.conditioning()
 
-    def _eigenvalue_bound(self, separation: float) -> float | None:
-        return self._interpolant._eigenvalue_bound(separation_distance(self._centres))
+    def eigenvalue_bound(self, separation: float) -> float | None:
+        return self._interpolant.eigenvalue_bound(separation_distance(self._centres))
 
     def _nearest_centre(self, site: int) -> int:
-        return int(self._centres.search.query(self._samples.sites[site])[1])
+        return int(self._centres.search.query(self.samples.sites[site])[1])
 
     @cached_property
-    def _interpolant(self) -> Model:
-        own = self._settings
-        return RbfModel(self._centres, Settings("rbf", own.kernel, own.radius, own.degree))
+    def _interpolant(self) -> DirectRbf:
+        own = self.settings
+        return DirectRbf(self._centres, Settings("rbf", own.kernel, own.radius, own.degree))
 
 
 def of_nearest_centre(titles: dict[str, str]) -> dict[str, str]:
@@ -109,36 +106,34 @@ _RESOLVED = 1e-15  # of the largest eigenvalue; below it an eigenvector is round
 _POWER_UP_TO = 25_000  # sites, since it takes every pair of them
 
 
-class LeastSquaresModel(CentredModel):
+class LeastSquares(CentredFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
-        self._translates = Translates(self._centres, self._kernel, settings.radius)
+        self._translates = Translates(self._centres, self.kernel, settings.radius)
         self._polynomials = samples.polynomials(settings.degree)
-        self._piece = self._translates.piece
-        self._costly_piece = min(self._costly_piece, 2**24 // len(samples) + 1)
+        self.piece = self._translates.piece
+        self.costly_piece = min(self.costly_piece, 2**24 // len(samples) + 1)
         self._row_weight = samples.masses.sum() / samples.counts.sum()
         level = np.median(samples.values) if self._terms else 0.0
         self._solve(samples.values - level)
         self._expansion = self._expand(self._damping * self._projections)
         self._expansion.polynomial_part[:1] += level
 
-    def dual(self, x: ArrayLike) -> Floats:
+    def dual(self) -> Columns:
         duals = self._duals
-        return self._table(
-            "Evaluating the dual basis", lambda y: self._orthonormal(y) @ duals, x, duals.shape[1]
-        )
+        return Columns(lambda x: self._orthonormal(x) @ duals, duals.shape[1])
 
-    def _squared_norm(self) -> float:
+    def squared_norm(self) -> float:
         amounts = (self._damping * self._projections)[self._terms :]
         return float(np.sum((amounts / self._sizes) ** 2))
 
-    def _trial_error(self) -> float:
+    def trial_error(self) -> float:
         """A row has as much say in the settings as it has in the fit."""
-        weights = self._samples.masses / self._samples.counts
-        return root_mean_square(self._site_errors() * np.sqrt(weights / weights.mean()))
+        weights = self.samples.masses / self.samples.counts
+        return root_mean_square(self.cross_validate().errors * np.sqrt(weights / weights.mean()))
 
     def _place_centres(self) -> Samples:
-        samples, wanted, degree = self._samples, self._settings[CENTRES], self._settings.degree
+        samples, wanted, degree = self.samples, self.settings[CENTRES], self.settings.degree
         assert wanted is not None
         count = wanted if isinstance(wanted, int) else len(wanted)
         require_memory(100.0 * count**2, f"Least squares on {counted(count, 'centre')}", _FEWER)
@@ -169,12 +164,12 @@ class LeastSquaresModel(CentredModel):
             text = f"Rounding hides {np.sum(~kept):,} of the {len(sites):,} basis functions."
             remedy = Remedy("Let a smaller radius be chosen", radius=None)
             # A spline loses only its roughest ripples, where a flat kernel can lose the shape.
-            self.notes += (Note(text) if self._kernel.scale_free else Note(text, True, remedy),)
+            self.notes += (Note(text) if self.kernel.scale_free else Note(text, True, remedy),)
         noise = _RESOLVED * np.sqrt(scale / sizes[kept][0]) if kept.any() else 0.0
         return z @ (vectors[:, kept] / np.sqrt(sizes[kept])), noise
 
     def _solve(self, values: Floats) -> None:
-        samples, terms = self._samples, self._terms
+        samples, terms = self.samples, self._terms
         native, noise = self._native_basis()
         r: Any = np.empty((0, terms + len(self._centres) + 1))
         for rows in in_turn("Solving", len(samples), max(4 * r.shape[1], 2000)):
@@ -193,7 +188,7 @@ class LeastSquaresModel(CentredModel):
         )
         self._projections = np.r_[r[:terms, -1], r[terms:, -1] @ u[:, seen]]
         squares = self._sizes**2
-        self._damping = np.r_[np.ones(terms), squares / (squares + self._settings.smoothing)]
+        self._damping = np.r_[np.ones(terms), squares / (squares + self.settings.smoothing)]
 
     def _functions(self, x: Floats) -> Floats:
         return np.hstack([self._polynomials(x), self._translates.dense(x)])
@@ -205,31 +200,31 @@ class LeastSquaresModel(CentredModel):
         trend, kernels = np.split(self._coefficients @ amounts, [self._terms])
         return Expansion(self._translates, self._polynomials, kernels, trend)
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._expansion(x)
 
-    def _gradient(self, x: Floats) -> Floats:
+    def gradient(self, x: Floats) -> Floats:
         return self._expansion.gradient(x)
 
     def _weighted_at_sites(self, coefficients: Floats) -> Floats:
-        sites = self._samples.sites
+        sites = self.samples.sites
         pieces = in_turn("Evaluating", len(sites), 2**21 // len(coefficients) + 1)
         table = np.vstack([self._functions(sites[rows]) @ coefficients for rows in pieces])
-        return table * self._samples.masses[:, None]
+        return table * self.samples.masses[:, None]
 
-    def _weights(self, x: Floats) -> Floats:
+    def weights(self, x: Floats) -> Floats:
         amounts = self._orthonormal(x) * self._damping
         return self._weighted_at_sites(self._coefficients @ amounts.T).T
 
-    def _own_weights(self, sites: Indices) -> Floats:
-        squares = self._orthonormal(self._samples.sites[sites]) ** 2
-        return squares @ self._damping * self._samples.masses[sites]
+    def own_weights(self, sites: Indices) -> Floats:
+        squares = self._orthonormal(self.samples.sites[sites]) ** 2
+        return squares @ self._damping * self.samples.masses[sites]
 
     @cached_property
     def _pairings(self) -> tuple[Translates, Floats, Floats]:
         """The kernels at all the sites, the functionals of the projection, and their products."""
-        samples = self._samples
-        translates = Translates(samples, self._kernel, self._settings.radius)
+        samples = self.samples
+        translates = Translates(samples, self.kernel, self.settings.radius)
         if len(samples) * translates.neighbours > _POWER_UP_TO**2:
             raise FitError(
                 f"The power function of least squares takes every pair of the {len(samples):,} "
@@ -241,40 +236,36 @@ class LeastSquaresModel(CentredModel):
         products = functionals.T @ kernel_products(translates, samples.sites, functionals)
         return translates, functionals, products
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         translates, functionals, products = self._pairings
         amounts = self._orthonormal(x) * self._damping
         spread = amounts @ products - 2 * kernel_products(translates, x, functionals)
         return native(0.0) + (spread * amounts).sum(axis=1), (amounts**2).sum(axis=1)
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance(self, x: Floats) -> Floats:
         """That of a regression, which also grows with the distance from the data."""
         gain = ((self._orthonormal(x) * self._damping) ** 2).sum(axis=1)
         return (1 + self._row_weight * gain) * self._remoteness(x, 1)
 
     def _remoteness(self, x: Floats, rank: int) -> Floats:
-        return 1 + self._samples.search.query(x, [rank])[0][:, 0] / self._centre_spacing
+        return 1 + self.samples.search.query(x, [rank])[0][:, 0] / self._centres.nearest_spacing
 
-    @cached_property
-    def _centre_spacing(self) -> float:
-        return self._centres.radius_holding(1)
-
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The residual over one less the leverage, with the other centres staying as they are."""
-        samples, terms = self._samples, self._terms
+        samples, terms = self.samples, self._terms
         x, masses = samples.sites[sites], samples.masses[sites]
-        own, residuals = self._orthonormal(x), samples.values[sites] - self._values(x)
+        own, residuals = self._orthonormal(x), samples.values[sites] - self.values(x)
         squares = own**2 * masses[:, None]
         # Where the space can meet a site freely that is 0/0, and Rippa's formula is its limit.
         is_free = (squares.sum(axis=1) > 1 - 1e-7) | (own.shape[1] == len(samples))
-        precisions = 1 / (self._sizes**2 + self._settings.smoothing)
+        precisions = 1 / (self._sizes**2 + self.settings.smoothing)
         with np.errstate(divide="ignore", invalid="ignore"):
             slack = 1 - squares @ self._damping
             rippa = own[:, terms:] @ (precisions * self._projections[terms:])
             rippa /= squares[:, terms:] @ precisions
             # A centre that was put at a site goes with it. That is one more linear constraint.
             gaps, centres = self._centres.search.query(x)
-            goes = (gaps == 0) & isinstance(self._settings[CENTRES], int)
+            goes = (gaps == 0) & isinstance(self.settings[CENTRES], int)
             goes &= len(self._damping) == len(self._centres) > terms
             rows = self._coefficients[terms + centres[goes]]
             shared = (rows * own[goes]) @ self._damping
@@ -296,12 +287,12 @@ class LeastSquaresModel(CentredModel):
                 "functions apart, so those have no dual basis.",
                 _FEWER,
             )
-        basis = self.basis(self._centres.points)
+        basis = self.basis().table(self.samples.frame.to_local(self._centres.points))
         return np.linalg.solve(basis, self._orthonormal(self._centres.sites)).T
 
-    def _about(self, site: int) -> Influence:
-        samples, centre = self._samples, self._nearest_centre(site)
-        inner = self._interpolant._about(centre)
+    def about(self, site: int) -> Influence:
+        samples, centre = self.samples, self._nearest_centre(site)
+        inner = self._interpolant.about(centre)
         amounts = self._orthonormal(samples.sites[[site]])[0] * self._damping
         return replace(
             inner,
@@ -340,7 +331,7 @@ LEAST_SQUARES = Method(
     "least_squares",
     "Least squares",
     "Fewer centres than points, fitted to them all. A compact surface that averages noise.",
-    LeastSquaresModel,
+    LeastSquares,
     (*KERNEL_OPTIONS, SMOOTHING, CENTRES, WEIGHTS),
     complete=_with_centres,
 )

@@ -8,25 +8,25 @@ from engine.core.errors import FitError, Remedy, rounded
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.loops.moving import squared_power
-from engine.model import Model
+from engine.methods.approximant import LeavesOneOut, Linear
 from engine.options import MOST_NEIGHBOURS
 
 
-class LocalModel(Model):
+class LocalFit(Linear, LeavesOneOut):
     is_local = True
-    _piece = 16_384
-    _costly_piece = 2048
-    _most_left_out = 100_000
+    piece = 16_384
+    costly_piece = 2048
+    most_left_out = 100_000
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        weights = self._weights(x)
-        gain = weights.power(2) @ (1 / self._samples.counts)
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        weights = self.weights(x)
+        gain = weights.power(2) @ (1 / self.samples.counts)
         return self._squared_power(x, weights, native), gain
 
     def _squared_power(self, x: Floats, weights: sparse.csr_array, native: Kernel) -> Floats:
-        profile = native.profile.packed(self._settings.radius)
+        profile = native.profile.packed(self.settings.radius)
         starts, members = weights.indptr.astype(np.int64), weights.indices.astype(np.int64)
-        return squared_power(profile, self._samples.sites, x, starts, members, weights.data)
+        return squared_power(profile, self.samples.sites, x, starts, members, weights.data)
 
 
 def sparse_rows(starts: Indices, members: Indices, weights: Floats, width: int) -> sparse.csr_array:
@@ -59,7 +59,7 @@ def require_modest_support(samples: Samples, kernel: Kernel, radius: float, most
             f"The {kernel.name} kernel never dies out, {cost}",
             Remedy("Use wendland:3,1", kernel="wendland:3,1", radius=None),
         )
-    spacing = rounded(samples.radius_holding(1))
+    spacing = rounded(samples.nearest_spacing)
     raise FitError(
         f"The radius is {rounded(radius)} and the points are about {spacing} apart, {cost}",
         Remedy("Let a smaller radius be chosen", radius=None),

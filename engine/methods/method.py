@@ -9,7 +9,7 @@ from engine.core.errors import FitError
 from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
 from engine.kernels import kernel
-from engine.model import Model
+from engine.methods.approximant import Approximant
 from engine.options import (
     COMMON,
     DEGREE,
@@ -32,7 +32,7 @@ class Method:
     name: str
     title: str
     summary: str
-    build: Callable[[Samples, Settings], Model]
+    build: Callable[[Samples, Settings], Approximant]
     options: tuple[Option[Any], ...] = ()  # besides those that every method takes
     _: KW_ONLY
     refusals: Mapping[str, str] = field(default_factory=dict)  # in place of the options' own

@@ -10,27 +10,25 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Note, Remedy
+from engine.core.errors import Caveat, FitError, Note, Remedy, is_sound
 from engine.core.memory import require_memory
 from engine.core.progress import report, step
 from engine.data.geometry import separation_distance
 from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
-from engine.data.subsets import around, determines, restricted, sites_of_rows, thinned
-from engine.diagnostics.report import Caveat, is_sound
+from engine.data.subsets import around, determines, sites_of_rows, thinned
 from engine.kernels import Kernel, kernel
+from engine.methods.approximant import Approximant, Field, Influence, Level, Linear
 from engine.methods.local import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
 from engine.methods.method import KERNEL_OPTIONS, Method
-from engine.methods.moving.approximate import APPROXIMATE_MLS, ApproximateModel, radius_in_spacings
-from engine.methods.moving.mls import MLS, SHEPARD, MlsModel
-from engine.methods.rbf import Expansion, RbfModel
+from engine.methods.moving.approximate import APPROXIMATE_MLS, radius_in_spacings
+from engine.methods.moving.mls import MLS, SHEPARD
+from engine.methods.rbf import DirectRbf, Expansion
 from engine.methods.rbf.solving import RBF
-from engine.model import Influence, Level, Model
 from engine.options import ChoiceOption, CountOption, Expected, whole_number
 from engine.settings import Settings
 from engine.solvers.iterative.krylov import conjugate_gradients
@@ -68,11 +66,11 @@ class Stage(ABC):
         """The weight that each of these of its sites has at its own place."""
 
     @abstractmethod
-    def near(self, place: Floats) -> Model:
-        """The level as a model, at least around that place."""
+    def near(self, place: Floats) -> Linear:
+        """The level as a fit of its own, at least around that place."""
 
     @cached_property
-    def typical(self) -> Model:
+    def typical(self) -> Linear:
         return self.near(np.median(self.samples.sites, axis=0))
 
 
@@ -112,9 +110,9 @@ class Interpolation(Stage):
     def own_weights(self, members: Indices) -> Floats:
         return np.ones(len(members))
 
-    def near(self, place: Floats) -> Model:
+    def near(self, place: Floats) -> Linear:
         part = self.samples.subset(around(self.samples, place, _DIRECT_UP_TO, self.settings.degree))
-        return RbfModel(part.holding(np.zeros(len(part))), self.settings)
+        return DirectRbf(part.holding(np.zeros(len(part))), self.settings)
 
     def _iterate(self) -> Floats | None:
         """The coefficients by conjugate gradients, or None if that takes too long."""
@@ -151,41 +149,37 @@ class Moving(Stage):
         self, whole: Samples, sites: Indices, residuals: Floats, settings: Settings
     ) -> None:
         super().__init__(whole, sites, residuals, settings)
-        build = ApproximateModel if settings.method == "approximate_mls" else MlsModel
-        self._model: Model = build(self.samples, settings)
+        self._fit = _BASES[settings.method].build(self.samples, settings).linear
         remedy = Remedy("Use moving least squares on each level", base="mls")
         self.notes = tuple(
             Caveat(note.text, remedy) if isinstance(note, Caveat) else note
-            for note in self._model.notes
+            for note in self._fit.notes
         )
 
     def values(self, x: Floats) -> Floats:
-        model = self._model
-        return np.concatenate(model._pieces(model._values, x, "Evaluating", model._piece))
+        return self._fit.evaluate(x)
 
     def gradient(self, x: Floats) -> Floats:
-        model = self._model
-        return np.vstack(model._pieces(model._gradient, x, "Evaluating", model._piece))
+        return np.vstack(self._fit.map("Evaluating", self._fit.gradient, x, self._fit.piece))
 
     def weights(self, x: Floats, taken: Floats) -> Floats:
-        return self._model._weights(x).toarray().T - self._at_data.T @ taken
+        return self._fit.weights(x).toarray().T - self._at_data.T @ taken
 
     def own_weights(self, members: Indices) -> Floats:
-        return self._model._own_weights(members)
+        return self._fit.own_weights(members)
 
-    def near(self, place: Floats) -> Model:
-        return self._model
+    def near(self, place: Floats) -> Linear:
+        return self._fit
 
     @cached_property
     def _at_data(self) -> sparse.csr_array:
-        model = self._model
-        rows = model._pieces(model._weights, self._whole.sites, "Evaluating", model._piece)
+        fit = self._fit
+        rows = fit.map("Evaluating", fit.weights, self._whole.sites, fit.piece)
         return sparse.vstack(rows, format="csr")
 
 
 _SPACINGS = {1: 8.0, 2: 5.0, 3: 3.5}  # in a compact kernel's radius, by dimension
-_FOLDS = 12
-_CHECKED = 2000  # sites that the diagnostics hold out, at least
+_BASES = {method.name: method for method in (RBF, SHEPARD, MLS, APPROXIMATE_MLS)}
 
 
 def _rows_of_levels(value: Any, dimension: int) -> tuple[Indices, ...]:
@@ -211,19 +205,23 @@ BASE = ChoiceOption(
     "base",
     "Each level",
     "The method that fits each level of a multilevel fit",
-    choices={method.name: method.title for method in (RBF, SHEPARD, MLS, APPROXIMATE_MLS)},
+    choices={name: method.title for name, method in _BASES.items()},
     resets=("kernel", "radius", "degree"),
 )
+
+
+def _base(settings: Settings) -> Method:
+    return _BASES[settings[BASE] or RBF.name]
 
 
 def _usual_radius(samples: Samples, settings: Settings) -> float:
     record, dimension = kernel(settings.kernel), samples.dimension
     spacings = _SPACINGS[dimension] * (1.0 if record.compact else 0.3)
-    if settings[BASE] == "approximate_mls":
+    if _base(settings) is APPROXIMATE_MLS:
         spacings = radius_in_spacings(record, dimension)
-    elif settings[BASE] != "rbf":
+    elif _base(settings).weighted:
         spacings *= (3 + settings.degree) / _SPACINGS[dimension]
-    return float(f"{spacings * samples.radius_holding(1):.3g}")
+    return float(f"{spacings * samples.nearest_spacing:.3g}")
 
 
 def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, float]]:
@@ -231,14 +229,14 @@ def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, floa
 
     Interpolation goes on below the data's usual spacing until it has told the closest sites apart.
     """
-    (order, gaps), usual = thinned(samples, len(samples)), samples.radius_holding(1)
+    (order, gaps), usual = thinned(samples, len(samples)), samples.nearest_spacing
     terms = len(monomial_powers(samples.dimension, settings.degree))
     fewest = min(max(2 * terms, 2**samples.dimension + 1), len(samples))
     levels: list[tuple[Indices, float]] = []
     spacing, held = usual * 2 ** np.ceil(np.log2(samples.width / usual)), 0
     while held < len(samples):
         count = int(np.sum(gaps >= 0.99 * spacing))  # rounding must not split a grid's equal gaps
-        if settings[BASE] != "rbf" and spacing <= usual:
+        if _base(settings).weighted and spacing <= usual:
             count = len(samples)
         is_enough = count >= fewest and (
             levels or determines(samples, order[:count], settings.degree)
@@ -257,7 +255,7 @@ def given_levels(samples: Samples, rows: tuple[Indices, ...]) -> list[tuple[Indi
             "A level has no usable rows.", Remedy("Leave the levels to be chosen", levels=None)
         )
     return [
-        (sites, samples.subset(sites).radius_holding(1) if len(sites) > 1 else samples.width)
+        (sites, samples.subset(sites).nearest_spacing if len(sites) > 1 else samples.width)
         for sites in levels
     ]
 
@@ -267,9 +265,8 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         levels = given_levels(samples, wanted)
     else:
         levels = own_levels(samples, settings)[:wanted]
-    base = settings[BASE]
-    assert base is not None
-    interpolates, usual = base == "rbf", samples.radius_holding(1)
+    base = _base(settings)
+    interpolates, usual = not base.weighted, samples.nearest_spacing
     if interpolates and not kernel(settings.kernel).compact:
         require_memory(
             8.5 * sum(len(sites) ** 2 for sites, _ in levels),
@@ -296,7 +293,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
                 f"The points of level {done + 1} do not determine a polynomial of degree {degree}.",
                 Remedy("Leave the levels to be chosen", levels=None),
             )
-        own = Settings(base, settings.kernel, settings.radius * spacing / usual, degree)
+        own = Settings(base.name, settings.kernel, settings.radius * spacing / usual, degree)
         with step("Fitting the levels", done, len(levels)):
             stages.append(
                 (Interpolation if interpolates else Moving)(samples, sites, residuals, own)
@@ -306,21 +303,14 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
     return stages
 
 
-class MultilevelModel(Model):
-    _piece = 8192
-    _leaves_one_out = False
-    _refits = True
-
+class Multilevel(Linear):
     def __init__(
         self, samples: Samples, settings: Settings, stages: list[Stage] | None = None
     ) -> None:
         super().__init__(samples, settings)
         self._stages = stages or _fit_levels(samples, settings)
-        self.is_local = settings[BASE] != "rbf"
-        self._costly_piece = int(np.clip(2**21 // len(samples), 4, 2048))
-        self._most_left_out = _CHECKED
-        self._fold_of_site = np.argsort(samples.tree.order) % _FOLDS  # neighbours fall apart
-        self._errors_in_fold: dict[int, Floats] = {}
+        self.is_local = _base(settings).weighted
+        self.costly_piece = int(np.clip(2**21 // len(samples), 4, 2048))
         doubts = [stage.notes for stage in self._stages if not is_sound(stage.notes)]
         self.notes += doubts[0] if doubts else self._stages[-1].notes
         if isinstance(wanted := settings[LEVELS], int) and wanted > len(self._stages):
@@ -335,37 +325,37 @@ class MultilevelModel(Model):
     def levels(self) -> tuple[Level, ...]:
         return tuple(
             Level(
-                np.flatnonzero(np.isin(self._samples.site_of_row, stage.sites)),
+                np.flatnonzero(np.isin(self.samples.site_of_row, stage.sites)),
                 stage.settings.radius,
             )
             for stage in self._stages
         )
 
-    def up_to(self, count: int) -> Model:
-        given, kept = self._settings[LEVELS], whole_number("levels", count, 1, LEVELS.high)
-        settings = self._settings.changed(levels=given[:kept] if isinstance(given, tuple) else kept)
-        return MultilevelModel(self._samples, settings, self._stages[:kept])
+    def up_to(self, count: int) -> Approximant:
+        given, kept = self.settings[LEVELS], whole_number("levels", count, 1, LEVELS.high)
+        settings = self.settings.changed(levels=given[:kept] if isinstance(given, tuple) else kept)
+        return Multilevel(self.samples, settings, self._stages[:kept])
 
-    def local_condition(self, x: ArrayLike) -> Floats:
+    def local_condition(self, x: Floats) -> Floats:
         return self._stages[-1].typical.local_condition(x)
 
-    def weakest_mode(self, x: ArrayLike) -> Floats:
-        return self._worst[0].typical.weakest_mode(x)
+    def weakest_mode(self) -> Field:
+        return self._worst[0].typical.weakest_mode()
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return np.sum([stage.values(x) for stage in self._stages], axis=0)
 
-    def _gradient(self, x: Floats) -> Floats:
+    def gradient(self, x: Floats) -> Floats:
         return np.sum([stage.gradient(x) for stage in self._stages], axis=0)
 
-    def _weights(self, x: Floats) -> Floats:
+    def weights(self, x: Floats) -> Floats:
         """From the finest level back, since each one undoes the coarser ones at its own sites."""
-        taken = np.zeros((len(self._samples), len(x)))
+        taken = np.zeros((len(self.samples), len(x)))
         for stage in reversed(self._stages):
             taken[stage.sites] += stage.weights(x, taken)
         return taken.T
 
-    def _own_weights(self, sites: Indices) -> Floats:
+    def own_weights(self, sites: Indices) -> Floats:
         last, weights = self._stages[-1], np.zeros(len(sites))
         held = np.isin(sites, last.sites)
         if held.any():
@@ -373,85 +363,52 @@ class MultilevelModel(Model):
             weights[held] = last.own_weights(order[np.searchsorted(last.sites[order], sites[held])])
         return weights
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        samples, weights = self._samples, self._weights(x)
-        translates = Translates(samples, native, self._settings.radius)
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        samples, weights = self.samples, self.weights(x)
+        translates = Translates(samples, native, self.settings.radius)
         spread = kernel_products(translates, samples.sites, weights.T).T - 2 * translates.dense(x)
         return native(0.0) + (weights * spread).sum(axis=1), weights**2 @ (1 / samples.counts)
 
-    def _native_kernel(self) -> Kernel:
+    def native_kernel(self) -> Kernel:
         return (
-            self._stages[-1].typical._native_kernel() if self.is_local else super()._native_kernel()
+            self._stages[-1].typical.native_kernel() if self.is_local else super().native_kernel()
         )
 
-    def _variance(self, x: Floats, skipped: int = 0) -> Floats:
+    def variance(self, x: Floats) -> Floats:
         """The power function costs a whole fit at each x, so the distance to the data stands in."""
-        ranks = np.arange(skipped, min(skipped + 3, max(len(self._samples), 2))) + 1
-        distances = self._samples.search.query(x, ranks)[0] + self.spacing
-        with np.errstate(divide="ignore"):
-            return 1 / np.mean(1 / distances, axis=1)
+        return Approximant.variance(self, x)
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
-        """No formula gives these, so the fit is made again without each twelfth of the sites."""
-        errors, folds = np.empty(len(sites)), self._fold_of_site[sites]
-        needed = np.unique(folds).tolist()
-        for done, fold in enumerate(needed):
-            with step("Cross-validating", done, len(needed)):
-                if fold not in self._errors_in_fold:
-                    self._errors_in_fold[fold] = self._errors_without(fold)
-            places = np.searchsorted(
-                np.flatnonzero(self._fold_of_site == fold), sites[folds == fold]
-            )
-            errors[folds == fold] = self._errors_in_fold[fold][places]
-        return errors, self._variance(self._samples.sites[sites], 1)
-
-    def _left_out_of(self, sites: Indices) -> tuple[Floats, Floats]:
-        return self._left_out(sites)
-
-    def _errors_without(self, fold: int) -> Floats:
-        samples, hidden = self._samples, self._fold_of_site == fold
-        unknown = np.full(hidden.sum(), np.nan)
-        if hidden.all():
-            return unknown
-        rest, settings = restricted(samples, self._settings, np.flatnonzero(~hidden))
-        scale = rest.radius_holding(1) / self.spacing
-        try:
-            stages = _fit_levels(rest, replace(settings, radius=scale * settings.radius))
-        except FitError:  # the rest do not determine the fit
-            return unknown
-        return samples.values[hidden] - sum(stage.values(samples.sites[hidden]) for stage in stages)
-
-    @cached_property
-    def _checked(self) -> tuple[Indices, Floats, Floats]:
-        sites = np.flatnonzero(self._fold_of_site < _FOLDS * _CHECKED / len(self._samples))
-        return sites, *self._left_out(sites)
+    def _refit_thinned(self, rest: Samples, settings: Settings) -> Approximant:
+        """The radius keeps in step with the spacing."""
+        scale = rest.nearest_spacing / self.samples.nearest_spacing
+        return Multilevel(rest, replace(settings, radius=scale * settings.radius))
 
     @cached_property
     def _worst(self) -> tuple[Stage, Conditioning]:
-        each = [(stage, stage.typical._conditioning()) for stage in self._stages]
+        each = [(stage, stage.typical.conditioning()) for stage in self._stages]
         return max(each, key=lambda pair: pair[1].condition)
 
-    def _conditioning(self) -> Conditioning:
+    def conditioning(self) -> Conditioning:
         stage, worst = self._worst
-        if all(len(stage.typical._samples) == len(stage.sites) for stage in self._stages):
+        if all(len(stage.typical.samples) == len(stage.sites) for stage in self._stages):
             return worst
-        density = worst.density * len(stage.typical._samples) / len(stage.sites)
+        density = worst.density * len(stage.typical.samples) / len(stage.sites)
         estimated = frozenset({"condition", "digits_lost", "spectrum", "density"})
         return replace(worst, density=density, estimated=estimated)
 
-    def _eigenvalue_bound(self, separation: float) -> float | None:
+    def eigenvalue_bound(self, separation: float) -> float | None:
         stage = self._worst[0]
-        return stage.typical._eigenvalue_bound(separation_distance(stage.samples))
+        return stage.typical.eigenvalue_bound(separation_distance(stage.samples))
 
-    def _about(self, site: int) -> Influence:
+    def about(self, site: int) -> Influence:
         """The basis and the dual are those of the level at which the site comes in."""
-        samples, place = self._samples, self._samples.sites[site]
+        samples, place = self.samples, self.samples.sites[site]
         holders = [k for k, stage in enumerate(self._stages) if site in stage.sites]
         number = holders[0] if holders else len(self._stages) - 1
         level = self._stages[number].near(place)
-        inner = level._about(int(level._samples.search.query(place)[1]))
+        inner = level.about(int(level.samples.search.query(place)[1]))
         stages = _fit_levels(
-            samples.holding(1.0 * (np.arange(len(samples)) == site)), self._settings
+            samples.holding(1.0 * (np.arange(len(samples)) == site)), self.settings
         )
         titles = {name: f"{title} of level {number + 1}" for name, title in inner.titles.items()}
         return replace(
@@ -465,11 +422,11 @@ MULTILEVEL = Method(
     "multilevel",
     "Multilevel",
     "Ever narrower kernels on ever more points, each level fitting what the last one left.",
-    MultilevelModel,
+    Multilevel,
     (*KERNEL_OPTIONS, LEVELS, BASE),
     refusals={"smoothing": "A multilevel fit is smoothed by stopping at an earlier level."},
     kernel="wendland:3,1",
-    complete=lambda samples, settings: settings.with_defaults(base="rbf"),
+    complete=lambda samples, settings: settings.with_defaults(base=RBF.name),
     radius=_usual_radius,
     radii=(0.5, 2.5),
 )

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices, evenly
@@ -19,10 +18,11 @@ from engine.loops.patches import (
     patch_weights,
 )
 from engine.loops.radial import VALUE
-from engine.methods.local import LocalModel
+from engine.methods.approximant import Field, Influence
+from engine.methods.local import LocalFit
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.rbf import RbfModel
-from engine.model import Field, Influence
+from engine.methods.rbf import DirectRbf
+from engine.methods.rbf.direct import RbfFit
 from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS, SMOOTHING
 from engine.settings import Settings
 from engine.solvers import patches as patchwork
@@ -82,13 +82,13 @@ def _core(samples: Samples, neighbours: int, degree: int) -> int:
 _MOST_MEASURED = 3000
 
 
-class PartitionModel(LocalModel):
+class PartitionOfUnity(LocalFit, RbfFit):
     def __init__(self, samples: Samples, settings: Settings, tiling: Tiling | None = None) -> None:
         super().__init__(samples, settings)
         assert settings.neighbours is not None
         self._tiling = tiling or Tiling(samples, settings.neighbours, settings.degree)
         self._patches = self._tiling.for_fit(settings.degree, settings.local_anisotropy)
-        self._profile = self._kernel.profile.packed(settings.radius)
+        self._profile = self.kernel.profile.packed(settings.radius)
         count = len(self._patches.reaches)
         self._conditions = np.full(count, np.nan)  # measured when first needed
         self._solution = self._solve(samples.values)
@@ -101,19 +101,16 @@ class PartitionModel(LocalModel):
         condition = self._condition_of(self._suspects(5)).max()
         self.notes += check_solve(samples, settings, self._solution.residuals.max(), condition)
 
-    def local_condition(self, x: ArrayLike) -> Floats:
-        def blended(local: Floats) -> Floats:
-            pairs = self._tiling.pairs(local)
-            return np.exp(pairs.blend(np.log(self._condition_of(pairs.patches))))
+    def local_condition(self, x: Floats) -> Floats:
+        pairs = self._tiling.pairs(x)
+        return np.exp(pairs.blend(np.log(self._condition_of(pairs.patches))))
 
-        return self._map("Measuring the conditioning", blended, x, self._costly_piece)
-
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._blend(self._solution, x)
 
-    def _gradient(self, x: Floats) -> Floats:
-        pairs, dimension = self._tiling.pairs(x, with_slopes=True), self._samples.dimension
-        own, profile = self._localise(pairs, x), self._kernel.packed_slope(self._settings.radius)
+    def gradient(self, x: Floats) -> Floats:
+        pairs, dimension = self._tiling.pairs(x, with_slopes=True), self.samples.dimension
+        own, profile = self._localise(pairs, x), self.kernel.packed_slope(self.settings.radius)
         parts, fits = self._solution[:2], self._fits(self._solution, pairs, own)
         slopes = np.zeros((len(own), 3))
         for axis in range(dimension):
@@ -126,7 +123,7 @@ class PartitionModel(LocalModel):
         terms = pairs.weights[:, None] * slopes + pairs.slopes * departures[:, None]
         return np.column_stack([pairs.add_up(column) for column in terms.T])
 
-    def _weights(self, x: Floats) -> sparse.csr_array:
+    def weights(self, x: Floats) -> sparse.csr_array:
         pairs, starts = self._tiling.pairs(x), self._patches.starts
         sizes = starts[pairs.patches + 1] - starts[pairs.patches]
         weights = np.empty(sizes.sum())
@@ -135,20 +132,20 @@ class PartitionModel(LocalModel):
         members = self._patches.members[np.arange(len(weights)) + np.repeat(shifts, sizes)]
         weights *= np.repeat(pairs.weights, sizes)
         entries = (weights, (np.repeat(pairs.rows, sizes), members))
-        return sparse.csr_array(entries, (len(x), len(self._samples)))
+        return sparse.csr_array(entries, (len(x), len(self.samples)))
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance(self, x: Floats) -> Floats:
         """Each patch's own, blended as standard errors.
 
         A local metric is left out of it: learnt along tracks, it takes the unseen for the smooth.
         """
-        pairs, plain = self._tiling.pairs(x), self._tiling.for_fit(self._settings.degree, None)
-        unexplained = self._native_kernel()(0.0) - self._explained(plain, pairs, x, np.empty(0))
-        return pairs.blend(np.sqrt(np.maximum(unexplained, 0.0) + self._settings.smoothing)) ** 2
+        pairs, plain = self._tiling.pairs(x), self._tiling.for_fit(self.settings.degree, None)
+        unexplained = self.native_kernel()(0.0) - self._explained(plain, pairs, x, np.empty(0))
+        return pairs.blend(np.sqrt(np.maximum(unexplained, 0.0) + self.settings.smoothing)) ** 2
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """Rippa's formula in each patch. The patches themselves stay as they are."""
-        pairs = self._tiling.pairs(self._samples.sites[sites])
+        pairs = self._tiling.pairs(self.samples.sites[sites])
         precisions, places = patch_precisions(
             self._patches, pairs.patches, sites[pairs.rows], self._profile, self._noise
         )
@@ -157,10 +154,7 @@ class PartitionModel(LocalModel):
         errors = pairs.blend(self._solution.coefficients[places] / precisions)
         return errors, pairs.blend(np.abs(precisions) ** -0.5) ** 2
 
-    def _stand_ins(self) -> list[tuple[float, Settings]]:
-        return [(1.0, self._settings)]
-
-    def _conditioning(self) -> Conditioning:
+    def conditioning(self) -> Conditioning:
         count = len(self._conditions)
         measured = np.union1d(evenly(count, _MOST_MEASURED), self._suspects(_MOST_MEASURED // 10))
         worst = measured[[np.argmax(self._condition_of(measured))]]
@@ -172,12 +166,12 @@ class PartitionModel(LocalModel):
         return Conditioning(
             float(self._conditions[worst[0]]),
             ranked(eigenvalues[0]),
-            min(entries / len(self._samples) ** 2, 1.0),
+            min(entries / len(self.samples) ** 2, 1.0),
             frozenset(estimated),
         )
 
-    def _about(self, site: int) -> Influence:
-        samples, (_, starts, members, *_) = self._samples, self._patches
+    def about(self, site: int) -> Influence:
+        samples, (_, starts, members, *_) = self.samples, self._patches
         pairs = self._tiling.pairs(samples.sites[[site]])
         patch = pairs.patches[np.argmax(pairs.weights)]
         own = members[starts[patch] : starts[patch + 1]]
@@ -186,7 +180,7 @@ class PartitionModel(LocalModel):
             return localise(self._patches, np.full(len(x), patch), x, np.arange(len(x)))
 
         alone = replace(samples.subset(own), sites=placed(samples.sites[own]))
-        inner = RbfModel(alone, self._settings)._about(int(np.flatnonzero(own == site)[0]))
+        inner = DirectRbf(alone, self.settings).about(int(np.flatnonzero(own == site)[0]))
         near = own[np.argsort(np.linalg.norm(samples.sites[own] - samples.sites[site], axis=1))]
         corners = self._tiling.supports[patch].reshape(2, 3)
         low, high = box = bounds(np.vstack([samples.sites[near[: 3 * len(own) // 4]], corners]))
@@ -204,12 +198,12 @@ class PartitionModel(LocalModel):
         return Influence(
             within_patch(inner.basis),
             within_patch(inner.dual),
-            self._with_values(unit, holders),
+            self.with_values(unit, holders),
             box,
             titles | {"cardinal": inner.titles["cardinal"]},
         )
 
-    def _with_values(self, values: Floats, used: Indices | None = None) -> Field:
+    def with_values(self, values: Floats, used: Indices | None = None) -> Field:
         """The fit of the same patches to other values."""
         solution = self._solve(values, used)
         return lambda x: self._blend(solution, x)
@@ -257,7 +251,7 @@ PARTITION_OF_UNITY = Method(
     "partition_of_unity",
     "Partition of unity",
     "Small RBF fits blended without seams. Nearly as accurate, at any size.",
-    PartitionModel,
+    PartitionOfUnity,
     (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE),
     fills_gaps=True,
     complete=lambda samples, settings: settings.changed(

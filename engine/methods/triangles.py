@@ -4,25 +4,21 @@ Outside the sites' hull it takes the value at the hull's nearest point.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
-from engine.core.errors import Remedy, counted
+from engine.core.errors import Caveat, Remedy, counted
 from engine.core.progress import in_one_piece, poll
 from engine.data.samples import Samples, bounds
-from engine.diagnostics.report import Caveat
-from engine.methods.local import LocalModel, sparse_rows
+from engine.methods.approximant import Influence
+from engine.methods.local import LocalFit, sparse_rows
 from engine.methods.method import Method
-from engine.model import Influence
 from engine.settings import Settings
-from engine.solvers.spectrum import Conditioning, ranked
 from engine.spatial.triangulation import Triangulation
 
 
-class TrianglesModel(LocalModel):
-    _most_left_out = 20_000
-    _refits = True
+class Triangles(LocalFit):
+    most_left_out = 20_000
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
@@ -38,30 +34,25 @@ class TrianglesModel(LocalModel):
             )
             self.notes += (Caveat(text, Remedy("Let the method be chosen", method="auto")),)
 
-    def local_condition(self, x: ArrayLike) -> Floats:
-        def condition(local: Floats) -> Floats:
-            """Of the simplex's shape: 1 if its sides are equal, and large for a sliver."""
-            corners = self._network.locate(local)[0]
-            places = self._samples.sites[corners]
-            spreads = np.linalg.svd(places - places.mean(axis=1, keepdims=True), compute_uv=False)
-            if not _is_whole(corners).any():
-                return np.ones(len(local))
-            thinnest = spreads[:, corners.shape[1] - 2]
-            return np.divide(
-                spreads[:, 0], thinnest, out=np.ones(len(local)), where=_is_whole(corners)
-            )
+    def local_condition(self, x: Floats) -> Floats:
+        """Of the simplex's shape: 1 if its sides are equal, and large for a sliver."""
+        corners = self._network.locate(x)[0]
+        places = self.samples.sites[corners]
+        spreads = np.linalg.svd(places - places.mean(axis=1, keepdims=True), compute_uv=False)
+        if not _is_whole(corners).any():
+            return np.ones(len(x))
+        thinnest = spreads[:, corners.shape[1] - 2]
+        return np.divide(spreads[:, 0], thinnest, out=np.ones(len(x)), where=_is_whole(corners))
 
-        return self._map("Measuring the conditioning", condition, x, self._piece)
-
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         corners, weights = self._network.locate(x)
-        values = self._samples.values[corners]
+        values = self.samples.values[corners]
         # About one corner, so that a level triangle is exactly level.
         return values[:, 0] + np.einsum("ij,ij->i", weights, values - values[:, :1])
 
-    def _gradient(self, x: Floats) -> Floats:
+    def gradient(self, x: Floats) -> Floats:
         corners = self._network.locate(x)[0]
-        sites, values = self._samples.sites[:, : self._samples.dimension], self._samples.values
+        sites, values = self.samples.sites[:, : self.samples.dimension], self.samples.values
         edges = sites[corners[:, 1:]] - sites[corners[:, :1]]
         rises = (values[corners[:, 1:]] - values[corners[:, :1]])[:, :, None]
         slopes = np.zeros((len(x), sites.shape[1], 1))
@@ -72,19 +63,19 @@ class TrianglesModel(LocalModel):
         slopes[~is_square] = np.linalg.pinv(edges[~is_square], 1e-12) @ rises[~is_square]
         return np.pad(slopes[:, :, 0], ((0, 0), (0, 3 - sites.shape[1])))
 
-    def _weights(self, x: Floats) -> sparse.csr_array:
+    def weights(self, x: Floats) -> sparse.csr_array:
         return self._rows(*self._network.locate(x))
 
     def _rows(self, corners: Indices, weights: Floats) -> sparse.csr_array:
         starts = corners.shape[1] * np.arange(len(corners) + 1)
-        return sparse_rows(starts, corners.ravel(), weights.ravel(), len(self._samples))
+        return sparse_rows(starts, corners.ravel(), weights.ravel(), len(self.samples))
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """Removing a site changes only its star, which its neighbours alone triangulate anew.
 
         So sites that share no edge are removed together, and one triangulation serves them all.
         """
-        samples, adjacency = self._samples, self._network.adjacency
+        samples, adjacency = self.samples, self._network.adjacency
         errors, variances = np.full((2, len(sites)), np.nan)
         if len(samples) == 1:
             return errors, variances
@@ -100,24 +91,17 @@ class TrianglesModel(LocalModel):
             corners, shares = network.locate(x)
             weights = self._rows(corners if kept is None else kept[corners], shares)
             errors[rows] = samples.values[sites[rows]] - weights @ samples.values
-            variances[rows] = self._squared_power(x, weights, self._kernel)
+            variances[rows] = self._squared_power(x, weights, self.kernel)
         return errors, variances
 
-    def _conditioning(self) -> Conditioning:
-        """The values are the coefficients, so the matrix is the identity."""
-        return Conditioning(1.0, ranked(np.ones(1)), 1 / len(self._samples))
-
-    def _eigenvalue_bound(self, separation: float) -> None:
-        return None
-
-    def _about(self, site: int) -> Influence:
+    def about(self, site: int) -> Influence:
         def hat(x: Floats) -> Floats:
             corners, weights = self._network.locate(x)
             return (weights * (corners == site)).sum(axis=1)
 
-        sites = self._samples.sites
+        sites = self.samples.sites
         star = bounds(sites[np.r_[site, self._network.adjacency[[site]].indices]])
-        margin = 0.1 * (np.ptp(star, axis=0).max() or self.spacing)
+        margin = 0.1 * (np.ptp(star, axis=0).max() or self.samples.nearest_spacing)
         titles = {
             "basis": "Hat function of the point",
             "dual": "Hat function, which is its own dual",
@@ -152,7 +136,7 @@ TRIANGLES = Method(
     "triangles",
     "Triangles (TIN)",
     "Flat Delaunay triangles between the points. The surveyor's check on any other fit.",
-    TrianglesModel,
+    Triangles,
     refusals=_REFUSALS,
     kernel="linear",  # by which its power function and its uncertainty are measured
     complete=lambda samples, settings: settings.changed(implied=tuple(_REFUSALS)),

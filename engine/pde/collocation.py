@@ -6,16 +6,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Remedy, UnstableFitError, rounded
+from engine.core.errors import FitError, Note, Remedy, UnstableFitError, rounded
 from engine.core.progress import in_one_piece
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.model import Influence
-from engine.pde.solution import Solution
+from engine.methods.approximant import Columns, Influence
+from engine.pde.solution import KernelSolution, Solution
 from engine.pde.systems import USUAL_KERNEL, Check, Scheme, System, best_system
 from engine.settings import Recipe
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
@@ -38,14 +37,12 @@ def collocate(scheme: Scheme, recipe: Recipe, arguments: Mapping[str, Any]) -> S
         )
     basis = system.basis
     settled = {"kernel": basis.kernel.name, "radius": system.radius, "degree": basis.degree}
-    solution = Collocation(system, {**arguments, **settled}, error)
-    solution.notes = check.notes + solution.notes
-    if tried > 1:
-        solution.explanation = (
-            f"Of {tried} candidates, {basis.kernel.name} with radius {rounded(system.radius)} and "
-            f"degree {basis.degree} met the conditions best between the points.",
-        )
-    return solution
+    solution = Collocation(system, {**arguments, **settled}, error, check.notes)
+    reason = (
+        f"Of {tried} candidates, {basis.kernel.name} with radius {rounded(system.radius)} and "
+        f"degree {basis.degree} met the conditions best between the points."
+    )
+    return Solution(solution, (reason,) if tried > 1 else ())
 
 
 def _require_suitable(kernel: Kernel, symmetric: bool) -> None:
@@ -60,82 +57,83 @@ def _require_suitable(kernel: Kernel, symmetric: bool) -> None:
         )
 
 
-class Collocation(Solution):
+class Collocation(KernelSolution):
     """The most accurate radius often makes the matrix singular to rounding.
 
     The solution survives that, because smooth data does not excite the lost modes. The cardinal
     and dual functions would be noise, so they are built from the modes that are left.
     """
 
-    def __init__(self, system: System, arguments: Mapping[str, Any], error: float) -> None:
+    def __init__(
+        self, system: System, arguments: Mapping[str, Any], error: float, notes: tuple[Note, ...]
+    ) -> None:
         scheme, stages = system.scheme, system.coefficients[None, None]
         super().__init__(scheme.problem, scheme.layout, arguments, system.basis, stages, error)
         self._system, self._count = system, len(system.tests)
+        self.notes = notes + self.notes
 
-    def cardinal(self, x: ArrayLike) -> Floats:
-        """(M, N) the weight of each condition's data: the source or the boundary's."""
-        return self._table("Evaluating the cardinal functions", self._weights, x, self._count)
+    def cardinals(self) -> Columns:
+        """Those of each condition's data: the source or the boundary's."""
+        return Columns(self.weights, self._count)
 
-    def dual(self, x: ArrayLike) -> Floats:
+    def dual(self) -> Columns:
         left, sizes, right = self._modes
+        return Columns(
+            lambda x: self._scaled_weights(x) @ left / sizes @ right, len(self.functions)
+        )
 
-        def dual(local: Floats) -> Floats:
-            return self._scaled_weights(local) @ left / sizes @ right
-
-        return self._table("Evaluating the dual basis", dual, x, len(self._basis))
-
-    def _weights(self, x: Floats) -> Floats:
+    def weights(self, x: Floats) -> Floats:
         return self._scaled_weights(x) * self._system.scales
 
     def _scaled_weights(self, x: Floats) -> Floats:
         left, sizes, right = self._modes
         return self._basis_at(x) @ right.T / sizes @ left.T
 
-    def _native_kernel(self) -> Kernel:
-        if self._kernel.smoothness < 4 or np.ptp(self._basis.radii) > 0:
+    def native_kernel(self) -> Kernel:
+        if self.kernel.smoothness < 4 or np.ptp(self.functions.radii) > 0:
             raise FitError(
                 "The power function needs one radius and a kernel with 4 continuous derivatives.",
                 Remedy(
                     "Use the multiquadric with one radius", kernel=USUAL_KERNEL, radius_factors=None
                 ),
             )
-        return super()._native_kernel()
+        return super().native_kernel()
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         """The squared norm of δₓ − Σ wᵢλᵢ, which bounds the error of either method."""
         weights = self._scaled_weights(x)
-        representers = replace(self._basis, centres=self._system.tests, degree=-1)
+        representers = replace(self.functions, centres=self._system.tests, degree=-1)
         terms = weights * (weights @ self._gram - 2 * representers.table(self._tests(x)))
         # Below the rounding of its terms, a smaller bound would only be luck.
         floor = np.finfo(float).eps * (abs(native(0.0)) + np.abs(terms).sum(axis=1))
         gain = ((weights * self._system.scales) ** 2).sum(axis=1)
         return np.maximum(native(0.0) + terms.sum(axis=1), floor), gain
 
-    def _squared_norm(self) -> float:
-        weights = self._coefficients[: self._count]
-        gram = self._basis.table(self._basis.centres)[:, : self._count]
+    def squared_norm(self) -> float:
+        weights = self.coefficients[: self._count]
+        gram = self.functions.table(self.functions.centres)[:, : self._count]
         squared = float(weights @ gram @ weights)
         if np.finfo(float).eps * (weights**2 @ gram**2 @ weights**2) ** 0.5 > 0.01 * squared:
-            smaller = float(f"{self._settings.radius / 2:.3g}")
+            smaller = float(f"{self.settings.radius / 2:.3g}")
             raise FitError(
                 "The solution's native norm is lost in rounding.",
                 Remedy("Use a smaller radius", radius=smaller),
             )
         return squared
 
-    def _conditioning(self) -> Conditioning:
+    def conditioning(self) -> Conditioning:
         sizes, block = self._decomposition[1], self._system.matrix[: self._count, : self._count]
-        density = np.count_nonzero(block) / block.size if self._kernel.compact else 1.0
+        density = np.count_nonzero(block) / block.size if self.kernel.compact else 1.0
         return Conditioning(float(condition_of(sizes)), ranked(sizes), density)
 
-    def _about(self, site: int) -> Influence:
+    def about(self, site: int) -> Influence:
         left, sizes, right = self._modes
-        unit = np.zeros(len(self._basis))
+        unit = np.zeros(len(self.functions))
         unit[site] = 1.0
         dual = right.T @ (left.T @ (left @ (right[:, site] / sizes)) / sizes)
         cardinal = right.T @ (left[site] / sizes) * self._system.scales[site]
         blur = "" if len(sizes) == len(unit) else ", blurred by rounding"
-        datum = "boundary data" if self.on_boundary[site] else "source"
+        datum = "boundary data" if self.nodes.on_boundary[site] else "source"
         return self._influence(
             basis=("Basis function", unit),
             dual=(f"Dual basis function{blur}", dual),
@@ -149,7 +147,7 @@ class Collocation(Solution):
     @cached_property
     def _gram(self) -> Floats:
         tests = self._system.tests
-        return replace(self._basis, centres=tests, degree=-1).table(tests)
+        return replace(self.functions, centres=tests, degree=-1).table(tests)
 
     @cached_property
     def _decomposition(self) -> tuple[Floats, Floats, Floats]:

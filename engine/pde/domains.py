@@ -227,7 +227,7 @@ _RELAXATIONS = 8
 
 
 @dataclass(frozen=True)
-class Layout:
+class PointSet:
     points: Floats
     on_boundary: Mask
 
@@ -241,7 +241,7 @@ def spacing(domain: Domain, count: int) -> float:
     return (half + math.sqrt(half**2 + 4 * count * domain.area)) / (2 * count)
 
 
-def spread(domain: Domain, count: int, graded: bool = False) -> Layout:
+def spread(domain: Domain, count: int, graded: bool = False) -> PointSet:
     """Exactly `count` points, those on the boundary first. Always the same ones.
 
     Graded ones are denser beside the boundary, where collocation errs most.
@@ -267,10 +267,10 @@ def spread(domain: Domain, count: int, graded: bool = False) -> Layout:
         moved = points + np.column_stack(pulls) / masses[:, None]
         free = (np.arange(count) >= on_edge) & (domain.depth(moved) > 0.1 * step)
         points[free] = moved[free]
-    return Layout(points, np.arange(count) < on_edge)
+    return PointSet(points, np.arange(count) < on_edge)
 
 
-def given(domain: Domain, array: ArrayLike) -> Layout:
+def given(domain: Domain, array: ArrayLike) -> PointSet:
     """The caller's own points. Those within rounding of the boundary count as on it."""
     points = np.array(as_numbers(array, "points"))
     if points.ndim != 2 or points.shape[1] != 2 or not np.isfinite(points).all():
@@ -290,7 +290,7 @@ def given(domain: Domain, array: ArrayLike) -> Layout:
         raise FitError(
             f"The point {points[pairs[0, 0]].tolist()} is repeated.", Remedy("Give each point once")
         )
-    return Layout(points, depth <= tolerance)
+    return PointSet(points, depth <= tolerance)
 
 
 def require_count(count: int) -> None:

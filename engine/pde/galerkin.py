@@ -10,7 +10,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.spatial import KDTree
 
@@ -20,12 +19,12 @@ from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece, in_turn, report
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.model import Influence
+from engine.methods.approximant import Columns, Influence
 from engine.options import whole_number
-from engine.pde.domains import FEWEST_POINTS, Layout, spacing, spread
+from engine.pde.domains import FEWEST_POINTS, PointSet, spacing, spread
 from engine.pde.functionals import Basis, Functionals
 from engine.pde.problem import Problem, boundary_conditions, equation
-from engine.pde.solution import Solution
+from engine.pde.solution import KernelSolution, Solution
 from engine.settings import Recipe
 from engine.solvers.saddle import Cholesky
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
@@ -92,7 +91,7 @@ class WeakForm:
 
 def galerkin(
     problem: Problem,
-    layout: Layout,
+    layout: PointSet,
     recipe: Recipe,
     levels: int,
     cycles: int | None,
@@ -125,7 +124,7 @@ def galerkin(
     settled = {"kernel": kernel.name, "radius": radius, "degree": -1}
     settled |= {"levels": levels, "cycles": len(stages)}
     second = _second_opinion(problem, len(layout))
-    return Galerkin(problem, layout, {**arguments, **settled}, form, stages, second)
+    return Solution(Galerkin(problem, layout, {**arguments, **settled}, form, stages, second))
 
 
 def _wide(problem: Problem, count: int, kernel: Kernel) -> float:
@@ -163,13 +162,13 @@ def _require_natural(problem: Problem) -> None:
         )
 
 
-class Galerkin(Solution):
+class Galerkin(KernelSolution):
     """Its conditioning, its weakest mode and the functions of a point are the finest level's."""
 
     def __init__(
         self,
         problem: Problem,
-        layout: Layout,
+        layout: PointSet,
         arguments: Mapping[str, Any],
         form: WeakForm,
         stages: Floats,
@@ -177,47 +176,41 @@ class Galerkin(Solution):
     ) -> None:
         error = float(np.abs(form.basis.sum(second[0], stages[-1, -1]) - second[1]).max())
         super().__init__(problem, layout, arguments, form.basis, stages, error)
-        self._layout, self._form, self._second = layout, form, second
+        self._form, self._second = form, second
         self._finest, self._solver = form.levels[-1], form.solvers[-1]
         self._stiffness = form.stiffness[self._finest, self._finest]
 
-    def up_to(self, count: int) -> Solution:
+    def up_to(self, count: int) -> KernelSolution:
         """The solution after `count` steps, each on one level. Its settings are the whole one's."""
-        steps = self._stages.reshape(1, -1, len(self._basis))
+        steps = self.stages.reshape(1, -1, len(self.functions))
         stages = steps[:, : whole_number("count", count, 1, steps.shape[1])]
-        return Galerkin(
-            self.problem, self._layout, self._arguments, self._form, stages, self._second
-        )
+        return Galerkin(self.problem, self.nodes, self.arguments, self._form, stages, self._second)
 
-    def dual(self, x: ArrayLike) -> Floats:
-        """(M, K) the functions dual to `basis` in the inner product of the weak form."""
+    def dual(self) -> Columns:
+        """In the inner product of the weak form."""
         if self._finest.start:
-            raise self._undefined("one dual basis for all its levels")
+            raise self.undefined("one dual basis for all its levels")
+        return Columns(lambda x: self._solver.solve(self._basis_at(x).T).T, len(self.functions))
 
-        def dual(local: Floats) -> Floats:
-            return self._solver.solve(self._basis_at(local).T).T
+    def weights(self, x: Floats) -> Floats:
+        raise self.undefined("conditions at points, and so no cardinal functions")
 
-        return self._table("Evaluating the dual basis", dual, x, len(self._basis))
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        raise self.undefined("conditions at points, and so no power function")
 
-    def _weights(self, x: Floats) -> Floats:
-        raise self._undefined("conditions at points, and so no cardinal functions")
+    def squared_norm(self) -> float:
+        raise self.undefined("error bound in the native space, and so no norm there")
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        raise self._undefined("conditions at points, and so no power function")
-
-    def _squared_norm(self) -> float:
-        raise self._undefined("error bound in the native space, and so no norm there")
-
-    def _conditioning(self) -> Conditioning:
+    def conditioning(self) -> Conditioning:
         matrix = self._stiffness
         values = in_one_piece("Measuring the conditioning", lambda: np.linalg.eigvalsh(matrix))
         density = np.count_nonzero(matrix) / matrix.size
         return Conditioning(float(condition_of(values)), ranked(values), density)
 
-    def _about(self, site: int) -> Influence:
-        unit = np.zeros(len(self.points))
+    def about(self, site: int) -> Influence:
+        unit = np.zeros(len(self.nodes.points))
         unit[site] = 1.0
-        load = self._basis.table(Functionals.at(self.points[[site]]))[0, self._finest]
+        load = self.functions.table(Functionals.at(self.nodes.points[[site]]))[0, self._finest]
         return self._influence(
             basis=("Basis function", self._padded(unit)),
             dual=("Dual basis function", self._padded(self._solver.solve(unit))),

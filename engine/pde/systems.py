@@ -20,7 +20,7 @@ from engine.core.progress import in_one_piece, step
 from engine.kernels import Kernel, kernel
 from engine.kernels import kernel as find_kernel
 from engine.options import MOST_DEGREE
-from engine.pde.domains import Layout, spacing, spread
+from engine.pde.domains import PointSet, spacing, spread
 from engine.pde.functionals import Basis, Functionals
 from engine.pde.problem import (
     Problem,
@@ -37,7 +37,7 @@ class Scheme:
     """The conditions and the centres: all of a collocation but its kernel."""
 
     problem: Problem
-    layout: Layout
+    layout: PointSet
     symmetric: bool = True
     equation_on_boundary: bool = False
     radius_factors: Floats | None = None

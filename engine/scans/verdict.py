@@ -4,8 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from engine.core.errors import Note, Remedy
-from engine.diagnostics.report import Trust
-from engine.diagnostics.verdict import MUCH_GUESSED, Remark, percent
+from engine.diagnostics.verdict import MUCH_GUESSED, Remark, Trust, percent
 from engine.surfaces.topology import MeshReport
 
 _MANY_PIECES = 10  # fewer may be the objects on a table, or parts that others hide

@@ -16,7 +16,7 @@ from engine.selection.policy import POLICY
 from engine.selection.scoring import Candidate, Scorer, merit
 from engine.settings import Recipe, spline_settings
 from engine.solvers.patches import metrics_of
-from engine.validation.probes import Survey, single_sites
+from engine.validation.probes import Splitter, single_sites
 
 _SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
 
@@ -99,7 +99,7 @@ def _leave_one_out(samples: Samples) -> float:
 
 def choose_grain(scorer: Scorer) -> Scorer:
     """Stretch the plane across its strata for as long as cross-validation clearly gains by it."""
-    if scorer.samples.gaps and Survey(scorer.samples).gap_share > 1 / 2:
+    if scorer.samples.gaps and Splitter(scorer.samples).gap_share > 1 / 2:
         return scorer  # a grain that is seen within lines or clusters need not span their gaps
     for _ in range(POLICY.grain_rounds):
         samples, plain = scorer.samples, _best_sampler(scorer)
@@ -121,7 +121,7 @@ def choose_grain(scorer: Scorer) -> Scorer:
 
 
 def scorer_for(samples: Samples) -> Scorer:
-    return Scorer(samples, Survey(samples).near(POLICY.surveyed))
+    return Scorer(samples, Splitter(samples).near(POLICY.surveyed))
 
 
 def describe_grain(samples: Samples) -> str | None:

@@ -8,19 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from engine.core.arrays import root_mean_square
-from engine.core.errors import FitError, Remedy, UnstableFitError
+from engine.core.errors import FitError, Remedy, UnstableFitError, is_sound
 from engine.core.progress import step
 from engine.data.geometry import stray_notes
 from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples, pooled
-from engine.diagnostics.report import is_sound
 from engine.kernels import kernel
-from engine.methods import METHODS, role_of
-from engine.methods.adaptive import adapted
-from engine.methods.assembly import assemble
-from engine.model import Model
+from engine.methods import METHODS, assemble, role_of
+from engine.methods.adaptive import eased
+from engine.methods.approximant import Approximant
 from engine.selection import explanation, proposals, validity
 from engine.selection.anisotropy import choose_grain, scorer_for
+from engine.selection.explanation import Reasons
 from engine.selection.filling import fill_gaps
 from engine.selection.policy import POLICY
 from engine.selection.proposals import likeliest
@@ -36,28 +35,30 @@ from engine.selection.scoring import (
 )
 from engine.settings import Recipe, Settings, spline_settings
 from engine.validation.cross_validation import nearest_spectrum
-from engine.validation.probes import Survey
+from engine.validation.probes import Splitter
 
 _STAGE = "Choosing the settings"
 _STRENGTHS = (0.5, 1.0)  # of the local anisotropy
 
 
-def choose(samples: Samples, recipe: Recipe, may_stretch: bool) -> Model:
+def choose(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approximant, Reasons]:
     is_open = samples.slopes is None and proposals.is_open(samples, recipe)
     if is_open:
-        model = _at_a_glance(samples, recipe) or _search(samples, recipe, may_stretch)
+        fit, reasons = _at_a_glance(samples, recipe) or _search(samples, recipe, may_stretch)
     else:
         samples, settings = _complete(samples, recipe)
         is_free = recipe.radius is None and recipe.rule in (None, "rippa")
         may_shrink = is_free and not kernel(settings.kernel).scale_free
-        model = _build(samples, settings, retries=6 if may_shrink else 0)
+        fit, reasons = _build(samples, settings, retries=6 if may_shrink else 0), ()
     if recipe.get("adaptive", is_open):
         with step(_STAGE, 4, 5), suppress(UnstableFitError):
-            if (eased := adapted(model)) and is_sound(eased.notes[len(model.notes) :]):
-                eased.explanation = (*model.explanation, explanation.EASED)
-                model = eased
+            if (sharper := eased(fit)) is not None:
+                adapted = assemble(sharper, fit.settings.changed(adaptive=True))
+                if is_sound(adapted.notes[len(fit.notes) :]):
+                    fit, reasons = adapted, (*reasons, explanation.EASED)
     with step(_STAGE, 4, 5):
-        return fill_gaps(model, recipe)
+        whole = fill_gaps(fit, recipe)
+    return whole, reasons if whole is fit else (*reasons, explanation.of_gaps(whole))
 
 
 def _complete(samples: Samples, recipe: Recipe) -> tuple[Samples, Settings]:
@@ -91,12 +92,12 @@ def _first_good(samples: Samples, fits: list[Settings], smooths: bool) -> Settin
     return next(each.settings for each in scored if merit(each) <= enough)
 
 
-def _build(samples: Samples, settings: Settings, retries: int) -> Model:
+def _build(samples: Samples, settings: Settings, retries: int) -> Approximant:
     """A radius chosen on part of the data can be too wide for a denser part, so it may shrink."""
     for _ in range(retries):
         with suppress(UnstableFitError):
-            if is_sound((model := assemble(samples, settings)).notes):
-                return model
+            if is_sound((fit := assemble(samples, settings)).notes):
+                return fit
         settings = replace(settings, radius=float(f"{0.6 * settings.radius:.3g}"))
     try:
         return assemble(samples, settings)
@@ -107,21 +108,20 @@ def _build(samples: Samples, settings: Settings, retries: int) -> Model:
         raise UnstableFitError(f"{failure.cause} {strays[0].text}", remedy) from None
 
 
-def _at_a_glance(samples: Samples, recipe: Recipe) -> Model | None:
+def _at_a_glance(samples: Samples, recipe: Recipe) -> tuple[Approximant, Reasons] | None:
     """A plain spline, if that is as good as perfect and a search could gain nothing."""
     with step(_STAGE, 0, 5):
-        scorer = Scorer(samples, Survey(samples).near(POLICY.few_probes))
+        scorer = Scorer(samples, Splitter(samples).near(POLICY.few_probes))
         scored = list(map(scorer.score, proposals.plain(samples, proposals.BY_ORDER[:3])))
         best = min(scored, key=lambda each: max(each.error, 1e-10 * samples.value_range))
         if best.error < scorer.negligible:
-            model, actual = _assembled(scorer, recipe, [(1.0, best)], always=True)
-            if model and actual < scorer.negligible:
-                model.explanation = explanation.of_exact_values(model)
-                return model
+            fit, actual = _assembled(scorer, recipe, [(1.0, best)], always=True)
+            if fit and actual < scorer.negligible:
+                return fit, explanation.of_exact_values(fit)
     return None
 
 
-def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> Model:
+def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approximant, Reasons]:
     smooths, is_few = proposals.may_smooth(recipe), len(samples) <= POLICY.likelihood_up_to
     with step(_STAGE, 1, 5):
         scorer = choose_grain(scorer_for(samples)) if may_stretch else scorer_for(samples)
@@ -139,11 +139,10 @@ def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> Model:
             pool = _rough_to_smooth(scorer, smooths)
             pool += _higher_orders(scorer) if exact else _stretched(scorer, recipe, pool)
     with step(_STAGE, 3, 5):
-        model = _verified(scorer, recipe, pool)
+        fit = _verified(scorer, recipe, pool)
         if exact and len(samples) <= POLICY.global_up_to and recipe.neighbours is None:
-            model = _or_analytic(model)
-    model.explanation = explanation.of_choice(model, scorer, exact)
-    return model
+            fit = _or_analytic(fit)
+    return fit, explanation.of_choice(fit, scorer, exact)
 
 
 def _is_drowned_in_noise(scorer: Scorer) -> bool:
@@ -189,15 +188,15 @@ def _stretched(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> l
     ]
 
 
-def _verified(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> Model:
+def _verified(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> Approximant:
     """The best that holds up on all the sites. The small fits that scored it thin them out."""
     pool, doubted = [each for each in candidates if math.isfinite(each.error)], []
     while pool:
         mean = combine(pool)
-        model, actual = _assembled(scorer, recipe, mean)
-        if model and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
-            return model
-        doubted += [(actual, model)] if model else []
+        fit, actual = _assembled(scorer, recipe, mean)
+        if fit and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
+            return fit
+        doubted += [(actual, fit)] if fit else []
         # What spoils one kernel spoils the smoother ones too.
         smoothest = max(_smoothness(candidate) for _, candidate in mean)
         pool = [candidate for candidate in pool if _smoothness(candidate) < smoothest]
@@ -214,30 +213,30 @@ def _smoothness(candidate: Candidate) -> float:
 
 def _assembled(
     scorer: Scorer, recipe: Recipe, mean: list[tuple[float, Candidate]], always: bool = False
-) -> tuple[Model | None, float]:
-    """The model if its solve is sound, and its leave-one-out error if it could spike."""
+) -> tuple[Approximant | None, float]:
+    """The fit if its solve is sound, and its leave-one-out error if it could spike."""
     samples = scorer.samples
     fits = [(weight, candidate.settings) for weight, candidate in mean]
     try:
-        model = assemble(samples, proposals.in_full(samples, recipe, fits))
+        fit = assemble(samples, proposals.in_full(samples, recipe, fits))
     except UnstableFitError:
         return None, math.nan
-    if not is_sound(model.notes):
+    if not is_sound(fit.notes):
         return None, math.nan
     if not always and (len(samples) > POLICY.surveyed or max(_smoothness(c) for _, c in mean) < 2):
-        return model, math.nan
-    return model, root_mean_square(model._hold_out_singly().errors)
+        return fit, math.nan
+    return fit, root_mean_square(fit.held_out_singly().errors)
 
 
-def _or_analytic(model: Model) -> Model:
+def _or_analytic(fit: Approximant) -> Approximant:
     """On few exact values, an analytic kernel can converge faster than any spline."""
-    samples, least = model._samples, root_mean_square(model._checked[1])
-    plain = replace(model._settings, method="rbf", degree=0, smoothing=0.0, neighbours=None)
+    samples, least = fit.samples, root_mean_square(fit.checked.errors)
+    plain = replace(fit.settings, method="rbf", degree=0, smoothing=0.0, neighbours=None)
     for done, name in enumerate(proposals.ANALYTIC):
         settings = replace(plain, kernel=name, blend=None, local_anisotropy=None)
         with step("Trying analytic kernels", done, len(proposals.ANALYTIC)), suppress(FitError):
             rival = assemble(samples, replace(settings, radius=choose_radius(samples, settings)))
-            error = root_mean_square(rival._checked[1])
+            error = root_mean_square(rival.checked.errors)
             if error < (1 - POLICY.clear_gain) * least and is_sound(rival.notes):
-                model, least = rival, error
-    return model
+                fit, least = rival, error
+    return fit

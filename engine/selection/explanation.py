@@ -1,17 +1,18 @@
 """What the automatic fit chose, and why, in plain words."""
 
 from engine.kernels import kernel
+from engine.methods.approximant import Approximant
 from engine.methods.method import GAP_KERNEL, GAPS
-from engine.model import Model
 from engine.selection.anisotropy import describe_grain
 from engine.selection.scoring import Scorer
 from engine.settings import Settings
 
+Reasons = tuple[str, ...]
 EASED = "The smoothing is eased where it would wipe out narrow features."
 
 
-def of_choice(model: Model, scorer: Scorer, exact: bool) -> tuple[str, ...]:
-    probes, settings = scorer.holdout.probes, model._settings
+def of_choice(fit: Approximant, scorer: Scorer, exact: bool) -> Reasons:
+    probes, settings = scorer.holdout.probes, fit.settings
     how = "each left out by itself"
     if probes.on_contours:
         how = "each left out with its whole contour"
@@ -37,13 +38,13 @@ def of_choice(model: Model, scorer: Scorer, exact: bool) -> tuple[str, ...]:
     return (*sentences, f"Chose {_describe(settings)}.")
 
 
-def of_exact_values(model: Model) -> tuple[str, ...]:
-    name = kernel(model._settings.kernel).title.lower()
+def of_exact_values(fit: Approximant) -> Reasons:
+    name = kernel(fit.settings.kernel).title.lower()
     return (f"The {name} kernel predicts the values almost exactly, so nothing else was tried.",)
 
 
-def of_gaps(model: Model) -> str:
-    settings = model._settings
+def of_gaps(fit: Approximant) -> str:
+    settings = fit.settings
     limit = "keeps to" if settings[GAPS] == "held" else "may leave"
     fill = f"a coarser fit ({settings[GAP_KERNEL]})"
     return f"Wide gaps are filled by {fill}, which {limit} the range of the values on their rims."

@@ -7,17 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats
-from engine.core.errors import FitError, Note, Remedy
+from engine.core.errors import FitError, Note, Remedy, is_sound
 from engine.core.progress import step
 from engine.data.geometry import enclosing_diameter
 from engine.data.samples import Samples, as_numbers
 from engine.data.subsets import around, determines, restricted, thinned
-from engine.diagnostics.report import is_sound
 from engine.kernels import kernel
 from engine.methods import METHODS, role_of
 from engine.methods.least_squares import CENTRES
-from engine.methods.rbf import RbfModel
-from engine.model import Model
+from engine.methods.rbf import DirectRbf
+from engine.model import Model, approximant_of
 from engine.settings import Recipe, Settings
 
 _STAGE = "Choosing the radius"
@@ -72,10 +71,10 @@ def trial_error(samples: Samples, settings: Settings) -> float:
     # A search for the radius stops where the direct solve does, since going on is slow.
     is_plain = settings.method == "rbf" and samples.slopes is None
     try:
-        model = (RbfModel if is_plain else METHODS[settings.method].build)(samples, settings)
+        model = (DirectRbf if is_plain else METHODS[settings.method].build)(samples, settings)
     except FitError:
         return math.inf
-    return model._trial_error() if is_sound(model.notes) else math.inf
+    return model.trial_error() if is_sound(model.notes) else math.inf
 
 
 def radii_to_try(samples: Samples, settings: Settings) -> list[float]:
@@ -171,7 +170,8 @@ class TradeOff:
 
 def trade_off(model: Model, radii: ArrayLike | None = None) -> TradeOff:
     """The error and the condition number of the model's fit at other radii, and at its own."""
-    samples, settings = model._samples, model._settings.members()[0][1]
+    own_fit = approximant_of(model)
+    samples, settings = own_fit.samples, own_fit.settings.members()[0][1]
     if reason := METHODS[settings.method].unused.get("radius"):
         raise FitError(reason, Remedy("Use the multiquadric", method="rbf", kernel="multiquadric"))
     if kernel(settings.kernel).scale_free:
@@ -197,7 +197,7 @@ def trade_off(model: Model, radii: ArrayLike | None = None) -> TradeOff:
         with step("Trying radii", k, len(tried)):
             try:
                 fit = METHODS[small.method].build(trial, replace(small, radius=radius))
-                errors[k], conditions[k] = fit._trial_error(), fit._conditioning().condition
+                errors[k], conditions[k] = fit.trial_error(), fit.conditioning().condition
             except FitError:
                 continue
             sound[k] = is_sound(fit.notes)

@@ -11,7 +11,7 @@ from engine.core.arrays import Floats, evenly
 from engine.core.caching import cached_property
 from engine.data.samples import Samples
 from engine.kernels import kernel
-from engine.model import Field
+from engine.methods.approximant import Field
 from engine.selection.policy import POLICY
 from engine.selection.proposals import BY_ORDER, plain
 from engine.selection.radius import miniature, trial_error

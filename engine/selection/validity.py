@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Floats, evenly
-from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.core.errors import Caveat, FitError, Note, Remedy, counted, rounded
 from engine.data.polynomials import monomial_powers, principal_axes
 from engine.data.samples import Samples
-from engine.diagnostics.report import Caveat
 from engine.kernels import kernel
 from engine.kernels.profiles import not_radial
 from engine.methods import COLUMN_OPTIONS, METHODS, OPTIONS, role_of, taken_by

@@ -9,10 +9,10 @@ from engine.core.arrays import Floats
 from engine.core.errors import Note, Remedy, UnstableFitError, counted
 from engine.core.progress import Convergence
 from engine.data.samples import Samples, bounds
-from engine.diagnostics.report import DOUBTFUL_CONDITION, digits_lost
 from engine.kernels import kernel
 from engine.settings import Settings
 from engine.solvers.saddle import Saddle
+from engine.solvers.spectrum import DOUBTFUL_CONDITION, digits_lost
 
 _DOUBTFUL_RESIDUAL, _RUINOUS_RESIDUAL = 1e-6, 1e-2  # of the values' range
 _HARMLESS_GAIN, _MOST_GAIN = 1e5, 1e11  # of rounding errors, by a solve

@@ -1,5 +1,6 @@
 """Eigenvalues of kernel matrices, and norms in a kernel's native space."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -10,12 +11,12 @@ from engine.core.arrays import Floats
 from engine.core.errors import Remedy, UnstableFitError
 from engine.core.progress import in_turn, report
 from engine.data.samples import Samples
-from engine.diagnostics.report import DOUBTFUL_CONDITION
 from engine.kernels import Kernel
 from engine.settings import Settings
 from engine.solvers.saddle import Saddle, factor_saddle
 from engine.solvers.sums import Translates
 
+DOUBTFUL_CONDITION = 1e13
 EXACT_UP_TO = 1200
 _SINGULAR = 1e20  # stands for a condition that rounding cannot tell from infinity
 
@@ -37,6 +38,10 @@ def condition_of(eigenvalues: Floats) -> Floats:
     sizes = np.abs(eigenvalues)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.fmin(sizes.max(axis=-1) / sizes.min(axis=-1), _SINGULAR)
+
+
+def digits_lost(condition: float) -> float:
+    return min(math.log10(max(condition, 1.0)), 16.0)
 
 
 def ranked(eigenvalues: Floats) -> Floats:

@@ -132,6 +132,8 @@ def _spectrum(patches: Patches, settings: Settings) -> Floats:
     return np.median(np.sort(np.abs(spectra), axis=1), axis=0)
 
 
+GAP_PROBES = 3000
+_MOST_FAILURES = 0.1  # the share of probes at which small fits may fail and still stand in
 _HIDDEN_SHARE = 0.08  # of the sites in one fold; with more, the holes would run into each other
 _CONTOURS_APART = 5
 _WIDEST_HOLE = 1 / 16  # of the data's width, so that a fold has room for several
@@ -149,6 +151,20 @@ class HeldOut(NamedTuple):
     probes: Probes
     errors: Floats  # value minus prediction; NaN where there is none
     variances: Floats  # that the method expects of them, up to a factor
+
+
+def hold_out(
+    samples: Samples, probes: Probes, stand_ins: list[tuple[float, Settings]], predict: Predictor
+) -> HeldOut | None:
+    """By the weighted mean of small fits where those stand in, and otherwise by fitting again."""
+    if not stand_ins:
+        folds = make_folds(samples, probes.drawn(GAP_PROBES), 3 if len(samples) < 20_000 else 1)
+        return cross_validate(samples, folds, predict)
+    holdout = Holdout(samples, probes)
+    errors = np.sum([weight * holdout.errors(small) for weight, small in stand_ins], axis=0)
+    if np.isnan(errors).mean() > _MOST_FAILURES:
+        return None
+    return HeldOut(probes, errors, holdout.variances(stand_ins[0][1]))
 
 
 def make_folds(samples: Samples, probes: Probes, most: int) -> list[Fold]:

@@ -64,7 +64,7 @@ def single_sites(samples: Samples, sites: Indices) -> Probes:
     )
 
 
-class Survey:
+class Splitter:
     """How the sites cover their hull. Strays are no part of it: nobody wants that void filled."""
 
     def __init__(self, samples: Samples) -> None:

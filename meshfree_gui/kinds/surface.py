@@ -11,7 +11,7 @@ import numpy as np
 
 from engine import surfaces
 from engine.core.caching import cached_property
-from engine.model import Influence
+from engine.methods.approximant import Influence
 from engine.surfaces.meshing import height_graph
 from meshfree_gui.drawing import ColourScale, Field, Highlight, widened
 from meshfree_gui.kinds.fit import Fit, Pin

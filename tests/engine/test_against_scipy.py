@@ -3,6 +3,7 @@ import pytest
 from scipy.interpolate import RBFInterpolator
 
 import engine
+from engine.model import approximant_of
 from tests.engine.fields import halton, uniform, wave
 
 SCIPY_KERNELS = [
@@ -70,4 +71,4 @@ def test_other_values_at_the_same_sites_share_the_factors_and_other_settings_do_
         given["smoothing"] = model.settings["smoothing"]
         expected = RBFInterpolator(points, points[:, 0] ** 3, kernel="multiquadric", **given)
         assert model(x) == pytest.approx(expected(x), abs=1e-8)
-        assert (model._system is first._system) == (not changes)
+        assert (approximant_of(model)._system is approximant_of(first)._system) == (not changes)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import engine
+from engine.methods.rbf.direct import DirectRbf
 from tests.engine.fields import franke, grid, halton, uniform, wave
 from tests.engine.oracle import OF_SQUARE, Oracle, floats, mp
 
@@ -131,7 +132,7 @@ def test_both_solvers_give_the_same_bases_and_uncertainty(degree, monkeypatch):
     points, x = np.vstack([halton(15, 2), halton(2, 2)]), uniform(9, 2)
     values = wave(points) + 0.01 * uniform(17, 1)[:, 0]
     direct = fit(points, values, "gaussian", 0.4, degree, smoothing=1e-3)
-    monkeypatch.setattr(engine.methods.rbf.solving, "keeps_its_digits", lambda *_: False)
+    monkeypatch.setattr(DirectRbf, "keeps_its_digits", lambda *_: False)
     flat = fit(points, values, "gaussian", 0.4, degree, smoothing=1e-3)
     assert "flat-limit solver" in said(flat)
     for name in ("basis", "dual", "cardinal", "power", "uncertainty", "weakest_mode"):

@@ -12,6 +12,7 @@ import engine
 from engine.data.polynomials import monomial_powers, monomials
 from engine.data.samples import prepare
 from engine.methods import METHODS
+from engine.model import approximant_of
 from tests.engine.fields import grid, halton, rms, uniform, wave
 
 
@@ -134,7 +135,10 @@ def test_the_cardinal_functions_give_the_fit_with_repeated_sites_too(promise, po
 
 def test_the_power_function_is_the_norm_of_the_error_functional(promise, points, x):
     model = promise.fit(points, wave(points))
-    phi, radius = engine.kernel(model.settings.get("kernel", "linear")), model._settings.radius
+    phi, radius = (
+        engine.kernel(model.settings.get("kernel", "linear")),
+        approximant_of(model).settings.radius,
+    )
     u = model.cardinal(x)
     between, to_x = phi(cdist(points, points) / radius), phi(cdist(x, points) / radius)
     squared = phi(0.0) - 2 * (u * to_x).sum(axis=1) + ((u @ between) * u).sum(axis=1)
@@ -148,7 +152,10 @@ def test_the_lebesgue_function_is_the_most_that_unit_values_can_give(promise, po
 
 def test_no_function_of_the_native_space_errs_beyond_the_bound(promise, points, x):
     first = promise.fit(points, wave(points))
-    phi, radius = engine.kernel(first.settings.get("kernel", "linear")), first._settings.radius
+    phi, radius = (
+        engine.kernel(first.settings.get("kernel", "linear")),
+        approximant_of(first).settings.radius,
+    )
     centres = uniform(12, points.shape[1], seed=5)
     powers = monomial_powers(points.shape[1], max(phi.min_degree, 0))
     c = null_space(monomials(centres, powers).T)[:, 0]

@@ -13,6 +13,7 @@ from engine.data.geometry import enclosing_diameter
 from engine.data.samples import prepare
 from engine.data.subsets import thinned
 from engine.methods import METHODS
+from engine.model import approximant_of
 from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
 
 pytestmark = pytest.mark.filterwarnings("error::engine.FitWarning")
@@ -138,7 +139,8 @@ def test_multilevel_fits_on_nested_grids_have_the_known_errors(settings, errors)
     model = engine.fit(
         points, franke(points), method="multilevel", levels=levels, radius=3 / 128, **settings
     )
-    sums = np.cumsum([stage.values(model._to_local(x)) for stage in model._stages], axis=0)
+    fit = approximant_of(model)
+    sums = np.cumsum([stage.values(fit.samples.frame.to_local(x)) for stage in fit._stages], axis=0)
     np.testing.assert_allclose(model.up_to(3)(x[::50]), sums[2, ::50], atol=1e-12)
     found = [rms(fitted - franke(x)) for fitted in sums]
     assert found == pytest.approx(errors, rel=1e-4)
@@ -155,7 +157,7 @@ def test_multilevel_stays_well_conditioned_on_clusters_and_stops_where_it_is_tol
     points = np.vstack([uniform(500, 2), 0.5 + 1e-3 * uniform(500, 2, seed=1)])
     model = engine.fit(points, franke(points), method="multilevel")
     np.testing.assert_allclose(model(points), franke(points), atol=1e-9)
-    assert model._conditioning().condition < 1e4
+    assert approximant_of(model).conditioning().condition < 1e4
     early = model.up_to(3)
     again = engine.fit(points, franke(points), **early.settings)
     np.testing.assert_array_equal(again(points), early(points))

@@ -12,15 +12,14 @@ from numpy.polynomial import polynomial
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices, evenly
-from engine.core.errors import FitError, Remedy
+from engine.core.errors import Caveat, FitError, Remedy
 from engine.data.samples import Samples
-from engine.diagnostics.report import Caveat
 from engine.kernels import Kernel, kernel
 from engine.loops.tree import pairs_within
 from engine.methods.local import AT_EACH_PLACE, IN_ONE_PASS
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.moving.base import MovingModel
-from engine.methods.moving.mls import MlsModel
+from engine.methods.moving.base import MovingFit
+from engine.methods.moving.mls import Mls
 from engine.settings import Settings
 
 _MISPLACED = 0.05  # of the distance between neighbours
@@ -71,7 +70,7 @@ def _usual_radius(samples: Samples, settings: Settings) -> float | None:
     return float(f"{spacings * samples.radius_holding(2 * samples.dimension - 1):.3g}")
 
 
-class ApproximateModel(MovingModel):
+class ApproximateMls(MovingFit):
     _terms = 1
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
@@ -80,10 +79,8 @@ class ApproximateModel(MovingModel):
         super().__init__(samples, settings)
         gram = integrals[np.add.outer(range(count), range(count))]
         self._factor = np.linalg.solve(gram, integrals[0] * np.eye(count)[0])
-        self._mean = MlsModel(samples, replace(settings, degree=0, bounds=None))
-        self._crowding = np.concatenate(
-            self._pieces(self._crowd, samples.sites, "Fitting", self._piece)
-        )
+        self._mean = Mls(samples, replace(settings, degree=0))
+        self._crowding = np.concatenate(self.map("Fitting", self._crowd, samples.sites, self.piece))
         share = irregular_share(samples)
         if share > _IRREGULAR and np.ptp(samples.values):  # a constant is exact on any points
             text = (
@@ -95,27 +92,25 @@ class ApproximateModel(MovingModel):
 
     def _most_neighbours(self) -> float:
         """The fit itself visits the support of every site."""
-        return min(AT_EACH_PLACE, IN_ONE_PASS / len(self._samples))
+        return min(AT_EACH_PLACE, IN_ONE_PASS / len(self.samples))
 
     def _pairs(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """The weight of each site at each x, and for each entry its r² in radii."""
-        samples, radius = self._samples, self._settings.radius
+        samples, radius = self.samples, self.settings.radius
         starts, room = np.zeros(len(x) + 1, np.int64), -1
         while starts[-1] > room:
             room = max(starts[-1], int(1.5 * self._neighbours * len(x)))
             found, squares = np.empty(room, np.int64), np.empty(room)
-            pairs_within(samples.tree, x, radius * self._kernel.reach, starts, found, squares)
+            pairs_within(samples.tree, x, radius * self.kernel.reach, starts, found, squares)
         sites, t = samples.tree.order[found[: starts[-1]]], squares[: starts[-1]] / radius**2
-        return sparse.csr_array(
-            (self._kernel(np.sqrt(t)), sites, starts), (len(x), len(samples))
-        ), t
+        return sparse.csr_array((self.kernel(np.sqrt(t)), sites, starts), (len(x), len(samples))), t
 
     def _crowd(self, x: Floats) -> Floats:
-        return self._pairs(x)[0] @ self._samples.counts
+        return self._pairs(x)[0] @ self.samples.counts
 
     def _sums(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
         """Vᵢ ψᵢ(x)."""
-        counts, (terms, t) = self._samples.counts, self._pairs(x)
+        counts, (terms, t) = self.samples.counts, self._pairs(x)
         crowding, rows = self._crowding[terms.indices], counts[terms.indices]
         if skips is not None:
             skipped = np.repeat(skips, np.diff(terms.indptr))
@@ -124,16 +119,16 @@ class ApproximateModel(MovingModel):
         terms.data *= polynomial.polyval(t, self._factor) * rows / crowding
         return terms
 
-    def _values(self, x: Floats) -> Floats:
-        sums, mean, values = self._sums(x), self._mean._values(x), self._samples.values
+    def values(self, x: Floats) -> Floats:
+        sums, mean, values = self._sums(x), self._mean.values(x), self.samples.values
         return mean + sums @ (values - values[0]) - sums.sum(axis=1) * (mean - values[0])
 
-    def _weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
+    def weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
         sums = self._sums(x, skips)
-        return sums + self._mean._weights(x, skips).multiply(1 - sums.sum(axis=1)[:, None]).tocsr()
+        return sums + self._mean.weights(x, skips).multiply(1 - sums.sum(axis=1)[:, None]).tocsr()
 
     def _dual_at(self, x: Floats, site: int) -> Floats:
-        t = ((x - self._samples.sites[site]) ** 2).sum(axis=1) / self._settings.radius**2
+        t = ((x - self.samples.sites[site]) ** 2).sum(axis=1) / self.settings.radius**2
         return polynomial.polyval(t, self._factor) / self._crowding[site]
 
     def _gram_eigenvalues(self, x: Floats) -> Floats:
@@ -144,7 +139,7 @@ APPROXIMATE_MLS = Method(
     "approximate_mls",
     "Approximate MLS",
     "A weighted sum with no system to solve. Of order 2, 4 or 6, but only on a grid.",
-    ApproximateModel,
+    ApproximateMls,
     (*KERNEL_OPTIONS, *GAP_OPTIONS),
     fills_gaps=True,
     weighted=True,

@@ -4,16 +4,15 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
-from engine.core.errors import FitError, Remedy
+from engine.core.errors import Caveat, FitError, Remedy
 from engine.data.samples import Samples, as_numbers
-from engine.diagnostics.report import Caveat
 from engine.kernels import Kernel, kernel
+from engine.methods.approximant import Columns
 from engine.methods.local import sparse_rows
-from engine.methods.moving.base import MovingModel
+from engine.methods.moving.base import MovingFit
 from engine.options import Expected, Option
 from engine.settings import Settings
 
@@ -50,7 +49,7 @@ def tabulate(basis: Basis, points: Floats) -> Floats:
     return table
 
 
-class EnrichedModel(MovingModel):
+class EnrichedMls(MovingFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         self._at_sites = self._functions(samples.sites)
@@ -66,9 +65,9 @@ class EnrichedModel(MovingModel):
                 f"The {self._terms} functions of the basis are not independent on these points.",
                 Remedy("Leave out those that the others make up, or add points"),
             )
-        self._piece = self._piece // self._terms + 1
-        self._note_widening(lambda x: self._radii(x) > MovingModel._radii(self, x))
-        sizes = np.vstack(self._pieces(self._gram_eigenvalues, self._probes, "Fitting"))
+        self.piece = self.piece // self._terms + 1
+        self._note_widening(lambda x: self._radii(x) > self._asked_radii(x))
+        sizes = np.vstack(self.map_costly("Fitting", self._gram_eigenvalues, self._probes))
         if share := np.mean(sizes[:, -1] <= _DEPENDENT**2 * sizes[:, 0]):
             text = (
                 f"In about {max(share, 0.01):.0%} of the places checked the support does not tell "
@@ -76,30 +75,30 @@ class EnrichedModel(MovingModel):
             )
             self.notes += (Caveat(text, Remedy("Use a wider support")),)
 
-    def basis(self, x: ArrayLike) -> Floats:
-        return self._table("Evaluating the basis", self._functions, x, self._terms)
+    def basis(self) -> Columns:
+        return Columns(self._functions, self._terms)
 
-    def dual(self, x: ArrayLike) -> Floats:
-        return self._table("Evaluating the dual basis", lambda y: self._fit(y)[2], x, self._terms)
+    def dual(self) -> Columns:
+        return Columns(lambda x: self._fit(x)[2], self._terms)
 
     def _functions(self, x: Floats) -> Floats:
-        basis = self._settings[BASIS]
+        basis = self.settings[BASIS]
         assert basis is not None
-        return tabulate(basis, self._samples.frame.to_true(x))
+        return tabulate(basis, self.samples.frame.to_true(x))
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
         needed = _MARGIN * self._reaching(x, self._terms + 2, skips)
-        return np.maximum(super()._radii(x, skips), needed / min(self._kernel.reach, 2.0))
+        return np.maximum(self._asked_radii(x, skips), needed / min(self.kernel.reach, 2.0))
 
     def _fit(
         self, x: Floats, skips: Indices | None = None
     ) -> tuple[Indices, Floats, Floats, Floats]:
         """The nearby sites, their generating functions, λ(x), and the singular values."""
-        samples, radii = self._samples, self._radii(x, skips)
-        reaches = np.minimum(radii * self._kernel.reach, 1e150)
+        samples, radii = self.samples, self._radii(x, skips)
+        reaches = np.minimum(radii * self.kernel.reach, 1e150)
         count = samples.search.query_ball_point(x, reaches, return_length=True).max(initial=0)
         distances, near = samples.search.query(x, np.arange(max(count, self._terms)) + 1)
-        weights = self._kernel(distances / radii[:, None]) * samples.counts[near]
+        weights = self.kernel(distances / radii[:, None]) * samples.counts[near]
         if skips is not None:
             weights[near == skips[:, None]] = 0.0
         roots = np.sqrt(weights)
@@ -112,22 +111,22 @@ class EnrichedModel(MovingModel):
         duals = np.einsum("mjk,mj->mk", vt, amounts * inverses) / lengths
         return near, roots * np.einsum("mij,mj->mi", u, amounts), duals, sizes
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         near, generating, *_ = self._fit(x)
-        return (generating * self._samples.values[near]).sum(axis=1)
+        return (generating * self.samples.values[near]).sum(axis=1)
 
-    def _weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
+    def weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
         near, generating, *_ = self._fit(x, skips)
         used = generating != 0
         starts = np.r_[0, np.cumsum(used.sum(axis=1))]
-        return sparse_rows(starts, near[used], generating[used], len(self._samples))
+        return sparse_rows(starts, near[used], generating[used], len(self.samples))
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The basis need not hold the constants, which the usual sums take for granted."""
-        x, values = self._samples.sites[sites], self._samples.values
-        weights = self._weights(x, sites)
+        x, values = self.samples.sites[sites], self.samples.values
+        weights = self.weights(x, sites)
         errors = values[sites] - weights @ values
-        if len(self._samples) <= self._terms:
+        if len(self.samples) <= self._terms:
             errors[:] = np.nan
         return errors, self._squared_power(x, weights, self._reference_kernel())
 

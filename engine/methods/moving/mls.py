@@ -7,23 +7,23 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
 from engine.data.polynomials import monomial_powers, monomials
 from engine.data.samples import Samples
 from engine.loops.moving import Support, moving_fits
+from engine.methods.approximant import Columns
 from engine.methods.local import sparse_rows
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method, polynomial_terms
-from engine.methods.moving.base import MovingModel
-from engine.methods.moving.enriched import BASIS, EnrichedModel, tabulate
+from engine.methods.moving.base import MovingFit
+from engine.methods.moving.enriched import BASIS, EnrichedMls, tabulate
 from engine.options import KERNEL, NEIGHBOURS, RADIUS
 from engine.settings import Settings
 from engine.solvers.patches import anchors_in_tree
 
 
-class _Fits(NamedTuple):
+class _LocalFits(NamedTuple):
     values: Floats
     shares: Floats  # of the radius asked for; below 1 where the support was widened
     duals: Floats
@@ -33,7 +33,7 @@ class _Fits(NamedTuple):
     weights: Floats
 
 
-class MlsModel(MovingModel):
+class Mls(MovingFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         order = samples.tree.order
@@ -42,71 +42,62 @@ class MlsModel(MovingModel):
             samples.tree,
             samples.counts[order],
             anchors_in_tree(samples, settings.degree),
-            self._kernel.profile.packed(1.0),
-            self._kernel.reach,
+            self.kernel.profile.packed(1.0),
+            self.kernel.reach,
             self._powers,
         )
         self._ordered_values = samples.values[order]
-        self._terms = len(self._powers)
+        self._terms, self.is_mean = len(self._powers), settings.degree == 0
         self._note_widening(lambda x: self._fit(x).shares < 1)
 
-    def basis(self, x: ArrayLike) -> Floats:
+    def basis(self) -> Columns:
         centroid = self._centroid()
-        return self._table(
-            "Evaluating the basis",
-            lambda local: monomials(local - centroid, self._powers),
-            x,
-            len(self._powers),
-        )
+        return Columns(lambda x: monomials(x - centroid, self._powers), self._terms)
 
-    def dual(self, x: ArrayLike) -> Floats:
-        centroid = self._centroid()
+    def dual(self) -> Columns:
+        centroid, powers = self._centroid(), self._powers
 
-        def dual(local: Floats) -> Floats:
+        def dual(x: Floats) -> Floats:
             """λ(x) = G(x)⁻¹ p(x), moved to the centroid by the binomial theorem."""
-            nearby, shift = self._fit(local, details=True).duals, centroid - self._origins(local)
+            nearby, shift = self._fit(x, details=True).duals, centroid - self._origins(x)
             duals = np.zeros_like(nearby)
-            for k, power in enumerate(self._powers):
-                for j in np.flatnonzero((self._powers <= power).all(axis=1)):
-                    ways = np.prod(
-                        [comb(a, b) for a, b in zip(power, self._powers[j], strict=True)]
-                    )
-                    duals[:, j] += (
-                        ways * nearby[:, k] * np.prod(shift ** (power - self._powers[j]), 1)
-                    )
+            for k, power in enumerate(powers):
+                for j in np.flatnonzero((powers <= power).all(axis=1)):
+                    ways = np.prod([comb(a, b) for a, b in zip(power, powers[j], strict=True)])
+                    duals[:, j] += ways * nearby[:, k] * np.prod(shift ** (power - powers[j]), 1)
             return duals
 
-        return self._table("Evaluating the dual basis", dual, x, len(self._powers))
+        return Columns(dual, self._terms)
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._fit(x).values
 
-    def _weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
+    def weights(self, x: Floats, skips: Indices | None = None) -> sparse.csr_array:
         fits = self._fit(x, skips, room=int(len(x) * (2 * self._neighbours + 100)))
         if fits.starts[-1] > len(fits.members):
             fits = self._fit(x, skips, room=fits.starts[-1])
         used = slice(fits.starts[-1])
-        return sparse_rows(fits.starts, fits.members[used], fits.weights[used], len(self._samples))
+        return sparse_rows(fits.starts, fits.members[used], fits.weights[used], len(self.samples))
 
     def _dual_at(self, x: Floats, site: int) -> Floats:
-        at_site = monomials(self._samples.sites[site] - self._origins(x), self._powers)
+        at_site = monomials(self.samples.sites[site] - self._origins(x), self._powers)
         return (self._fit(x, details=True).duals * at_site).sum(axis=1)
 
     def _centroid(self) -> Floats:
-        return np.average(self._samples.sites, axis=0, weights=self._samples.counts)
+        return np.average(self.samples.sites, axis=0, weights=self.samples.counts)
 
     def _origins(self, x: Floats) -> Floats:
         """The points about which the compiled fit takes its monomials."""
-        return x.clip(*self._samples.tree.boxes[0].reshape(2, 3))
+        return x.clip(*self.samples.tree.boxes[0].reshape(2, 3))
 
     def _gram_eigenvalues(self, x: Floats) -> Floats:
         return np.linalg.eigvalsh(self._fit(x, details=True).grams)
 
     def _fit(
         self, x: Floats, skips: Indices | None = None, details: bool = False, room: int = 0
-    ) -> _Fits:
+    ) -> _LocalFits:
         terms, kept = len(self._powers), len(x) if details else 1
-        fits = _Fits(
+        fits = _LocalFits(
             np.empty(len(x)),
             np.empty(len(x)),
             np.empty((kept, terms)),
@@ -137,7 +128,7 @@ MLS = Method(
     "mls",
     "Moving least squares",
     "A weighted polynomial fit around every place. It smooths rather than interpolates.",
-    lambda samples, settings: (EnrichedModel if settings[BASIS] else MlsModel)(samples, settings),
+    lambda samples, settings: (EnrichedMls if settings[BASIS] else Mls)(samples, settings),
     (*KERNEL_OPTIONS, NEIGHBOURS, *GAP_OPTIONS, BASIS),
     fills_gaps=True,
     weighted=True,
@@ -149,7 +140,7 @@ SHEPARD = Method(
     "shepard",
     "Shepard",
     "A weighted mean of the nearby values. It never leaves their range.",
-    MlsModel,
+    Mls,
     (KERNEL, RADIUS, NEIGHBOURS, *GAP_OPTIONS),
     refusals={"degree": "Shepard's method is moving least squares of degree 0."},
     fills_gaps=True,

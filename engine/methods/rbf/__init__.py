@@ -1,5 +1,5 @@
 """The global fit, with a centre at every site. The other methods build on its direct form."""
 
-from engine.methods.rbf.direct import Expansion, RbfModel
+from engine.methods.rbf.direct import DirectRbf, Expansion
 
-__all__ = ["Expansion", "RbfModel"]
+__all__ = ["DirectRbf", "Expansion"]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
@@ -14,10 +13,10 @@ from engine.core.progress import report, serial_blas, step
 from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.model import Influence, Model
+from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear
 from engine.settings import Settings
 from engine.solvers import spectrum
-from engine.solvers.residuals import check_solve
+from engine.solvers.residuals import check_solve, keeps_its_digits
 from engine.solvers.saddle import Saddle, factor_saddle
 from engine.solvers.sums import Translates
 
@@ -57,63 +56,85 @@ def require_modes(size: int, terms: int) -> None:
         )
 
 
-class RbfModel(Model):
-    is_local = False
+class RbfFit(Linear, LeavesOneOut):
+    """Solves (A + Λ) c + P d = f with a centre at every site, at once or patch by patch."""
 
+    refits = False
+
+    def eigenvalue_bound(self, separation: float) -> float | None:
+        settings = self.settings
+        if settings.local_anisotropy or settings.degree < self.kernel.min_degree:
+            return None
+        bound = self.kernel.eigenvalue_bound(separation, self.samples.dimension, settings.radius)
+        return None if bound is None else bound + float(self._noise.min())
+
+    def stand_ins(self) -> list[tuple[float, Settings]]:
+        """Extended precision and tensor products are beyond the small fits."""
+        return [(1.0, self.settings)] if self.kernel.is_radial and not self.is_extended else []
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """The diagonal of Λ."""
+        return self.settings.smoothing / self.samples.precisions
+
+
+class DirectRbf(RbfFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
-        self._translates = Translates(samples, self._kernel, settings.radius)
+        self._translates = Translates(samples, self.kernel, settings.radius)
         self._polynomials = samples.polynomials(settings.degree)
-        self._piece = max(2**20 // max(len(self._polynomials), 4), len(samples))
-        self._costly_piece = int(np.clip(2**21 // len(samples), 16, 4096))
-        self._most_left_out = int(np.clip(5e10 / len(samples) ** 2, 200, 4000))
+        self.piece = max(2**20 // max(len(self._polynomials), 4), len(samples))
+        self.costly_piece = int(np.clip(2**21 // len(samples), 16, 4096))
+        self.most_left_out = int(np.clip(5e10 / len(samples) ** 2, 200, 4000))
         with serial_blas():
             self._expansion = self._fit()
 
-    def basis(self, x: ArrayLike) -> Floats:
-        return self._table("Evaluating the basis", self._basis, x, len(self._samples))
+    def basis(self) -> Columns:
+        return Columns(self._basis, len(self.samples))
 
-    def dual(self, x: ArrayLike) -> Floats:
-        def dual(local: Floats) -> Floats:
+    def dual(self) -> Columns:
+        def dual(x: Floats) -> Floats:
             # The second solve magnifies the rounding of the first, so that one is only for the
             # change from the nearest site, where the cardinal functions are known exactly.
-            nearest = self._samples.search.query(local)[1]
+            nearest = self.samples.search.query(x)[1]
             parts = (self._translates.dense, self._polynomials)
-            changes = [(part(local) - part(self._samples.sites[nearest])).T for part in parts]
+            changes = [(part(x) - part(self.samples.sites[nearest])).T for part in parts]
             cardinals = self._unsmoothed.solve(*changes)[0]
-            cardinals[nearest, np.arange(len(local))] += 1.0
-            return self._in_basis(cardinals / self._samples.counts[:, None]).T
+            cardinals[nearest, np.arange(len(x))] += 1.0
+            return self._in_basis(cardinals / self.samples.counts[:, None]).T
 
-        return self._table("Evaluating the dual basis", dual, x, len(self._samples))
+        return Columns(dual, len(self.samples))
 
-    def weakest_mode(self, x: ArrayLike) -> Floats:
-        return self._map("Evaluating the weakest mode", self._weakest_mode, x, self._piece)
+    def weakest_mode(self) -> Field:
+        return self._weakest_mode
+
+    def keeps_its_digits(self) -> bool:
+        return keeps_its_digits(self._system, self._expansion.kernel_part, self.weights)
 
     def _fit(self) -> Expansion:
-        samples, system = self._samples, self._system
+        samples, system = self.samples, self._system
         with np.errstate(all="ignore"), step("Checking the solution", 0, 1):
             expansion = self._expand(system, samples.values)
             fitted = expansion(samples.sites) + self._noise * expansion.kernel_part
             condition = spectrum.rough_condition(system)
         residual = float(np.abs(fitted - samples.values).max())
-        self.notes += check_solve(samples, self._settings, residual, condition)
+        self.notes += check_solve(samples, self.settings, residual, condition)
         return expansion
 
-    def _values(self, x: Floats) -> Floats:
-        fit, allowed = self._expansion, _MOST_SUM_ERROR * self._samples.value_range
+    def values(self, x: Floats) -> Floats:
+        fit, allowed = self._expansion, _MOST_SUM_ERROR * self.samples.value_range
         return self._translates.quick_sum(x, fit.kernel_part, allowed) + fit.trend(x)
 
-    def _pieces(
+    def map(
         self,
+        stage: str,
         work: Callable[[Any], Any],
         items: np.ndarray,
-        stage: str = "Cross-validating",
-        size: int | None = None,
-        solves: bool = True,
+        size: int,
+        solves: bool = False,
     ) -> list[Any]:
         """Always in turn: a fast sum gains by large pieces, and spreads each over the cores."""
-        size = self._costly_piece if size is None else max(size, 1)
-        if len(items) <= size:
+        if len(items) <= (size := max(size, 1)):
             report(stage, 0.0)
             return [work(items)]
         results = []
@@ -122,20 +143,20 @@ class RbfModel(Model):
                 results.append(work(items[start : start + size]))
         return results
 
-    def _gradient(self, x: Floats) -> Floats:
+    def gradient(self, x: Floats) -> Floats:
         return self._expansion.gradient(x)
 
-    def _weights(self, x: Floats) -> Floats:
+    def weights(self, x: Floats) -> Floats:
         return self._cardinals(self._system, x)[0].T
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         weights, explained = self._cardinals(self._system, x)
-        gain = np.einsum("ij,ij,i->j", weights, weights, 1 / self._samples.precisions)
-        return native(0.0) - explained - self._settings.smoothing * gain, gain
+        gain = np.einsum("ij,ij,i->j", weights, weights, 1 / self.samples.precisions)
+        return native(0.0) - explained - self.settings.smoothing * gain, gain
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """Rippa's formula: the error is cᵢ over the diagonal entry of the system's inverse."""
-        units = np.zeros((len(self._samples), len(sites)))
+        units = np.zeros((len(self.samples), len(sites)))
         own = (sites, np.arange(len(sites)))
         units[own] = 1.0
         precisions = self._system.solve(units)[0][own]
@@ -144,35 +165,32 @@ class RbfModel(Model):
         precisions[needed | (precisions == 0)] = np.nan
         return self._expansion.kernel_part[sites] / precisions, 1 / precisions
 
-    def _stand_ins(self) -> list[tuple[float, Settings]]:
-        return [(1.0, self._settings)] if self._kernel.is_radial else []
-
-    def _conditioning(self) -> spectrum.Conditioning:
+    def conditioning(self) -> spectrum.Conditioning:
         return spectrum.measure(self._system)
 
-    def _about(self, site: int) -> Influence:
-        samples = self._samples
+    def about(self, site: int) -> Influence:
+        samples = self.samples
         unit = np.zeros(len(samples))
         unit[site] = 1.0
         dual = self._expand(self._unsmoothed, self._in_basis(unit) / samples.counts)
         reach = samples.radius_holding(400)
         if len(samples) <= 400:
             reach = samples.width
-        elif self._kernel.compact:
-            reach = max(reach, 2 * self._settings.radius)
+        elif self.kernel.compact:
+            reach = max(reach, 2 * self.settings.radius)
         return Influence(
             self._basis_function(unit),
             dual,
-            self._with_values(unit),
+            self.with_values(unit),
             samples.sites[site] + [[-reach], [reach]],
             influence_titles(len(self._polynomials) > 0),
         )
 
-    def _with_values(self, values: Floats) -> Expansion:
+    def with_values(self, values: Floats) -> Expansion:
         return self._expand(self._system, values)
 
     def _factor(self, noise: Floats) -> Saddle:
-        return factor_saddle(self._translates, noise, self._polynomials(self._samples.sites))
+        return factor_saddle(self._translates, noise, self._polynomials(self.samples.sites))
 
     @cached_property
     def _system(self) -> Saddle:
@@ -180,7 +198,7 @@ class RbfModel(Model):
 
     @cached_property
     def _unsmoothed(self) -> Saddle:
-        return self._factor(0 * self._noise) if self._settings.smoothing else self._system
+        return self._factor(0 * self._noise) if self.settings.smoothing else self._system
 
     def _expand(self, system: Saddle, values: Floats) -> Expansion:
         # Solving for differences from the median keeps a large mean from costing digits.
@@ -200,14 +218,14 @@ class RbfModel(Model):
 
         κ is the kernel less its polynomial interpolant at the anchors, in each argument.
         """
-        sites, anchors = self._samples.sites, self._polynomials.anchors
+        sites, anchors = self.samples.sites, self._polynomials.anchors
         at_x, at_sites = self._lagrange(x), self._lagrange(sites)
         kernels = self._translates.dense(x) - at_x @ self._translates.dense(sites[anchors])
         return kernels + (at_x - kernels[:, anchors]) @ at_sites.T
 
     def _basis_function(self, weights: Floats) -> Expansion:
         """The same functions, summed with `weights`."""
-        sites, anchors = self._samples.sites, self._polynomials.anchors
+        sites, anchors = self.samples.sites, self._polynomials.anchors
         moments = weights @ self._lagrange(sites)
         kernel_part = weights.copy()
         kernel_part[anchors] -= moments
@@ -216,7 +234,7 @@ class RbfModel(Model):
         return replace(self._expansion, kernel_part=kernel_part, polynomial_part=trend)
 
     def _lagrange(self, x: Floats) -> Floats:
-        at_anchors = self._polynomials(self._samples.sites[self._polynomials.anchors])
+        at_anchors = self._polynomials(self.samples.sites[self._polynomials.anchors])
         return np.linalg.solve(at_anchors.T, self._polynomials(x).T).T
 
     def _in_basis(self, values: Floats) -> Floats:

@@ -11,20 +11,18 @@ from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat
-from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Note, Remedy, rounded
+from engine.core.errors import Caveat, FitError, Note, Remedy, rounded
 from engine.data.geometry import hull_probes
 from engine.data.polynomials import monomials
 from engine.data.samples import Samples
 from engine.data.staircase import staircase
-from engine.diagnostics.report import Caveat
 from engine.kernels import Kernel, kernel
 from engine.kernels.profiles import Gaussian, precision
-from engine.methods.rbf.direct import influence_titles, require_modes
-from engine.model import Field, Influence, Model
+from engine.methods.approximant import Columns, Field, Influence
+from engine.methods.rbf.direct import RbfFit, influence_titles, require_modes
 from engine.settings import Settings
 from engine.solvers.extended import ExtendedSaddle, divide, entries, extend, largest, shorten
 from engine.solvers.spectrum import Conditioning, ranked
@@ -39,7 +37,7 @@ def can_extend(samples: Samples, settings: Settings) -> bool:
     return kernel(settings.kernel).is_analytic and len(samples) <= MOST_SITES[samples.dimension - 1]
 
 
-class _Fits:
+class _ExtendedFits:
     """The fits to some columns of values, as one function with as many columns."""
 
     def __init__(self, system: ExtendedSaddle, values: arb_mat, floor: float = 0.0) -> None:
@@ -87,59 +85,57 @@ class _Fits:
             return np.hstack([shorten(each * self._coefficients) for each in rows])
 
 
-class FlatModel(Model):
-    is_local = False
-    _is_extended = True
-    _piece = _costly_piece = 2**16
-    _most_left_out = max(MOST_SITES)
+class FlatRbf(RbfFit):
+    is_extended = True
+    piece = costly_piece = 2**16
+    most_left_out = max(MOST_SITES)
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         self._polynomials = samples.polynomials(settings.degree)
         self._steps = steps = staircase(samples)
         self._extended = system = self._factor(self._noise)
-        self._fit = _Fits(system, extend(samples.values[:, None]), samples.value_range)
+        self._fit = _ExtendedFits(system, extend(samples.values[:, None]), samples.value_range)
         text = (
             f"A direct solve would lose about {system.digits_lost:,.0f} digits, and a float has "
             f"16, so the stable flat-limit solver took over, with {0.301 * system.bits:,.0f}."
         )
         self.notes += (Note(text),)
-        is_spared = self._kernel.profile == Gaussian() and settings.degree < 0
+        is_spared = self.kernel.profile == Gaussian() and settings.degree < 0
         self._may_diverge = steps.may_diverge and not (is_spared or settings.smoothing)
         if self._may_diverge:
             self.notes += (self._divergence_note(),)
 
-    def basis(self, x: ArrayLike) -> Floats:
-        return self._table("Evaluating the basis", self._bases, x, len(self._samples))
+    def basis(self) -> Columns:
+        return Columns(self._bases, len(self.samples))
 
-    def dual(self, x: ArrayLike) -> Floats:
-        return self._table("Evaluating the dual basis", self._duals, x, len(self._samples))
+    def dual(self) -> Columns:
+        return Columns(self._duals, len(self.samples))
 
-    def reproducing_kernel(self, x: ArrayLike, y: ArrayLike) -> Floats:
+    def kernel_factors(self) -> tuple[Columns, Columns]:
         """The bases' products would cancel to noise, and the cardinal functions' are the same."""
-        size = len(self._samples)
-        cardinals = _Fits(self._unsmoothed, extend(np.eye(size)))
-        left, right = (self._table("Evaluating the kernel", cardinals, at, size) for at in (x, y))
-        return left / self._samples.counts @ right.T
+        size, counts = len(self.samples), self.samples.counts
+        cardinals = _ExtendedFits(self._unsmoothed, extend(np.eye(size)))
+        return Columns(lambda x: cardinals(x) / counts, size), Columns(cardinals, size)
 
-    def weakest_mode(self, x: ArrayLike) -> Floats:
-        return self._map("Evaluating the weakest mode", self._weakest_mode, x, self._piece)
+    def weakest_mode(self) -> Field:
+        return self._weakest_mode
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._fit.first(x)
 
-    def _gradient(self, x: Floats) -> Floats:
-        return np.pad(self._fit.gradient(x), ((0, 0), (0, 3 - self._samples.dimension)))
+    def gradient(self, x: Floats) -> Floats:
+        return np.pad(self._fit.gradient(x), ((0, 0), (0, 3 - self.samples.dimension)))
 
-    def _weights(self, x: Floats) -> Floats:
+    def weights(self, x: Floats) -> Floats:
         return self._cardinals(x)
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        gain = self._weights(x) ** 2 @ (1 / self._samples.counts)
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        gain = self.weights(x) ** 2 @ (1 / self.samples.counts)
         unexplained = self._unexplained(x)[:, 0] * float(self._variance_unit)
-        return unexplained - self._settings.smoothing * gain, gain
+        return unexplained - self.settings.smoothing * gain, gain
 
-    def _variance(self, x: Floats) -> Floats:
+    def variance(self, x: Floats) -> Floats:
         """Freed of the radius, on which the fit and its error have ceased to depend.
 
         Between the sites it falls with the radius to the power 2 k₀ + 2, but at a site left out,
@@ -147,28 +143,30 @@ class FlatModel(Model):
         """
         self._reference_kernel()  # which refuses a degree that bounds no error
         variance = np.maximum(self._unexplained(x)[:, 0], 0.0)
-        if self._settings.smoothing or self._may_diverge:
-            return variance + self._settings.smoothing
-        flatness = max(self._settings.radius / self._samples.width, 1.0)
+        if self.settings.smoothing or self._may_diverge:
+            return variance + self.settings.smoothing
+        flatness = max(self.settings.radius / self.samples.width, 1.0)
         return variance * flatness ** (2 * (self._steps.k0 + 1 - self._steps.k2))
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         errors, variances = self._rippa
         with precision(self._extended.bits):
             return errors[sites], (variances[sites] / self._variance_unit).astype(float)
 
-    def _conditioning(self) -> Conditioning:
+    def conditioning(self) -> Conditioning:
         sizes = self._extended.eigenvalue_sizes()
         digits = math.log10(sizes.max()) - math.log10(sizes.min()) if len(sizes) else 0.0
         beyond = frozenset({"condition", "spectrum"} if digits > 300 else ())
         return Conditioning(10 ** min(digits, 300.0), ranked(sizes), 1.0, beyond)
 
-    def _about(self, site: int) -> Influence:
+    def about(self, site: int) -> Influence:
         def one_of(system: ExtendedSaddle, values: np.ndarray) -> Field:
-            fit = cache(lambda: _Fits(system, extend(values[:, [site]])))  # which may be refused
+            fit = cache(
+                lambda: _ExtendedFits(system, extend(values[:, [site]]))
+            )  # which may be refused
             return lambda x: fit().first(x)
 
-        samples = self._samples
+        samples = self.samples
         return Influence(
             one_of(self._unsmoothed, self._basis_at_sites),
             one_of(self._unsmoothed, self._dual_at_sites),
@@ -177,27 +175,27 @@ class FlatModel(Model):
             influence_titles(len(self._polynomials) > 0),
         )
 
-    def _pieces(
+    def map(
         self,
+        stage: str,
         work: Callable[[Any], Any],
         items: np.ndarray,
-        stage: str = "Cross-validating",
-        size: int | None = None,
-        solves: bool = True,
+        size: int,
+        solves: bool = False,
     ) -> list[Any]:
         """Always in turn: threads would only queue for FLINT, where none could be cancelled."""
-        return super()._pieces(work, items, stage, size, True)
+        return super().map(stage, work, items, size, solves=True)
 
-    def _squared_norm(self) -> float:
+    def squared_norm(self) -> float:
         """cᵀAc, the square of the fit's norm in the native space."""
-        system, size = self._extended, len(self._samples)
+        system, size = self._extended, len(self.samples)
         with precision(system.bits):
-            c = entries(system.solve(extend(self._samples.values[:, None])))[:size, 0]
-            return float((c * (self._samples.values - c * self._noise)).sum())
+            c = entries(system.solve(extend(self.samples.values[:, None])))[:size, 0]
+            return float((c * (self.samples.values - c * self._noise)).sum())
 
     def _divergence_note(self) -> Note:
         """It becomes a warning once the fit has in fact left the data far behind."""
-        samples, steps = self._samples, self._steps
+        samples, steps = self.samples, self._steps
         remedy = Remedy(
             "Use the Gaussian alone, which never diverges", kernel="gaussian", degree=-1
         )
@@ -205,7 +203,7 @@ class FlatModel(Model):
             f"These points have k₀ = {steps.k0} and k₂ = {steps.k2}. Since k₂ > k₀ + 2, "
             "the fit may diverge between them as the radius grows."
         )
-        swing = np.abs(self._values(hull_probes(samples, 50)) - np.median(samples.values)).max()
+        swing = np.abs(self.values(hull_probes(samples, 50)) - np.median(samples.values)).max()
         if swing < 1.5 * samples.value_range:
             return Note(text, remedy=remedy)
         text += (
@@ -215,29 +213,29 @@ class FlatModel(Model):
         return Caveat(text, remedy)
 
     def _factor(self, noise: Floats) -> ExtendedSaddle:
-        radius, degree = self._settings.radius, self._settings.degree
-        return ExtendedSaddle(self._samples, self._kernel, radius, degree, noise, self._steps.k2)
+        radius, degree = self.settings.radius, self.settings.degree
+        return ExtendedSaddle(self.samples, self.kernel, radius, degree, noise, self._steps.k2)
 
     @cached_property
     def _unsmoothed(self) -> ExtendedSaddle:
-        return self._factor(0 * self._noise) if self._settings.smoothing else self._extended
+        return self._factor(0 * self._noise) if self.settings.smoothing else self._extended
 
     @cached_property
-    def _cardinals(self) -> _Fits:
-        return _Fits(self._extended, extend(np.eye(len(self._samples))))
+    def _cardinals(self) -> _ExtendedFits:
+        return _ExtendedFits(self._extended, extend(np.eye(len(self.samples))))
 
     @cached_property
-    def _bases(self) -> _Fits:
-        return _Fits(self._unsmoothed, extend(self._basis_at_sites))
+    def _bases(self) -> _ExtendedFits:
+        return _ExtendedFits(self._unsmoothed, extend(self._basis_at_sites))
 
     @cached_property
-    def _duals(self) -> _Fits:
-        return _Fits(self._unsmoothed, extend(self._dual_at_sites))
+    def _duals(self) -> _ExtendedFits:
+        return _ExtendedFits(self._unsmoothed, extend(self._dual_at_sites))
 
     @cached_property
     def _basis_at_sites(self) -> np.ndarray:
         """(I − LE) A (I − LE)ᵀ + LLᵀ, where E picks the anchors and L is their Lagrange basis."""
-        size, anchors = len(self._samples), self._polynomials.anchors
+        size, anchors = len(self.samples), self._polynomials.anchors
         table = entries(self._unsmoothed.matrix)
         if len(anchors) == 0:
             return table
@@ -250,16 +248,16 @@ class FlatModel(Model):
     @cached_property
     def _dual_at_sites(self) -> np.ndarray:
         """The inverse of that, with each site's share spread over its rows."""
-        size, anchors = len(self._samples), self._polynomials.anchors
+        size, anchors = len(self.samples), self._polynomials.anchors
         inverse = entries(self._unsmoothed.inverse)[:size, :size]
         with precision(self._unsmoothed.bits):
             inverse[anchors, anchors] += 1
-            return inverse / self._samples.counts.astype(object)[:, None]
+            return inverse / self.samples.counts.astype(object)[:, None]
 
     @cached_property
     def _rippa(self) -> tuple[Floats, np.ndarray]:
         """Every leave-one-out error, and its variance, which may be too small for a float."""
-        samples, system = self._samples, self._extended
+        samples, system = self.samples, self._extended
         q = np.linalg.qr(self._polynomials(samples.sites))[0]
         with precision(system.bits):
             coefficients = entries(system.solve(extend(samples.values[:, None])))[: system.size, 0]
@@ -275,7 +273,7 @@ class FlatModel(Model):
     @cached_property
     def _variance_unit(self) -> arb:
         """Calibration cancels it. It is 1 unless the variances would underflow."""
-        is_tiny = float(self._least_variance) < 1e-100 and not self._settings.smoothing
+        is_tiny = float(self._least_variance) < 1e-100 and not self.settings.smoothing
         return self._least_variance if is_tiny else arb(1)
 
     @cached_property
@@ -284,7 +282,7 @@ class FlatModel(Model):
             with precision(self._extended.bits):
                 return (self._extended.unexplained(x) / self._variance_unit).astype(float)[:, None]
 
-        sites = self._samples.sites[:, : self._samples.dimension]
+        sites = self.samples.sites[:, : self.samples.dimension]
         floor = 1e-2 * float(self._least_variance / self._variance_unit)
         return Surrogate(unexplained, 1, sites, floor, tolerance=1e-4)
 
@@ -296,4 +294,4 @@ class FlatModel(Model):
             inverse = extend(entries(system.inverse)[: system.size, : system.size])
             sizes, modes = np.linalg.eigh(shorten(inverse * (1 / largest(inverse))))
         mode = modes[:, np.argmax(np.abs(sizes))]
-        return _Fits(system, extend(mode[:, None] / mode[np.argmax(np.abs(mode))])).first
+        return _ExtendedFits(system, extend(mode[:, None] / mode[np.argmax(np.abs(mode))])).first

@@ -7,7 +7,6 @@ are one spacing long, so that both kinds of datum are in the values' units.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from engine.core.arrays import Floats, Indices, root_mean_square
@@ -19,8 +18,8 @@ from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
 from engine.loops.radial import apply_profile
+from engine.methods.approximant import Field, Influence, LeavesOneOut, Linear
 from engine.methods.rbf.direct import influence_titles, require_modes
-from engine.model import Field, Influence, Model
 from engine.options import ColumnOption, frozen_rows
 from engine.settings import Settings
 from engine.solvers import spectrum
@@ -36,13 +35,15 @@ _ENOUGH_VALUES = 10  # to judge the fit by, without the slopes
 
 
 @dataclass(frozen=True)
-class Functionals:
+class _Data:
+    """Functionals α δ + a·∇."""
+
     places: Floats
     alphas: Floats
     directions: Floats
 
-    def __getitem__(self, rows: slice) -> "Functionals":
-        return Functionals(self.places[rows], self.alphas[rows], self.directions[rows])
+    def __getitem__(self, rows: slice) -> "_Data":
+        return _Data(self.places[rows], self.alphas[rows], self.directions[rows])
 
     def of_polynomials(self, polynomials: Polynomials) -> Floats:
         table = polynomials(self.places) * self.alphas[:, None]
@@ -51,13 +52,13 @@ class Functionals:
         return table
 
 
-def _values_at(x: Floats) -> Functionals:
-    return Functionals(x, np.ones(len(x)), np.zeros_like(x))
+def _values_at(x: Floats) -> _Data:
+    return _Data(x, np.ones(len(x)), np.zeros_like(x))
 
 
-class _System(DenseSaddle):
+class _HermiteSaddle(DenseSaddle):
     def __init__(
-        self, translates: Translates, data: Functionals, noise: Floats, polynomials: Floats
+        self, translates: Translates, data: _Data, noise: Floats, polynomials: Floats
     ) -> None:
         record, radius, self._data = translates.kernel, translates.radius, data
         self._profiles = (
@@ -67,7 +68,7 @@ class _System(DenseSaddle):
         )
         super().__init__(translates, noise, polynomials)
 
-    def table(self, tests: Functionals) -> Floats:
+    def table(self, tests: _Data) -> Floats:
         """Each of `tests` applied to each basis function."""
         table = np.empty((len(tests.places), self.size))
 
@@ -91,13 +92,13 @@ class _System(DenseSaddle):
     def _kept(self) -> Floats:
         return self.matrix()
 
-    def apply(self, tests: Functionals, c: Floats) -> Floats:
+    def apply(self, tests: _Data, c: Floats) -> Floats:
         count, size = len(tests.places), 2**17 // self.size
         return np.concatenate(
             in_parallel("Evaluating", lambda rows: self._block(tests[rows]) @ c, count, size)
         )
 
-    def _block(self, tests: Functionals) -> Floats:
+    def _block(self, tests: _Data) -> Floats:
         """With δ = x − y and D = (1/r) d/dr, ∇φ = Dφ δ and ∇∇φ = Dφ I + D²φ δδᵀ."""
         data = self._data
         phi, g, h = terms = np.stack([cdist(tests.places, data.places, "sqeuclidean")] * 3)
@@ -113,8 +114,8 @@ class _System(DenseSaddle):
         return tests.alphas[:, None] * of_values + g * (a * data.alphas - crossing) - h * a * b
 
 
-class HermiteModel(Model):
-    is_local = False
+class HermiteRbf(Linear, LeavesOneOut):
+    refits = False
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         record = kernel(settings.kernel)
@@ -134,42 +135,41 @@ class HermiteModel(Model):
                 Remedy("Use the multiquadric with degree 0", kernel="multiquadric", degree=0),
             )
         noise = settings.smoothing / self._masses
-        self._system = _System(self._translates, self._data, noise, moments)
+        self._system = _HermiteSaddle(self._translates, self._data, noise, moments)
         with np.errstate(all="ignore"):
             self._solution = c, trend = self._solve(self._numbers)
             residual = np.abs(self._system.multiply(c) + moments @ trend - self._numbers).max()
             condition = spectrum.rough_condition(self._system)
-            fitted = self._values(samples.sites)
+            fitted = self.values(samples.sites)
 
         # Where there is no value, the fit's own stands in, to give the data its range.
         values = np.where(samples.masses > 0, samples.values, fitted)
         rows = np.where(samples.shares > 0, samples.row_values, values[samples.site_of_row])
         super().__init__(replace(samples, values=values, row_values=rows), settings)
-        self._piece = self._translates.piece // 4 + 1
-        self._costly_piece = int(np.clip(2**20 // size, 16, 2048))
-        self._most_left_out = int(np.clip(5e6 / size, 100, 2000))
+        self.piece = self._translates.piece // 4 + 1
+        self.costly_piece = int(np.clip(2**20 // size, 16, 2048))
+        self.most_left_out = int(np.clip(5e6 / size, 100, 2000))
         # The residual is in the slopes too, so it is judged against the range of all the data.
         share = float(residual) / (np.ptp(self._numbers) or 1.0)
         self.notes += check_solve(
-            self._samples, settings, share * self._samples.value_range, condition
+            self.samples, settings, share * self.samples.value_range, condition
         )
         if not samples.masses.any():
             self.notes += (Note("Slopes do not fix the height, so it is 0 at the first point."),)
 
-    def _squared_norm(self) -> float:
+    def squared_norm(self) -> float:
         c = self._solution[0]
         return float(c @ (self._system.project(self._numbers) - self._system.noise * c))
 
-    def weakest_mode(self, x: ArrayLike) -> Floats:
+    def weakest_mode(self) -> Field:
         require_modes(self._system.size, self._system.terms)
         mode = spectrum.lanczos(self._system, True, 40)[2]
-        field = self._field(*self._solve(mode / mode[np.argmax(np.abs(mode))]))
-        return self._map("Evaluating the weakest mode", field, x, self._piece)
+        return self._field(*self._solve(mode / mode[np.argmax(np.abs(mode))]))
 
     def _gather(self, samples: Samples) -> None:
         """List the data site by site. `_slots` finds a site's value and slopes, or has −1."""
         assert samples.slopes is not None
-        spacing, has_value = samples.radius_holding(1), samples.masses > 0
+        spacing, has_value = samples.nearest_spacing, samples.masses > 0
         has_value[0] |= not has_value.any()
         numbers = np.column_stack([samples.values, spacing * samples.slopes])
         known = np.column_stack([has_value, np.isfinite(samples.slopes)])
@@ -177,7 +177,7 @@ class HermiteModel(Model):
         self._slots = np.where(known, np.cumsum(known).reshape(known.shape) - 1, -1)
         directions = np.zeros((known.shape[1], 3))
         directions[1:, : samples.dimension] = spacing * samples.frame.matrix.T
-        self._data = Functionals(samples.sites[self._owners], 1.0 * (kinds == 0), directions[kinds])
+        self._data = _Data(samples.sites[self._owners], 1.0 * (kinds == 0), directions[kinds])
         self._numbers = numbers[known]
         self._masses = np.where(
             kinds, samples.counts[self._owners], samples.masses[self._owners]
@@ -203,14 +203,14 @@ class HermiteModel(Model):
 
         return field
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._field(*self._solution)(x)
 
-    def _gradient(self, x: Floats) -> Floats:
+    def gradient(self, x: Floats) -> Floats:
         c, trend = self._solution
         gradient = self._polynomials.gradient(x, trend)
-        for axis, unit in enumerate(np.eye(3)[: self._samples.dimension]):
-            slopes = Functionals(x, np.zeros(len(x)), np.tile(unit, (len(x), 1)))
+        for axis, unit in enumerate(np.eye(3)[: self.samples.dimension]):
+            slopes = _Data(x, np.zeros(len(x)), np.tile(unit, (len(x), 1)))
             gradient[:, axis] += self._system.apply(slopes, c)
         return gradient
 
@@ -219,13 +219,13 @@ class HermiteModel(Model):
         weights, multipliers = self._system.solve(kernels, monomials)
         return weights, (weights * kernels).sum(axis=0) + (multipliers * monomials).sum(axis=0)
 
-    def _weights(self, x: Floats) -> Floats:
-        return self._cardinals(x)[0][self._slots[:, 0]].T * (self._samples.masses > 0)
+    def weights(self, x: Floats) -> Floats:
+        return self._cardinals(x)[0][self._slots[:, 0]].T * (self.samples.masses > 0)
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         weights, explained = self._cardinals(x)
         gain = (1 / self._masses) @ weights**2
-        return native(0.0) - explained - self._settings.smoothing * gain, gain
+        return native(0.0) - explained - self.settings.smoothing * gain, gain
 
     def _held_out(self, sites: Indices) -> Floats:
         """Errors and variances of a site's value and slopes when all of them are left out.
@@ -244,38 +244,37 @@ class HermiteModel(Model):
         blocks = system.solve(units)[0][slots[:, :, None], columns[:, None, :]]
         inverses = np.linalg.pinv(blocks * (known[:, :, None] & known[:, None, :]))
         errors = np.einsum("sij,sj->si", inverses, self._solution[0][slots])
-        known[:, 0] &= self._samples.masses[sites] > 0
+        known[:, 0] &= self.samples.masses[sites] > 0
         return np.where(known, [errors, np.einsum("sii->si", inverses)], np.nan)
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         errors, variances = self._held_out(sites)[:, :, 0]
         return errors, variances
 
-    def _hold_out_singly(self) -> HeldOut:
-        sites, errors, _ = self._checked
+    def held_out_singly(self) -> HeldOut:
+        sites, errors, _ = self.checked
         if np.isfinite(errors).sum() >= _ENOUGH_VALUES:
-            return super()._hold_out_singly()
-        errors, variances = np.hstack(self._pieces(self._held_out, sites)).reshape(2, -1)
-        probes = single_sites(self._samples, np.repeat(sites, self._slots.shape[1]))
+            return super().held_out_singly()
+        errors, variances = np.hstack(
+            self.map_costly("Cross-validating", self._held_out, sites)
+        ).reshape(2, -1)
+        probes = single_sites(self.samples, np.repeat(sites, self._slots.shape[1]))
         return HeldOut(probes, errors, variances)
 
-    def _trial_error(self) -> float:
-        return root_mean_square(self._hold_out_singly().errors)
+    def trial_error(self) -> float:
+        return root_mean_square(self.held_out_singly().errors)
 
-    def _conditioning(self) -> spectrum.Conditioning:
-        density = self._translates.neighbours / len(self._samples)
+    def conditioning(self) -> spectrum.Conditioning:
+        density = self._translates.neighbours / len(self.samples)
         return replace(spectrum.measure(self._system), density=density)
 
-    def _eigenvalue_bound(self, separation: float) -> None:
-        return None
-
-    def _undefined(self, what: str) -> FitError:
+    def undefined(self, what: str) -> FitError:
         return FitError(
             f"A fit to slopes has no {what}.", Remedy("Leave out the slopes", slopes=None)
         )
 
-    def _about(self, site: int) -> Influence:
-        samples, unit = self._samples, np.zeros(self._system.size)
+    def about(self, site: int) -> Influence:
+        samples, unit = self.samples, np.zeros(self._system.size)
         unit[self._slots[site][self._slots[site] >= 0][0]] = 1.0
         c = self._system.solve(unit)[0]
         reach = samples.radius_holding(400) if len(samples) > 400 else samples.width

@@ -11,9 +11,9 @@ from engine.core.progress import announce, in_parallel, report, serial_blas
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.loops.patches import Patches, patch_weights
+from engine.methods.approximant import Influence
 from engine.methods.local import sparse_rows
-from engine.methods.rbf.direct import Expansion, RbfModel
-from engine.model import Influence
+from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.settings import Settings
 from engine.solvers import patches as patchwork
 from engine.solvers import spectrum
@@ -26,7 +26,7 @@ from engine.solvers.sums import FastTranslates
 _NEAR, _SPREAD = 800, 400  # sites of the small fit that stands in around one of them
 
 
-class IterativeModel(RbfModel):
+class IterativeRbf(DirectRbf):
     """What needs the system's inverse factors it when first asked, and is then exact."""
 
     def __init__(self, samples: Samples, settings: Settings, solver: str) -> None:
@@ -34,32 +34,32 @@ class IterativeModel(RbfModel):
         super().__init__(samples, settings)
 
     def _fit(self) -> Expansion:
-        samples, system = self._samples, self._iteration(self._solver)
+        samples, system = self.samples, self._iteration(self._solver)
         level = np.median(samples.values) if len(self._polynomials) else 0.0
         outcome = system.iterate(samples.values - level, announce)
         system.translates.release()
         outcome.polynomial_part[:1] += level
-        self.convergence, self._miss = outcome.convergence, outcome.miss
-        self.notes += check_iteration(samples, self._settings, outcome.convergence, outcome.miss)
+        self.convergence, self.miss = outcome.convergence, outcome.miss
+        self.notes += check_iteration(samples, self.settings, outcome.convergence, outcome.miss)
         return Expansion(
             system.translates, self._polynomials, outcome.kernel_part, outcome.polynomial_part
         )
 
     def _iteration(self, solver: str) -> IterativeSaddle:
-        translates = FastTranslates(self._samples, self._kernel, self._settings.radius)
+        translates = FastTranslates(self.samples, self.kernel, self.settings.radius)
         report(STAGE, 0.0)
-        polynomials = self._polynomials(self._samples.sites)
+        polynomials = self._polynomials(self.samples.sites)
         return IterativeSaddle(translates, self._noise, polynomials, solver)
 
-    def _values(self, x: Floats) -> Floats:
+    def values(self, x: Floats) -> Floats:
         return self._expansion(x)
 
-    def _squared_norm(self) -> float:
-        c, sites = self._expansion.kernel_part, self._samples.sites
-        return float(c @ (self._samples.values - self._expansion.trend(sites) - self._noise * c))
+    def squared_norm(self) -> float:
+        c, sites = self._expansion.kernel_part, self.samples.sites
+        return float(c @ (self.samples.values - self._expansion.trend(sites) - self._noise * c))
 
 
-class LargeModel(IterativeModel):
+class LargeRbf(IterativeRbf):
     """Too large to factor, so small fits to the sites around each place stand in for the inverse.
 
     They see fewer sites than the fit does, so they overstate its errors a little.
@@ -67,7 +67,7 @@ class LargeModel(IterativeModel):
 
     def __init__(self, samples: Samples, settings: Settings, solver: str) -> None:
         super().__init__(samples, settings, solver)
-        self._costly_piece, self._most_left_out = 8192, 20_000
+        self.costly_piece, self.most_left_out = 8192, 20_000
         text = (
             "The fit was found by iteration. Its leave-one-out errors, uncertainty, and power and "
             "Lebesgue functions are estimates, from the sites around each place."
@@ -76,40 +76,40 @@ class LargeModel(IterativeModel):
 
     def _factor(self, noise: Floats) -> Saddle:
         raise FitError(
-            f"That needs the inverse of the system, which a fit to {len(self._samples):,} sites "
+            f"That needs the inverse of the system, which a fit to {len(self.samples):,} sites "
             "by iteration does not have.",
             Remedy("Use the direct solver", solver="direct"),
         )
 
-    def _error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        counts = self._samples.precisions
+    def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
+        counts = self.samples.precisions
         unexplained, gain = self._nearby(x, lambda weights, sites: weights**2 / counts[sites])
-        return unexplained - self._settings.smoothing * gain, gain
+        return unexplained - self.settings.smoothing * gain, gain
 
-    def _lebesgue(self, x: Floats) -> Floats:
+    def lebesgue(self, x: Floats) -> Floats:
         return self._nearby(x, lambda weights, _: np.abs(weights))[1]
 
-    def _left_out(self, sites: Indices) -> tuple[Floats, Floats]:
+    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """Rippa's formula, with the true coefficients and an estimate of the inverse's diagonal."""
-        unexplained, _ = self._nearby(self._samples.sites[sites], lambda w, _: w, hide=True)
+        unexplained, _ = self._nearby(self.samples.sites[sites], lambda w, _: w, hide=True)
         variances = unexplained + self._noise[sites]
         return self._expansion.kernel_part[sites] * variances, variances
 
-    def _own_weights(self, sites: Indices) -> Floats:
-        return 1 - self._noise[sites] / self._left_out(sites)[1]
+    def own_weights(self, sites: Indices) -> Floats:
+        return 1 - self._noise[sites] / self.leave_out(sites)[1]
 
-    def _conditioning(self) -> spectrum.Conditioning:
+    def conditioning(self) -> spectrum.Conditioning:
         with serial_blas():
             measured = spectrum.measure(self._iteration("faul_powell"))
         estimated = measured.estimated | {"leave_one_out_rms", "leave_one_out_max"}
         return replace(measured, estimated=estimated)
 
-    def _about(self, site: int) -> Influence:
-        samples = self._samples
+    def about(self, site: int) -> Influence:
+        samples = self.samples
         near = nearest(samples.tree, samples.sites[[site]], min(_NEAR, len(samples)))[0]
         chosen = np.unique(np.r_[near, evenly(len(samples), _SPREAD), self._polynomials.anchors])
         part = samples.subset(chosen).holding(np.zeros(len(chosen)))
-        small = RbfModel(part, self._settings)._about(int(np.searchsorted(chosen, site)))
+        small = DirectRbf(part, self.settings).about(int(np.searchsorted(chosen, site)))
         titles = {name: f"{small.titles[name]}, estimated" for name in ("dual", "cardinal")}
         reach = np.linalg.norm(samples.sites[near[len(near) // 2]] - samples.sites[site])
         return replace(
@@ -136,11 +136,11 @@ class LargeModel(IterativeModel):
 
         explained = np.concatenate(in_parallel("Solving the patches", solve, len(x), 256))
         sums = np.add.reduceat(term(weights, patches.members), patches.starts[:-1])
-        return self._kernel(0.0) - explained, sums
+        return self.kernel(0.0) - explained, sums
 
     def _patches(self, x: Floats, hide: bool) -> Patches:
         """The nearest sites, and ever sparser ones beyond. `hide` leaves out the site at x."""
-        samples, degree = self._samples, max(self._kernel.min_degree, min(self._settings.degree, 2))
+        samples, degree = self.samples, max(self.kernel.min_degree, min(self.settings.degree, 2))
         count = 3 * patchwork.default_neighbours(samples.dimension, degree) // 2
         middles, holes = x.clip(*samples.tree.boxes[0].reshape(2, 3)), np.zeros(len(x))
         boxes = np.hstack([middles, middles])

@@ -4,23 +4,21 @@ from contextlib import suppress
 
 import numpy as np
 
-from engine.core.errors import FitError, Remedy, UnstableFitError
+from engine.core.errors import FitError, Remedy, UnstableFitError, is_sound
 from engine.core.memory import has_room
 from engine.data.geometry import separation_distance
 from engine.data.samples import Samples
 from engine.data.subsets import around
-from engine.diagnostics.report import is_sound
 from engine.kernels import kernel
+from engine.methods.approximant import Approximant
 from engine.methods.local import IN_ONE_PASS, require_modest_support
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.rbf.direct import RbfModel
-from engine.methods.rbf.flat import FlatModel, can_extend
-from engine.methods.rbf.hermite import SLOPES, HermiteModel
-from engine.methods.rbf.iterative import IterativeModel, LargeModel
-from engine.model import Model
+from engine.methods.rbf.direct import DirectRbf
+from engine.methods.rbf.flat import FlatRbf, can_extend
+from engine.methods.rbf.hermite import SLOPES, HermiteRbf
+from engine.methods.rbf.iterative import IterativeRbf, LargeRbf
 from engine.options import SMOOTHING, ChoiceOption
 from engine.settings import Settings
-from engine.solvers.residuals import keeps_its_digits
 from engine.solvers.saddle import factor_bytes
 from engine.solvers.sums import Translates
 
@@ -45,10 +43,10 @@ SOLVER = ChoiceOption(
 )
 
 
-def _build(samples: Samples, settings: Settings) -> Model:
+def _build(samples: Samples, settings: Settings) -> Approximant:
     """The global fit, by the solver that is named, or else by the first that succeeds."""
     if samples.slopes is not None:
-        return HermiteModel(samples, settings)
+        return HermiteRbf(samples, settings)
     record, named = kernel(settings.kernel), settings[SOLVER]
     if not record.is_radial and named not in (None, "direct", "conjugate_gradients"):
         raise FitError(
@@ -62,14 +60,14 @@ def _build(samples: Samples, settings: Settings) -> Model:
     if not is_small and named != "direct" and not record.scale_free:
         _require_stable_part(samples, settings)
     if named and named != "direct":
-        return (IterativeModel if is_small else LargeModel)(samples, settings, named)
+        return (IterativeRbf if is_small else LargeRbf)(samples, settings, named)
     if not named and not is_small:
         return _solve_large(samples, settings, size)
     if not named and record.scale_free and len(samples) > _SPLINES_DIRECT_UP_TO:
         with suppress(FitError):
-            model = IterativeModel(samples, settings, "faul_powell")
-            if model.convergence and model.convergence.converged and _passed(model):
-                return model
+            fit = IterativeRbf(samples, settings, "faul_powell")
+            if fit.convergence and fit.convergence.converged and is_sound(fit.notes):
+                return fit
     return _solve_directly(samples, settings)
 
 
@@ -77,10 +75,10 @@ def _require_stable_part(samples: Samples, settings: Settings) -> None:
     """A part is better conditioned than the whole, and fails at once where that would take long."""
     part = around(samples, np.median(samples.sites, axis=0), _PART, settings.degree)
     extremes = [samples.values.argmin(), samples.values.argmax()]  # a miss is judged by their range
-    RbfModel(samples.subset(np.union1d(part, extremes)), settings)
+    DirectRbf(samples.subset(np.union1d(part, extremes)), settings)
 
 
-def _solve_large(samples: Samples, settings: Settings, size: float) -> Model:
+def _solve_large(samples: Samples, settings: Settings, size: float) -> Approximant:
     solvers = ["faul_powell", "schwarz"]
     is_compact = kernel(settings.kernel).compact
     if is_compact and separation_distance(samples) >= _WELL_SEPARATED * settings.radius:
@@ -88,36 +86,31 @@ def _solve_large(samples: Samples, settings: Settings, size: float) -> Model:
     doubtful, failures = [], []
     for solver in solvers:
         try:
-            model = LargeModel(samples, settings, solver)
+            fit = LargeRbf(samples, settings, solver)
         except FitError as failure:
             failures.append(failure.with_traceback(None))  # which would hold on to its arrays
             continue
-        if _passed(model):
-            return model
-        doubtful.append(model)
+        if is_sound(fit.notes):
+            return fit
+        doubtful.append(fit)
     if size <= _LAST_RESORT_UP_TO and has_room(size):
         with suppress(UnstableFitError):
-            direct = RbfModel(samples, settings)
-            if _passed(direct) or not doubtful:
+            direct = DirectRbf(samples, settings)
+            if is_sound(direct.notes) or not doubtful:
                 return direct
     if not doubtful:
         raise failures[0]
-    return min(doubtful, key=lambda model: model._miss)
+    return min(doubtful, key=lambda fit: fit.miss)
 
 
-def _passed(model: Model) -> bool:
-    """Warnings about the data are no fault of the solver."""
-    return is_sound(model.notes[len(model._samples.notes) :])
-
-
-def _solve_directly(samples: Samples, settings: Settings) -> Model:
+def _solve_directly(samples: Samples, settings: Settings) -> Approximant:
     if not can_extend(samples, settings):
-        return RbfModel(samples, settings)
+        return DirectRbf(samples, settings)
     with suppress(UnstableFitError):
-        direct = RbfModel(samples, settings)
-        if keeps_its_digits(direct._system, direct._expansion.kernel_part, direct._weights):
+        direct = DirectRbf(samples, settings)
+        if direct.keeps_its_digits():
             return direct
-    return FlatModel(samples, settings)
+    return FlatRbf(samples, settings)
 
 
 RBF = Method(
