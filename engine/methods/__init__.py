@@ -5,15 +5,15 @@ from typing import Any
 
 from engine.data.samples import Samples
 from engine.methods.approximant import Approximant
+from engine.methods.approximate_mls import APPROXIMATE_MLS
 from engine.methods.greedy import GREEDY
 from engine.methods.least_squares import LEAST_SQUARES
 from engine.methods.method import Method
-from engine.methods.moving.approximate import APPROXIMATE_MLS
-from engine.methods.moving.mls import MLS, SHEPARD
+from engine.methods.mls import MLS, SHEPARD
 from engine.methods.multilevel import BASE, MULTILEVEL
 from engine.methods.partition import PARTITION_OF_UNITY, PartitionOfUnity, Tiling
+from engine.methods.rbf import RBF
 from engine.methods.rbf.hermite import SLOPES
-from engine.methods.rbf.solving import RBF
 from engine.methods.triangles import TRIANGLES
 from engine.methods.wrappers import Blend
 from engine.options import AUTO, COMMON, ColumnOption, Option

@@ -22,7 +22,7 @@ from engine.kernels import kernel
 from engine.methods.approximant import Approximant, Field, Influence
 from engine.methods.method import GAP_KERNEL, GAPS
 from engine.methods.partition import PartitionOfUnity
-from engine.methods.rbf import DirectRbf
+from engine.methods.rbf.direct import DirectRbf
 from engine.methods.wrappers import Blend
 from engine.settings import Settings, spline_settings
 from engine.solvers.patches import default_neighbours

@@ -22,7 +22,7 @@ from engine.data.subsets import determines, thinned
 from engine.kernels import Kernel
 from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear
 from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
-from engine.methods.rbf import DirectRbf, Expansion
+from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.options import (
     SMOOTHING,
     ColumnOption,

@@ -23,12 +23,12 @@ from engine.data.samples import Samples
 from engine.data.subsets import around, determines, sites_of_rows, thinned
 from engine.kernels import Kernel, kernel
 from engine.methods.approximant import Approximant, Field, Influence, Level, Linear
+from engine.methods.approximate_mls import APPROXIMATE_MLS, radius_in_spacings
 from engine.methods.local import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
 from engine.methods.method import KERNEL_OPTIONS, Method
-from engine.methods.moving.approximate import APPROXIMATE_MLS, radius_in_spacings
-from engine.methods.moving.mls import MLS, SHEPARD
-from engine.methods.rbf import DirectRbf, Expansion
-from engine.methods.rbf.solving import RBF
+from engine.methods.mls import MLS, SHEPARD
+from engine.methods.rbf import RBF
+from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.options import ChoiceOption, CountOption, Expected, whole_number
 from engine.settings import Settings
 from engine.solvers.iterative.krylov import conjugate_gradients

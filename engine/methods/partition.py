@@ -21,8 +21,7 @@ from engine.loops.radial import VALUE
 from engine.methods.approximant import Field, Influence
 from engine.methods.local import LocalFit
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.rbf import DirectRbf
-from engine.methods.rbf.direct import RbfFit
+from engine.methods.rbf.direct import DirectRbf, RbfFit
 from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS, SMOOTHING
 from engine.settings import Settings
 from engine.solvers import patches as patchwork

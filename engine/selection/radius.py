@@ -15,7 +15,7 @@ from engine.data.subsets import around, determines, restricted, thinned
 from engine.kernels import kernel
 from engine.methods import METHODS, role_of
 from engine.methods.least_squares import CENTRES
-from engine.methods.rbf import DirectRbf
+from engine.methods.rbf.direct import DirectRbf
 from engine.model import Model, approximant_of
 from engine.settings import Recipe, Settings
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 import engine
 from engine.core.progress import watch_convergence
 from engine.data.samples import prepare
-from engine.methods.rbf import solving
+from engine.methods import rbf
 from engine.solvers.iterative.lagrange import Problem, coarse_to_fine
 from engine.solvers.iterative.preconditioners import cardinal_functions, special_sites
 from engine.solvers.sums import FastTranslates
@@ -23,7 +23,7 @@ DATA = Path(__file__).parents[3] / "shared" / "data"
 
 @pytest.fixture
 def nothing_is_small(monkeypatch):
-    monkeypatch.setattr(solving, "_DIRECT_UP_TO", 0)
+    monkeypatch.setattr(rbf, "_DIRECT_UP_TO", 0)
 
 
 @pytest.mark.filterwarnings("ignore:`degree` should not be below")

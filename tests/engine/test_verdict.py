@@ -6,6 +6,7 @@ import pytest
 import engine
 from engine import surfaces
 from engine.judging import judge_fit, judge_scan
+from engine.model import approximant_of
 from tests.engine.fields import franke, grid, uniform
 from tests.engine.test_footprints import holed
 
@@ -157,7 +158,7 @@ def test_whatever_is_not_good_has_a_remedy(count):
 def test_the_verdict_needs_no_spectrum(monkeypatch):
     model = engine.fit(uniform(200, 2), franke(uniform(200, 2)), method="rbf")
     with monkeypatch.context() as patch:
-        patch.setattr(model, "_conditioning", None)
+        patch.setattr(approximant_of(model), "conditioning", None)
         verdict = judge_fit(model)
     assert str(verdict) == model.diagnostics().verdict
 

@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QVBoxLayout, QWi
 from engine import Diagnostics
 from engine.core.errors import counted
 from engine.core.progress import Convergence
-from engine.methods.rbf.solving import SOLVER
+from engine.methods.rbf import SOLVER
 from engine.selection.radius import TradeOff
 from engine.surfaces import MeshReport
 from meshfree_gui.formatting import power_of_ten, short

@@ -18,8 +18,7 @@ from engine.kernels import Kernel, kernel
 from engine.loops.tree import pairs_within
 from engine.methods.local import AT_EACH_PLACE, IN_ONE_PASS
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method
-from engine.methods.moving.base import MovingFit
-from engine.methods.moving.mls import Mls
+from engine.methods.mls import Mls, MovingFit
 from engine.settings import Settings
 
 _MISPLACED = 0.05  # of the distance between neighbours

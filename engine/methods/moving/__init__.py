@@ -1,1 +1,0 @@
-"""The methods with a moving weight: MLS, Shepard's and approximate MLS."""
