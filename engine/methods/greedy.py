@@ -125,7 +125,7 @@ GREEDY = Method(
     Greedy,
     (*KERNEL_OPTIONS, CENTRES, TOLERANCE, CRITERION),
     refusals={"smoothing": "A greedy fit is smoothed by its tolerance alone."},
-    complete=lambda samples, settings: settings.with_defaults(
+    defaults=lambda samples, settings: settings.with_defaults(
         tolerance=1e-3 * samples.value_range, criterion="residual"
     ),
     max_centres=_MAX_CENTRES,

@@ -333,5 +333,5 @@ LEAST_SQUARES = Method(
     "Fewer centres than points, fitted to them all. A compact surface that averages noise.",
     LeastSquares,
     (*KERNEL_OPTIONS, SMOOTHING, CENTRES, WEIGHTS),
-    complete=_with_centres,
+    defaults=_with_centres,
 )

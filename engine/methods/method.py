@@ -39,13 +39,18 @@ class Method:
     fills_gaps: bool = False  # unasked, since it sees too little of their rims
     weighted: bool = False  # its kernel weighs the points, rather than spanning the fit
     kernel: str | None = None  # its usual one; None has a spline chosen from the data
-    complete: Callable[[Samples, Settings], Settings] = lambda samples, settings: settings
+    defaults: Callable[[Samples, Settings], Settings] = lambda samples, settings: settings
     """Fills in its own options, where they were left out."""
     radius: Callable[[Samples, Settings], float | None] = lambda samples, settings: None
     """A radius that theory suggests. Without one, it is chosen by cross-validation."""
     radii: tuple[float, float] | None = None  # the multiples of that radius that are worth trying
     terms: Callable[[Samples, Settings], int] = polynomial_terms  # of its polynomial part
     max_centres: int | None = None  # unless more are asked for
+
+    def complete(self, samples: Samples, settings: Settings) -> Settings:
+        """With its defaults. Without a kernel to choose, what it does not take is no argument."""
+        implied = () if KERNEL.name in self.takes else tuple(self.unused)
+        return self.defaults(samples, settings.changed(implied=implied))
 
     @property
     def takes(self) -> frozenset[str]:

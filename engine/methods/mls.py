@@ -381,7 +381,7 @@ MLS = Method(
     fills_gaps=True,
     weighted=True,
     kernel="wendland:3,1",
-    complete=_with_implied,
+    defaults=_with_implied,
     terms=_terms,
 )
 SHEPARD = Method(
@@ -394,5 +394,5 @@ SHEPARD = Method(
     fills_gaps=True,
     weighted=True,
     kernel="wendland:3,1",
-    complete=_with_implied,
+    defaults=_with_implied,
 )

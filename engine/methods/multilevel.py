@@ -426,7 +426,7 @@ MULTILEVEL = Method(
     (*KERNEL_OPTIONS, LEVELS, BASE),
     refusals={"smoothing": "A multilevel fit is smoothed by stopping at an earlier level."},
     kernel="wendland:3,1",
-    complete=lambda samples, settings: settings.with_defaults(base=RBF.name),
+    defaults=lambda samples, settings: settings.with_defaults(base=RBF.name),
     radius=_usual_radius,
     radii=(0.5, 2.5),
 )

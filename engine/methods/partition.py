@@ -253,7 +253,7 @@ PARTITION_OF_UNITY = Method(
     PartitionOfUnity,
     (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE),
     fills_gaps=True,
-    complete=lambda samples, settings: settings.changed(
+    defaults=lambda samples, settings: settings.changed(
         neighbours=settings.neighbours or default_neighbours(samples.dimension, settings.degree)
     ),
 )

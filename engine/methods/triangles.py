@@ -126,18 +126,16 @@ def _colours(adjacency: sparse.csr_array) -> Indices:
     return np.array(colours, np.int64)
 
 
-_REFUSALS = {
-    "kernel": "Triangles join the points directly, so they have no kernel.",
-    "radius": "Each triangle reaches to its own corners, so there is no radius.",
-    "degree": "Triangles are flat, so there is no degree to choose.",
-    "smoothing": "Triangles pass through every point, so they cannot be smoothed.",
-}
 TRIANGLES = Method(
     "triangles",
     "Triangles (TIN)",
     "Flat Delaunay triangles between the points. The surveyor's check on any other fit.",
     Triangles,
-    refusals=_REFUSALS,
+    refusals={
+        "kernel": "Triangles join the points directly, so they have no kernel.",
+        "radius": "Each triangle reaches to its own corners, so there is no radius.",
+        "degree": "Triangles are flat, so there is no degree to choose.",
+        "smoothing": "Triangles pass through every point, so they cannot be smoothed.",
+    },
     kernel="linear",  # by which its power function and its uncertainty are measured
-    complete=lambda samples, settings: settings.changed(implied=tuple(_REFUSALS)),
 )
