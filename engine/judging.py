@@ -5,9 +5,7 @@ from engine.data.samples import bounds
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Verdict
 from engine.model import Model, assessment_of
-from engine.scans.reconstruction import Reconstruction
-from engine.scans.verdict import scan_remarks
-from engine.surfaces.topology import MeshReport
+from engine.scans.reconstruction import judge_scan as judge_scan  # SHIM
 
 
 class OutsideGaps:
@@ -23,7 +21,3 @@ class OutsideGaps:
 def judge_fit(model: Model, region: Region | None = None) -> Verdict:
     """Without a region, it is the verdict of `model.diagnostics()`, which is on the whole hull."""
     return assessment_of(model).verdict(region)
-
-
-def judge_scan(scan: Reconstruction, report: MeshReport) -> Verdict:
-    return Verdict(tuple(scan_remarks(report, scan.notes, scan._guessed, scan.settings)))

@@ -232,9 +232,6 @@ class Model:
         size = min(self._fit.costly_piece, 2**22 // columns)
         return at_points(self._fit, stage, functions.table, x, size, solves=True)
 
-    def _overshoot_in(self, region: Any) -> Any:  # SHIM
-        return self.__assessment__.overshoot(region)
-
 
 def assessment_of(model: Model) -> Assessment:
     """For the engine and the application, which need more than the public interface gives."""

@@ -1,4 +1,4 @@
-"""The degrees k₀, k₁ and k₂ of a set of points, and the curves on which it lies."""
+"""The polynomials that a set of points allows: its degrees k₀, k₁ and k₂, and its curves."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -12,63 +12,17 @@ from engine.core.errors import FitError, Remedy, counted
 from engine.data.polynomials import monomial_powers, monomials
 from engine.data.samples import Samples, as_numbers, as_points, bounds, check_data, prepare
 from engine.data.staircase import Staircase, staircase
-from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.kernels.exact import raised
 from engine.options import MOST_DEGREE
 from engine.selection import validity
 from engine.settings import Settings, check_common
 
-
-def samples_of(points: ArrayLike, values: ArrayLike | None, most: int, purpose: str) -> Samples:
-    """As in a fit, repeated points count once, and rows that are not finite are left out."""
-    if values is None:
-        values = np.zeros(as_numbers(points, "points").shape[:1])
-    samples = prepare(*check_data(points, values))
-    if len(samples) > most:
-        raise FitError(
-            f"{purpose} takes up to {most:,} distinct points, and there are {len(samples):,}.",
-            Remedy("Use part of the data"),
-        )
-    return samples
-
-
-def settings_of(samples: Samples, kernel: str, radius: float, degree: int | None) -> Settings:
-    """Those of the rbf method, with the degree that a fit would take if none is given."""
-    record = find_kernel(kernel)
-    recipe = check_common(samples.dimension, "rbf", kernel=kernel, radius=radius, degree=degree)
-    validity.check_kernel(samples, recipe)
-    degree = max(record.min_degree, 0) if recipe.degree is None else recipe.degree
-    validity.require_degree(samples, degree)
-    return Settings("rbf", record.name, recipe.radius or 1.0, degree)
-
-
-def analytic_kernel(settings: Settings) -> Kernel:
-    """The kernel, if the theory of limits covers it."""
-    record = find_kernel(settings.kernel)
-    if not record.is_analytic:
-        raise FitError(
-            f"These limits need a kernel that is a power series in r², and {record.name} is not.",
-            Remedy("Use the Gaussian", kernel="gaussian"),
-        )
-    # By Micchelli's theorem, the multiquadrics of order 1 need no polynomial either.
-    if settings.degree < record.min_degree and record.order > 1:
-        raise FitError(
-            f"Without a polynomial of degree {record.min_degree}, "
-            f"the system of {record.name} may be singular.",
-            Remedy("Use the Gaussian", kernel="gaussian"),
-        )
-    return record
-
-
-def first_rows(samples: Samples) -> Indices:
-    """The input row at which each site first appears."""
-    sites, rows = np.unique(samples.site_of_row, return_index=True)
-    return rows[sites >= 0]
-
-
 AXES = "xyz"
 NEGLIGIBLE = 1e-10  # of the largest term
+
+_MOST_POINTS = 500
+_SHAPES = {(2, 1): "line", (2, 2): "conic", (3, 1): "plane", (3, 2): "quadric"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,10 +90,6 @@ def _matters(coefficients: Floats) -> np.ndarray:
     return np.abs(coefficients) > NEGLIGIBLE * np.abs(coefficients).max()
 
 
-_MOST_POINTS = 500
-_SHAPES = {(2, 1): "line", (2, 2): "conic", (3, 1): "plane", (3, 2): "quadric"}
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Unisolvency:
     """The degrees of polynomial that a set of points allows."""
@@ -203,3 +153,32 @@ def _curves(samples: Samples, steps: Staircase) -> tuple[Polynomial, ...]:
         used = powers[np.r_[earlier, last], :dimension]
         curves.append(Polynomial(used, weights, samples.frame.origin, scale[:dimension]))
     return tuple(curves)
+
+
+def samples_of(points: ArrayLike, values: ArrayLike | None, most: int, purpose: str) -> Samples:
+    """As in a fit, repeated points count once, and rows that are not finite are left out."""
+    if values is None:
+        values = np.zeros(as_numbers(points, "points").shape[:1])
+    samples = prepare(*check_data(points, values))
+    if len(samples) > most:
+        raise FitError(
+            f"{purpose} takes up to {most:,} distinct points, and there are {len(samples):,}.",
+            Remedy("Use part of the data"),
+        )
+    return samples
+
+
+def settings_of(samples: Samples, kernel: str, radius: float, degree: int | None) -> Settings:
+    """Those of the rbf method, with the degree that a fit would take if none is given."""
+    record = find_kernel(kernel)
+    recipe = check_common(samples.dimension, "rbf", kernel=kernel, radius=radius, degree=degree)
+    validity.check_kernel(samples, recipe)
+    degree = max(record.min_degree, 0) if recipe.degree is None else recipe.degree
+    validity.require_degree(samples, degree)
+    return Settings("rbf", record.name, recipe.radius or 1.0, degree)
+
+
+def first_rows(samples: Samples) -> Indices:
+    """The input row at which each site first appears."""
+    sites, rows = np.unique(samples.site_of_row, return_index=True)
+    return rows[sites >= 0]

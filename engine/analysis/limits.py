@@ -1,10 +1,5 @@
-"""The limits of interpolation as the kernel grows flat, and as the points coalesce.
+"""The limits of interpolation as an analytic kernel grows flat, and as the points coalesce.
 
-Schaback's moment matrix M: the divided differences of points in any dimension.
-Row j combines the first j points so as to give 1 on the j-th monomial of their staircase, and 0
-on every monomial before that. Call everything here inside `precision`.
-
-The polynomial to which interpolants tend as an analytic kernel grows flat.
 With φ(ε‖x − y‖) = Σ c(α, β) (εx)ᵅ (εy)ᵝ, the moment matrix M and D = diag(ε^−tⱼ), the matrix
 B = D M A Mᵀ D is summed from that series, and stays well conditioned as ε → 0 (Schaback). The
 interpolant's Taylor coefficients are then Laurent series in ε², and the limit is their constant.
@@ -24,7 +19,6 @@ from engine.analysis.degrees import (
     NEGLIGIBLE,
     Polynomial,
     Unisolvency,
-    analytic_kernel,
     describe,
     first_rows,
     samples_of,
@@ -41,14 +35,26 @@ from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.kernels.exact import raised
 from engine.kernels.profiles import of_square, precision
+from engine.settings import Settings
 from engine.solvers.extended import divide, entries, exact_monomials, exact_sites, extend, shorten
 
 MOST_POINTS = 100
 _LEAST_PIVOT = 0.01  # of the best. The points keep their order as far as this allows.
 
+_SMALL = 40  # ε is about 2 to minus this, so ε² is lost in a float's rounding
+_MOST_TERMS = 700
+_ROUNDING = 1e-9  # of the largest coefficient: a pole so weak comes from the rounding of the data
+
+_HIGHEST_ORDER = 10
+
 
 class Moments:
-    """In coordinates about `centre`, in units of `scale`. The columns of M follow the sites."""
+    """Schaback's moment matrix M: divided differences in any dimension. Use it inside `precision`.
+
+    Row j combines the first j points so as to give 1 on the j-th monomial of their staircase, and
+    0 on every monomial before that. The columns follow the sites. Coordinates are about `centre`,
+    in units of `scale`.
+    """
 
     def __init__(self, samples: Samples, steps: Staircase, centre: Floats) -> None:
         self.steps, self.scale, size = steps, samples.width / 2, len(samples)
@@ -82,11 +88,6 @@ class Moments:
         return values
 
 
-_SMALL = 40  # ε is about 2 to minus this, so ε² is lost in a float's rounding
-_MOST_TERMS = 700
-_ROUNDING = 1e-9  # of the largest coefficient: a pole so weak comes from the rounding of the data
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FlatLimit:
     """What the interpolant tends to as its radius grows."""
@@ -104,7 +105,7 @@ def flat_limit(
     """The limit of `engine.fit(points, values, method="rbf", ...)` as its radius grows."""
     samples = samples_of(points, values, MOST_POINTS, "The polynomial limit")
     settings = settings_of(samples, kernel, 1.0, degree)
-    record, steps, dimension = analytic_kernel(settings), staircase(samples), samples.dimension
+    record, steps, dimension = _analytic_kernel(settings), staircase(samples), samples.dimension
     # Only a polynomial of a degree above k₀ can vanish at the points, which bounds both the
     # strength of a pole and how much of the series can reach the constant term.
     poles, top = max(steps.k2 - steps.k0 - 1, 0) // 2, max(2 * steps.k2 - steps.k0 - 1, steps.k2)
@@ -213,9 +214,6 @@ def _series(kernel: Kernel, powers: Indices) -> arb_mat:
     return extend(table)
 
 
-_HIGHEST_ORDER = 10
-
-
 @dataclass(frozen=True)
 class Functional:
     """Σ weights[k] × the derivative of orders powers[k], at the centre. `str` gives its formula."""
@@ -305,7 +303,7 @@ def coalescence(
     """
     samples = samples_of(points, None, MOST_POINTS, "The Hermite limit")
     settings, steps = settings_of(samples, kernel, radius, -1), staircase(samples)
-    record, dimension, firsts = analytic_kernel(settings), samples.dimension, first_rows(samples)
+    record, dimension, firsts = _analytic_kernel(settings), samples.dimension, first_rows(samples)
     if steps.k2 > _HIGHEST_ORDER:
         raise FitError(
             f"These points tend to derivatives of order {steps.k2}, "
@@ -341,3 +339,21 @@ def coalescence(
             f"as many combinations of derivatives at the centre, of orders up to k₂ = {steps.k2}."
         ),
     )
+
+
+def _analytic_kernel(settings: Settings) -> Kernel:
+    """The kernel, if the theory of limits covers it."""
+    record = find_kernel(settings.kernel)
+    if not record.is_analytic:
+        raise FitError(
+            f"These limits need a kernel that is a power series in r², and {record.name} is not.",
+            Remedy("Use the Gaussian", kernel="gaussian"),
+        )
+    # By Micchelli's theorem, the multiquadrics of order 1 need no polynomial either.
+    if settings.degree < record.min_degree and record.order > 1:
+        raise FitError(
+            f"Without a polynomial of degree {record.min_degree}, "
+            f"the system of {record.name} may be singular.",
+            Remedy("Use the Gaussian", kernel="gaussian"),
+        )
+    return record

@@ -2,10 +2,6 @@
 
 The compiled loops are serial and release the GIL, and a thread pool runs them side by side. Unlike
 numba's own parallel layer, that is safe to enter from several threads and compiles quickly.
-
-Keeping BLAS to one thread while the engine's own threads share the work.
-After every call, BLAS's idle threads spin for a while. NumPy and SciPy each bring a set, and with
-many small calls the three sets take the cores from each other, at up to ten times the cost.
 """
 
 import os
@@ -32,6 +28,13 @@ _NOTHING_YET = ("Working", 0.0)
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 _latest: ContextVar[tuple[str, float]] = ContextVar("latest", default=_NOTHING_YET)
 _abandoned: set[Future[Any]] = set()  # library calls that were cancelled, and still run
+
+Listener = Callable[["Convergence"], None]
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+_blas_lock = threading.Lock()
+_blas_limit = ExitStack()
+_blas_holders = 0  # the limit is the whole process's, so the last to leave lifts it
 
 
 class Cancelled(Exception):
@@ -175,10 +178,6 @@ class Convergence:
         return self.residuals[-1] <= self.tolerance
 
 
-Listener = Callable[[Convergence], None]
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
-
-
 @contextmanager
 def watch_convergence(listener: Listener | None) -> Iterator[None]:
     """Have `listener` called, on this thread, with the history so far after each iteration.
@@ -197,25 +196,25 @@ def announce(convergence: Convergence) -> None:
         listener(convergence)
 
 
-_lock = threading.Lock()
-_limit = ExitStack()
-_holders = 0  # the limit is the whole process's, so the last to leave lifts it
-
-
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    global _holders
-    with _lock:
-        if _holders == 0:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _holders += 1
+    """Keep BLAS to one thread while the engine's own threads share the work.
+
+    After every call, BLAS's idle threads spin for a while. NumPy and SciPy each bring a set, and
+    with many small calls the three sets fight for the cores, at up to ten times the cost.
+    """
+    global _blas_holders
+    with _blas_lock:
+        if _blas_holders == 0:
+            _blas_limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _blas_holders += 1
     try:
         yield
     finally:
-        with _lock:
-            _holders -= 1
-            if _holders == 0:
-                _limit.close()
+        with _blas_lock:
+            _blas_holders -= 1
+            if _blas_holders == 0:
+                _blas_limit.close()
 
 
 @cache

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-from scipy.spatial import ConvexHull, Delaunay, QhullError
+from scipy.spatial import Delaunay
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.errors import Caveat, Note, Remedy, rounded
-from engine.core.progress import in_one_piece, in_parallel, unreported
+from engine.core.progress import unreported
 from engine.data.samples import Samples, bounds
-from engine.loops.tree import nearest
+from engine.spatial.triangulation import Hull
 
 _EXACT_UP_TO = 20_000
 _ROUNDS, _MOVES = 12, 6  # of a climb, and of each climber in a round
@@ -21,13 +21,8 @@ def separation_distance(samples: Samples) -> float:
     """Half the distance between the two closest sites."""
     if len(samples) < 2:
         return float("inf")
-    closest = in_parallel(
-        "Measuring the spacing",
-        lambda rows: samples.search.query(samples.sites[rows], [2])[0].min(),
-        len(samples),
-        50_000,
-    )
-    return float(min(closest)) / 2
+    gaps = samples.index.nearest(samples.sites, [2], stage="Measuring the spacing")[0]
+    return float(gaps.min()) / 2
 
 
 def fill_distance(samples: Samples, probes: Floats) -> tuple[float, bool]:
@@ -39,14 +34,12 @@ def fill_distance(samples: Samples, probes: Floats) -> tuple[float, bool]:
     sites = samples.sites[:, : samples.dimension]
     if samples.dimension == 1:
         return float(np.diff(np.sort(sites[:, 0])).max(initial=0.0)) / 2, False
-    try:
-        hull = in_one_piece("Measuring the gaps", lambda: ConvexHull(sites))
-    except QhullError:  # the sites are flat
-        return float(samples.search.query(probes)[0].max()), True
+    if (hull := Hull(sites, samples.dimension)).walls is None:
+        return float(samples.index.nearest(probes)[0].max()), True
     if samples.dimension == 2 and len(sites) <= _EXACT_UP_TO:
         corners = _voronoi_corners(samples, hull)
-        return float(samples.search.query(corners)[0].max()), False
-    return highest(samples, lambda x: samples.search.query(x)[0], probes), True
+        return float(samples.index.nearest(corners)[0].max()), False
+    return highest(samples, lambda x: samples.index.nearest(x)[0], probes), True
 
 
 def hull_probes(samples: Samples, count: int) -> Floats:
@@ -59,11 +52,8 @@ def hull_probes(samples: Samples, count: int) -> Floats:
     low, high = bounds(sites)
     spread = random.uniform(low, high, (count, 3))
     if dimension > 1:
-        try:
-            hull = ConvexHull(sites[evenly(len(sites), 100_000), :dimension])
-            spread = spread[_inside(hull, spread)]
-        except QhullError:
-            spread = (starts + starts[::-1]) / 2
+        hull = Hull(sites[evenly(len(sites), 100_000)], dimension)
+        spread = (starts + starts[::-1]) / 2 if hull.walls is None else spread[hull.holds(spread)]
     return np.vstack([spread, starts + random.random((count, 1)) * (ends - starts)])
 
 
@@ -101,7 +91,7 @@ def highest(
     samples: Samples, field: Callable[[Floats], Floats], probes: Floats, climbers: int = 60
 ) -> float:
     """The greatest value of `field` that can be found in the hull; the true one may be greater."""
-    walls = walls_round(samples.sites[evenly(len(samples), 100_000), : samples.dimension])
+    walls = Hull(samples.sites[evenly(len(samples), 100_000)], samples.dimension).walls
     probes = with_edge(samples, walls, probes)
     return climb(samples, walls, field, probes, field(probes), climbers)[0]
 
@@ -179,29 +169,14 @@ def hull_corners(samples: Samples) -> Floats:
         order = np.argpartition(samples.row_values[rows], [1000, -1000])
         rows = rows[np.r_[order[:1000], order[-1000:], evenly(len(rows), 100_000)]]
     local = samples.frame.to_local(samples.points[rows])
-    if samples.dimension == 1:
-        return local[[local[:, 0].argmin(), local[:, 0].argmax()]]
-    try:
-        hull = in_one_piece("Measuring the gaps", lambda: ConvexHull(local[:, : samples.dimension]))
-    except QhullError:
-        return local[evenly(len(local), 1000)]
-    return local[hull.vertices]
-
-
-def walls_round(sites: Floats) -> Floats | None:
-    """Their hull, as rows of an outward normal and an offset. None if it is flat."""
-    if sites.shape[1] == 1:
-        return np.array([[1.0, -sites.max()], [-1.0, sites.min()]])
-    try:
-        return in_one_piece("Measuring the gaps", lambda: ConvexHull(sites)).equations
-    except QhullError:
-        return None
+    corners = Hull(local, samples.dimension).corners
+    return local[corners if len(corners) else evenly(len(local), 1000)]
 
 
 def _nearest_sites(samples: Samples, x: Floats, count: int) -> tuple[Indices, Floats]:
-    """Nearest first, and their distances. It spares a large fit the building of `search`."""
+    """Nearest first, and their distances. It spares a large fit a second tree."""
     with unreported():
-        found = samples.tree.order[nearest(samples.tree, x, min(count, len(samples)))[0]]
+        found = samples.index.neighbours(x, count)[0]
     distances = np.linalg.norm(samples.sites[found] - x[:, None], axis=2)
     order = distances.argsort(axis=1)
     return np.take_along_axis(found, order, 1), np.take_along_axis(distances, order, 1)
@@ -218,19 +193,12 @@ def _stopped(walls: Floats, starts: Floats, ends: Floats) -> Floats:
     return starts + shares[:, None] * moves
 
 
-def _inside(hull: ConvexHull, x: Floats) -> np.ndarray:
-    inside = np.ones(len(x), bool)
-    for *normal, offset in hull.equations:
-        inside &= np.einsum("ij,j->i", x[:, : hull.ndim], normal) + offset <= 0
-    return inside
-
-
 def _padded(points: Floats) -> Floats:
     return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
 
 
-def _voronoi_corners(samples: Samples, hull: ConvexHull) -> Floats:
-    sites = hull.points
+def _voronoi_corners(samples: Samples, hull: Hull) -> Floats:
+    sites = samples.sites[:, :2]
     first, second, third = sites[Delaunay(sites).simplices].transpose(1, 0, 2)
     u, v = second - first, third - first
     twisted = (u * u).sum(1)[:, None] * v - (v * v).sum(1)[:, None] * u
@@ -239,11 +207,11 @@ def _voronoi_corners(samples: Samples, hull: ConvexHull) -> Floats:
             2 * (u[:, :1] * v[:, 1:] - u[:, 1:] * v[:, :1])
         )
     centres = centres[np.isfinite(centres).all(axis=1)]
-    corners = [_padded(centres[_inside(hull, centres)])]
+    corners = [_padded(centres[hull.holds(centres)])]
 
     # Along an edge of the hull, split where the nearest sites of its two ends are equally far.
-    starts, ends = _padded(sites[hull.simplices[:, 0]]), _padded(sites[hull.simplices[:, 1]])
-    left, right = hull.simplices.T
+    starts, ends = _padded(sites[hull.facets[:, 0]]), _padded(sites[hull.facets[:, 1]])
+    left, right = hull.facets.T
     while len(starts):
         a, b = samples.sites[left], samples.sites[right]
         along = (((a + b) / 2 - starts) * (b - a)).sum(1)
@@ -251,7 +219,7 @@ def _voronoi_corners(samples: Samples, hull: ConvexHull) -> Floats:
         share = np.divide(along, whole, out=np.zeros_like(along), where=whole != 0).clip(0, 1)
         cuts = starts + share[:, None] * (ends - starts)
         corners.append(cuts)
-        distances, owners = samples.search.query(cuts)
+        distances, owners = samples.index.nearest(cuts)
         closer = distances < np.minimum(*(np.linalg.norm(cuts - p, axis=1) for p in (a, b))) * (
             1 - 1e-9
         )

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.caching import cached_property
@@ -13,9 +12,9 @@ from engine.core.errors import FitError, Note, Remedy, counted, rounded
 from engine.core.progress import aside, unreported
 from engine.data.polynomials import Polynomials
 from engine.loops.ordering import find_leaders
-from engine.loops.tree import Tree, build_tree, nearest, pairs_within
 from engine.options import Matrix
 from engine.spatial.gaps import Gaps, find_gaps
+from engine.spatial.index import Index
 
 _SAME_SITE = 1e-6  # of the spacing that the sites would have if they were even
 _TINY = 1e-300
@@ -83,13 +82,8 @@ class Samples:
         return np.where(site >= 0, weights, 0.0) / np.maximum(self.masses[site], _TINY)
 
     @cached_property
-    def tree(self) -> Tree:
-        return aside(lambda: build_tree(self.sites), len(self))
-
-    @cached_property
-    def search(self) -> KDTree:
-        """For nearest neighbours, outside the hot loops."""
-        return aside(lambda: KDTree(self.sites, balanced_tree=False), len(self))
+    def index(self) -> Index:
+        return Index(self.sites)
 
     @cached_property
     def spacing(self) -> float:
@@ -105,7 +99,7 @@ class Samples:
     @cached_property
     def gaps(self) -> Gaps | None:
         """Those in the hull, if there are any."""
-        return find_gaps(self.tree, self.dimension, self.spacing)
+        return find_gaps(self.index, self.dimension, self.spacing)
 
     def polynomials(self, degree: int) -> Polynomials:
         if degree not in self._polynomials:
@@ -119,7 +113,7 @@ class Samples:
     @property
     def width(self) -> float:
         """The diagonal of the sites' box, or 1 for a single site."""
-        return float(np.linalg.norm(self.tree.boxes[0, 3:] - self.tree.boxes[0, :3])) or 1.0
+        return float(np.linalg.norm(self.index.box[1] - self.index.box[0])) or 1.0
 
     @cached_property
     def value_range(self) -> float:
@@ -134,20 +128,13 @@ class Samples:
         return float(np.median(self.around(evenly(len(self), 500), count + 1)[1]))
 
     def around(self, sites: Indices, count: int) -> tuple[Indices, Floats]:
-        """The sites nearest to each of a few, itself among them, and how far they reach.
-
-        It spares a large fit the building of `search`.
-        """
+        """The sites nearest to each of a few, itself among them, and how far they reach."""
         with unreported():
-            found, reaches = nearest(self.tree, self.sites[sites], count)
-        return self.tree.order[found], reaches
+            return self.index.neighbours(self.sites[sites], count)
 
     def neighbour_counts(self, radius: float) -> Indices:
         """How many sites are within `radius` of each of some typical sites, itself included."""
-        probes = self.sites[evenly(len(self), 200)]
-        starts = np.zeros(len(probes) + 1, np.int64)
-        pairs_within(self.tree, probes, radius, starts, np.empty(0, np.int64), np.empty(0))
-        return np.diff(starts)
+        return self.index.count_within(self.sites[evenly(len(self), 200)], radius)
 
     def subset(self, chosen: Indices) -> "Samples":
         """Some of the sites, each as one row."""
@@ -182,7 +169,7 @@ class Samples:
     def changed(self, **changes: Any) -> "Samples":
         """Anything but the sites, so that what has been found out about them carries over."""
         samples = replace(self, **changes)
-        known = {"tree", "search", "spacing", "gaps"} & vars(self).keys()
+        known = {"index", "spacing", "gaps"} & vars(self).keys()
         vars(samples).update({name: vars(self)[name] for name in known})
         return samples
 

@@ -1,26 +1,12 @@
-"""Parts of the data: thinned evenly over all of it, or whole but in one place."""
+"""Parts of the data, and what they determine."""
 
 import numpy as np
 
 from engine.core.arrays import Floats, Indices
 from engine.core.errors import FitError, Remedy
-from engine.core.progress import in_one_piece
 from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
-from engine.loops.ordering import farthest_first
 from engine.settings import Settings
-
-
-def thinned(samples: Samples, count: int) -> tuple[Indices, Floats]:
-    """Sites from the outermost on, each the farthest from those before it, and those distances.
-
-    So any leading run of them is evenly spread, whatever the order and the axes of the data.
-    """
-    tree = samples.tree
-    first = int(np.linalg.norm(tree.points - tree.points.mean(axis=0), axis=1).argmax())
-    chosen, gaps = np.empty(count, np.int64), np.empty(count)
-    in_one_piece("Thinning the points", lambda: farthest_first(tree, first, chosen, gaps))
-    return tree.order[chosen], gaps
 
 
 def determines(samples: Samples, chosen: Indices, degree: int) -> bool:
@@ -29,11 +15,8 @@ def determines(samples: Samples, chosen: Indices, degree: int) -> bool:
 
 def around(samples: Samples, middle: Floats, count: int, degree: int) -> Indices:
     """The sites nearest to `middle`, and any others that it takes to determine the polynomial."""
-    if len(samples) <= count:
-        return np.arange(len(samples))
-    distances = np.linalg.norm(samples.sites - middle, axis=1)
-    chosen = np.sort(np.argpartition(distances, count)[:count])
-    if determines(samples, chosen, degree):
+    chosen = samples.index.around(middle, count)
+    if len(chosen) == len(samples) or determines(samples, chosen, degree):
         return chosen
     return np.union1d(chosen, samples.polynomials(degree).anchors)
 

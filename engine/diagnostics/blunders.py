@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.progress import in_parallel, poll
 from engine.data.geometry import far_sites, remoteness
 from engine.data.samples import Samples
+from engine.spatial.index import Index
 
 _NUGGETS = np.r_[0.0, np.geomspace(1e-3, 1e4, 8)]  # in the covariance at the usual spacing
 _DRIFT = 1e6  # the variance of the slope; it is finite so that neighbours may lie in line
@@ -80,8 +80,8 @@ _GROSS_NEIGHBOURS, _ADJACENT = 24, 8
 _NORMAL_MEDIAN = 0.6745  # of the size of a standard normal error
 
 
-def gross_outliers(search: KDTree, values: Floats) -> Mask:
-    """Those of the points in `search` that stand far out, alone or a few together.
+def gross_outliers(index: Index, values: Floats) -> Mask:
+    """Those of the points in `index` that stand far out, alone or a few together.
 
     Many together are a building or a ditch. So are any that join on to ordinary points, as the
     corners of a cliff do.
@@ -91,7 +91,7 @@ def gross_outliers(search: KDTree, values: Floats) -> Mask:
         return np.zeros(count, bool)
 
     def departures(rows: slice) -> Floats:
-        around = values[search.query(search.data[rows], ranks)[1]]
+        around = values[index.nearest(index.sites[rows], ranks)[1]]
         middle = np.median(around, axis=1)
         spread = np.median(np.abs(around - middle[:, None]), axis=1) / _NORMAL_MEDIAN
         return np.stack([np.abs(values[rows] - middle), spread])
@@ -99,7 +99,7 @@ def gross_outliers(search: KDTree, values: Floats) -> Mask:
     misses, spreads = np.hstack(in_parallel("Looking for blunders", departures, count, 20_000))
     stands_out = misses > _GROSS_THRESHOLD * np.maximum(spreads, np.median(spreads))
     own = np.flatnonzero(stands_out)
-    near = search.query(search.data[own], ranks)[1]
+    near = index.nearest(index.sites[own], ranks)[1]
     gaps = np.abs(values[near] - values[own, None]) / misses[own, None]
     # The points of a narrow ditch may lie some way apart. So may marks for no data, but are equal.
     is_adjacent = np.arange(ranks) <= _ADJACENT
@@ -151,7 +151,7 @@ def find_blunders(samples: Samples, values: Floats) -> Blunders:
     usable = (samples.masses > 0) & ~strays
     if np.count_nonzero(usable) > _RIVALS + 1:
         trusted = usable.copy()
-        trusted[usable] = ~gross_outliers(_search_among(samples, usable), samples.values[usable])
+        trusted[usable] = ~gross_outliers(_index_of(samples, usable), samples.values[usable])
         check = _CrossCheck(samples, trusted)
         has_value = samples.shares[rows] > 0
         for done in range(1, _ROUNDS + 1):
@@ -170,8 +170,8 @@ def find_blunders(samples: Samples, values: Floats) -> Blunders:
     return Blunders(rows[found], expected[found], scores[found])
 
 
-def _search_among(samples: Samples, kept: Mask) -> KDTree:
-    return samples.search if kept.all() else KDTree(samples.sites[kept], balanced_tree=False)
+def _index_of(samples: Samples, kept: Mask) -> Index:
+    return samples.index if kept.all() else Index(samples.sites[kept])
 
 
 class _CrossCheck:
@@ -184,13 +184,13 @@ class _CrossCheck:
         near = self._nearest(probes, _PREDICTORS)
         self._kriging = Kriging.likeliest(samples.sites, samples.values, probes, near)
         self.predicted, self._variances, self._reaches = np.empty((3, len(samples)))
-        self._predict(samples.tree.order)
+        self._predict(samples.index.order)
 
     def set_aside(self, sites: Indices) -> None:
         trusted, places = self.trusted.copy(), self._samples.sites
         trusted[sites] = False
         self._trust(trusted)
-        distances = KDTree(places[sites]).query(places)[0]
+        distances = Index(places[sites]).nearest(places)[0]
         self._predict(np.flatnonzero(distances <= 1.001 * self._reaches))
 
     def scores(self, site: Indices, departures: Floats) -> Floats:
@@ -239,12 +239,12 @@ class _CrossCheck:
     def _trust(self, trusted: Mask) -> None:
         poll()
         samples, self.trusted, self._members = self._samples, trusted, np.flatnonzero(trusted)
-        self._search = _search_among(samples, trusted)
+        self._index = _index_of(samples, trusted)
 
     def _nearest(self, sites: Indices, count: int) -> Indices:
         """The trusted sites nearest to each of these, other than itself."""
         count = min(count + 1, len(self._members))
-        near = self._members[self._search.query(self._samples.sites[sites], count)[1]]
+        near = self._members[self._index.nearest(self._samples.sites[sites], count)[1]]
         return np.where(self.trusted[sites, None], near[:, 1:], near[:, :-1])
 
     def _predict(self, sites: Indices) -> None:

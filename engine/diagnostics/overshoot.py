@@ -14,6 +14,7 @@ from engine.data import geometry
 from engine.data.samples import Samples
 from engine.diagnostics.verdict import AUTOMATIC, Remark, Trust
 from engine.options import Bounds
+from engine.spatial.triangulation import Hull
 
 # Shares of the values' range.
 _NOTED, _NOTICEABLE, _HIGHEST_SUMMIT, _WILD = 0.02, 0.04, 0.1, 0.5
@@ -178,7 +179,7 @@ class Overshoot:
 
     @cached_property
     def _walls(self) -> Floats | None:
-        return geometry.walls_round(self._corners[:, : self.samples.dimension])
+        return Hull(self._corners, self.samples.dimension).walls
 
     @cached_property
     def _values(self) -> Floats:

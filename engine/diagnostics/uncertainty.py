@@ -10,7 +10,6 @@ from engine.core.caching import cached_property
 from engine.core.errors import FitError, Remedy
 from engine.methods.approximant import Approximant, Field, at_points
 from engine.methods.wrappers import Bounded
-from engine.spatial.gaps import closest
 from engine.validation.calibration import Calibration, Errors, calibrate
 from engine.validation.cross_validation import GAP_PROBES, HeldOut, hold_out
 from engine.validation.probes import Probes, Splitter, single_sites
@@ -133,7 +132,7 @@ class Uncertainty:
     def _between(self, among: Calibration, apart: Calibration | None, x: Floats) -> Floats:
         if apart is None:
             return among(x)
-        shares = np.clip(closest(self._samples.tree, x)[1] / self._samples.spacing - 0.5, 0, 1)
+        shares = np.clip(self._samples.index.closest(x)[1] / self._samples.spacing - 0.5, 0, 1)
         return among(x) ** (1 - shares) * apart(x) ** shares
 
     @cached_property

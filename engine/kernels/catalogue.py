@@ -10,13 +10,24 @@ import numpy as np
 from scipy import special
 
 from engine.core.errors import FitError, Remedy
-from engine.kernels import compact, exact, fourier
+from engine.kernels import exact, fourier
 from engine.kernels.exact import bracketed, decimal, raised, signed
-from engine.kernels.profiles import Gaussian, Power, Product
+from engine.kernels.profiles import Compact, Gaussian, Power, Product, Profile
 from engine.kernels.record import Kernel
-from engine.kernels.tables import Bessel, bessel_at_zero
+from engine.kernels.tables import (
+    Bessel,
+    Hypergeometric,
+    Logarithmic,
+    bessel_at_zero,
+    wendland_at_zero,
+)
 
 _NEGLIGIBLE = 5e-19  # of φ(0)
+
+_HALF, _ONE = Fraction(1, 2), Fraction(1)
+
+_TENSOR, _TENSOR_EXAMPLE = "tensor", "tensor:wendland:1,1"
+
 
 GAUSSIAN = Kernel(
     "gaussian",
@@ -122,7 +133,87 @@ def laguerre_gaussian(name: str, dimension: Fraction, degree: Fraction) -> Kerne
     )
 
 
-_HALF, _ONE = Fraction(1, 2), Fraction(1)
+# The compact kernels are zero beyond r = 1, and scaled to φ(0) = 1.
+def wendland(name: str, dimension: Fraction, k: Fraction) -> Kernel:
+    record = generalized_wendland(name, dimension // 2 + k + 1, k)
+    return replace(record, title=f"Wendland C{raised(2 * k)}, up to {dimension}-D")
+
+
+def truncated_power(name: str, exponent: Fraction) -> Kernel:
+    record = generalized_wendland(name, exponent, Fraction(0))
+    return replace(record, title=f"Truncated power {decimal(exponent)}")
+
+
+def generalized_wendland(name: str, mu: Fraction, alpha: Fraction) -> Kernel:
+    """The operator I applied α times to (1 − r)₊^μ, where α need not be whole."""
+    profile: Profile
+    if alpha == 0:
+        formula, profile = f"(1 − r)₊{raised(mu)}", Compact(mu)
+    elif mu.denominator == alpha.denominator == 1:
+        polynomial = exact.truncated_power(int(mu))
+        for _ in range(int(alpha)):
+            polynomial = exact.walk_up(polynomial)
+        formula, profile = _factored(polynomial)
+    else:
+        weight = "" if alpha == 1 else f" (t² − r²){raised(alpha - 1)}"
+        formula = f"c ∫ᵣ¹ t (1 − t){raised(mu)}{weight} dt"
+        height = 1 / wendland_at_zero(float(mu), float(alpha))
+        profile = Hypergeometric(float(mu), float(alpha), height)
+    title = f"Generalised Wendland, μ = {decimal(mu)}, α = {decimal(alpha)}"
+    highest = math.floor(2 * (mu - alpha) - 1)
+    record = _compact_kernel(name, title, formula, profile, highest, math.ceil(2 * alpha))
+    return replace(record, transform=partial(fourier.wendland, float(mu), float(alpha)))
+
+
+def wu(name: str, k: Fraction, exponent: Fraction) -> Kernel:
+    polynomial = exact.self_convolution(int(exponent))
+    for _ in range(int(k)):
+        polynomial = exact.walk_down(polynomial)
+    highest, smoothness = int(2 * k + 1), int(2 * (exponent - k))
+    title = f"Wu C{raised(smoothness)}, up to {highest}-D"
+    return _compact_kernel(name, title, *_factored(polynomial), highest, smoothness)
+
+
+def _factored(polynomial: exact.Polynomial) -> tuple[str, Profile]:
+    exponent, rest = exact.factor_edge(exact.scale(polynomial, 1 / polynomial[0]))
+    return f"(1 − r)₊{raised(exponent)}{bracketed(rest)}", Compact(Fraction(exponent), rest)
+
+
+def _compact_kernel(
+    name: str, title: str, formula: str, profile: Profile, max_dimension: int, smoothness: int
+) -> Kernel:
+    return Kernel(
+        name,
+        title,
+        formula,
+        profile,
+        max_dimension=max_dimension,
+        reach=1.0,
+        compact=True,
+        is_weight=True,
+        smoothness=smoothness,
+    )
+
+
+BUHMANN = _compact_kernel(
+    "buhmann",
+    "Buhmann C², up to 3-D",
+    "1 − 12 r² + 32 r³ − 21 r⁴ + 12 r⁴ log r, up to r = 1",
+    Logarithmic(((0, 1, 0), (2, -12, 0), (3, 32, 0), (4, -21, 12)), edge=4),
+    max_dimension=3,
+    smoothness=2,
+)
+
+
+TRICUBE = _compact_kernel(
+    "tricube",
+    "Tricube weight",
+    "(1 − r³)₊³",
+    Compact(Fraction(3), exact.to_power((Fraction(1),) * 3, 3)),
+    max_dimension=0,
+    smoothness=2,
+)
+
 
 _PLAIN = (
     replace(power("linear", _ONE), title="Linear"),
@@ -141,8 +232,8 @@ _PLAIN = (
         formula="1 / (1 + r²)",
     ),
     GAUSSIAN,
-    compact.BUHMANN,
-    compact.TRICUBE,
+    BUHMANN,
+    TRICUBE,
 )
 
 
@@ -166,28 +257,28 @@ FAMILIES = {
         "d,k",
         "whole numbers, with the dimension d from 1 to 100 and the smoothness k from 0 to 30",
         lambda d, k: _whole(d, k) and 1 <= d <= 100 and 0 <= k <= 30,
-        compact.wendland,
+        wendland,
         ("3,1", "3,0", "3,2", "3,3"),
     ),
     "generalized_wendland": Family(
         "mu,alpha",
         "alpha from 0 to 20, and mu from alpha + 1 to 50",
         lambda mu, alpha: 0 <= alpha <= 20 and alpha + 1 <= mu <= 50,
-        compact.generalized_wendland,
+        generalized_wendland,
         ("4,1.5", "3,0.5"),
     ),
     "wu": Family(
         "k,l",
         "whole numbers with 0 ≤ k ≤ l ≤ 30",
         lambda k, exponent: _whole(k, exponent) and 0 <= k <= exponent <= 30,
-        compact.wu,
+        wu,
         ("2,3", "1,3"),
     ),
     "truncated_power": Family(
         "l",
         "an exponent from 1 to 100",
         lambda exponent: 1 <= exponent <= 100,
-        compact.truncated_power,
+        truncated_power,
         ("3",),
     ),
     "matern": Family(
@@ -241,7 +332,6 @@ FAMILIES = {
     ),
 }
 
-_TENSOR, _TENSOR_EXAMPLE = "tensor", "tensor:wendland:1,1"
 
 MENU = (
     *(record.name for record in _PLAIN),

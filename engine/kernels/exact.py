@@ -7,6 +7,8 @@ from math import comb, factorial
 
 Polynomial = tuple[Fraction, ...]
 
+_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+
 
 def add(p: Polynomial, q: Polynomial) -> Polynomial:
     return tuple(a + b for a, b in zip_longest(p, q, fillvalue=Fraction(0)))
@@ -77,9 +79,6 @@ def laguerre(degree: int, alpha: Fraction) -> Polynomial:
     for k in range(degree, 0, -1):
         coefficients.append(-coefficients[-1] * k * (alpha + k) / (degree - k + 1))
     return tuple(reversed(coefficients))
-
-
-_SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
 def decimal(number: float | Fraction) -> str:

@@ -1,6 +1,5 @@
 """The forms that a radial function can take, in floats and in extended precision.
 
-The forms that a radial function can take.
 Each form is closed under D = (1/r) d/dr, from which every derivative of φ(‖x‖) is built:
 ∇φ = Dφ · x. So a kernel is written once, as a profile, and its derivatives follow.
 
@@ -23,6 +22,10 @@ from engine.core.arrays import Floats
 from engine.core.errors import FitError, Remedy
 from engine.kernels import exact
 from engine.loops import radial
+
+Precise = Callable[[arb], arb]
+
+_precision_lock = threading.RLock()
 
 
 class Profile(ABC):
@@ -137,15 +140,10 @@ def evaluate(packed: Floats, r: ArrayLike) -> Floats:
     return np.where(np.isnan(r), np.nan, squares.reshape(r.shape))[()]
 
 
-Precise = Callable[[arb], arb]
-
-_lock = threading.RLock()
-
-
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """FLINT has one precision for the whole process, so threads take turns with it."""
-    with _lock:
+    with _precision_lock:
         before, ctx.prec = ctx.prec, bits
         try:
             yield

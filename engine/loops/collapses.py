@@ -9,8 +9,8 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.loops.compiler import compiled, inner
+from engine.loops.linear_algebra import Vector, cross3, dot3
 
-Vector = tuple[float, float, float]
 _MOST_FACES = 24  # round a vertex that may move
 
 
@@ -36,29 +36,19 @@ def _between(vertices: Floats, a: int, b: int) -> Vector:
 
 
 @inner
-def _dot(u: Vector, v: Vector) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@inner
-def _cross(u: Vector, v: Vector) -> Vector:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-
-
-@inner
 def _squared_distance(vertices: Floats, point: int, a: int, b: int, c: int) -> float:
     """From a vertex to a triangle."""
-    normal = _cross(_between(vertices, a, b), _between(vertices, a, c))
+    normal = cross3(_between(vertices, a, b), _between(vertices, a, c))
     nearest = np.inf
     for start, end in ((a, b), (b, c), (c, a)):
         side, offset = _between(vertices, start, end), _between(vertices, start, point)
-        if _dot(_cross(side, offset), normal) <= 0.0:
-            t = min(max(_dot(side, offset) / (_dot(side, side) + 1e-300), 0.0), 1.0)
+        if dot3(cross3(side, offset), normal) <= 0.0:
+            t = min(max(dot3(side, offset) / (dot3(side, side) + 1e-300), 0.0), 1.0)
             rest = offset[0] - t * side[0], offset[1] - t * side[1], offset[2] - t * side[2]
-            nearest = min(nearest, _dot(rest, rest))
+            nearest = min(nearest, dot3(rest, rest))
     if nearest < np.inf:
         return nearest
-    return _dot(normal, _between(vertices, a, point)) ** 2 / _dot(normal, normal)
+    return dot3(normal, _between(vertices, a, point)) ** 2 / dot3(normal, normal)
 
 
 @compiled
@@ -132,12 +122,12 @@ def _may_move(work: Work, vertex: int, target: int, fan: Indices, other: Indices
             if _gather(work, opposite, other) <= (1 if work.on_rim[opposite] else 3):
                 return False
             continue
-        old = _cross(_between(vertices, vertex, b), _between(vertices, vertex, c))
+        old = cross3(_between(vertices, vertex, b), _between(vertices, vertex, c))
         u, v = _between(vertices, target, b), _between(vertices, target, c)
-        new = _cross(u, v)
-        if _dot(old, new) < 0.4 * np.sqrt(_dot(old, old) * _dot(new, new)):
+        new = cross3(u, v)
+        if dot3(old, new) < 0.4 * np.sqrt(dot3(old, old) * dot3(new, new)):
             return False
-        if _dot(new, new) <= 1e-12 * _dot(u, u) * _dot(v, v):
+        if dot3(new, new) <= 1e-12 * dot3(u, u) * dot3(v, v):
             return False
         if work.upright and new[2] <= 1e-6 * (u[0] ** 2 + u[1] ** 2 + v[0] ** 2 + v[1] ** 2):
             return False
@@ -189,7 +179,7 @@ def choose_targets(work: Work, vertices: Indices) -> None:
 def _cost(work: Work, vertex: int, target: int) -> float:
     """The last term orders the moves on flat parts, so that the triangles there grow evenly."""
     edge = _between(work.vertices, vertex, target)
-    square = _dot(edge, edge)
+    square = dot3(edge, edge)
     rim = _error(work, vertex, target, 1) if work.on_rim[vertex] else 0.0
     return _error(work, vertex, target, 0) + square * (rim + 1e-7 * square)
 

@@ -1,8 +1,8 @@
-"""Distances to the nearest site, unions of balls, and thinning that follows a rim."""
+"""Unions of balls, and thinning that follows a rim."""
 
 import numpy as np
 
-from engine.core.arrays import Floats, Indices, Mask
+from engine.core.arrays import Floats, Mask
 from engine.loops.compiler import compiled, inner
 from engine.loops.tree import (
     CHILD,
@@ -11,47 +11,11 @@ from engine.loops.tree import (
     STACK,
     START,
     Tree,
+    closest_point,
     squared_diameter,
     squared_distance,
     squared_gap,
 )
-
-
-@inner
-def _closest(tree: Tree, x: Floats, best: int, enough: float, stack: Indices) -> tuple[int, float]:
-    """The point nearest to x, and its distance. A good guess at `best` shortens the search.
-
-    So does `enough`: any point within that distance will do.
-    """
-    points, _, boxes, nodes = tree
-    x0, x1, x2 = x[0], x[1], x[2]
-    least = squared_distance(points, best, x0, x1, x2)
-    stack[0], depth = 0, 1
-    while depth and least >= enough * enough:
-        depth -= 1
-        node = stack[depth]
-        if squared_gap(boxes, node, x0, x1, x2) >= least:
-            continue
-        child = nodes[node, CHILD]
-        if child:
-            gap = squared_gap(boxes, child, x0, x1, x2)
-            nearer = np.int64(squared_gap(boxes, child + 1, x0, x1, x2) < gap)
-            stack[depth], stack[depth + 1] = child + 1 - nearer, child + nearer
-            depth += 2
-            continue
-        for i in range(nodes[node, START], nodes[node, END]):
-            square = squared_distance(points, i, x0, x1, x2)
-            if square < least:
-                best, least = i, square
-    return best, np.sqrt(least)
-
-
-@compiled
-def find_closest(tree: Tree, x: Floats, enough: float, sites: Indices, distances: Floats) -> None:
-    stack, best = np.empty(STACK, np.int64), tree.nodes[0, DELEGATE]
-    for row in range(len(x)):
-        best, distances[row] = _closest(tree, x[row], best, enough, stack)
-        sites[row] = tree.order[best]
 
 
 @compiled
@@ -153,7 +117,7 @@ def thin_from_rim(tree: Tree, rim: Tree, spacing: float, grading: float, kept: M
         depth -= 1
         node = pending[depth]
         delegate, child = nodes[node, DELEGATE], nodes[node, CHILD]
-        guess, distance = _closest(rim, points[delegate], guess, 0.0, stack)
+        guess, distance = closest_point(rim, points[delegate], guess, 0.0, stack)
         diameter = np.sqrt(squared_diameter(boxes, node))
         wanted = spacing + grading * max(distance - diameter / 2, 0.0)
         if diameter <= 1.5 * wanted:

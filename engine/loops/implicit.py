@@ -1,8 +1,8 @@
 """The implicit function of a scan: moving spheres and planes, and blended Hermite patches.
 
-Implicit moving least squares: a sphere or a plane fitted to the oriented points around x.
-The sphere is that of Guennebaud and Gross, "Algebraic point set surfaces". Where the normals fall
-into two or three tight groups, each group gets its own, and the solids are cut or joined.
+Moving least squares fits a sphere or a plane to the oriented points around x. The sphere is that
+of Guennebaud and Gross, "Algebraic point set surfaces". Where the normals fall into two or three
+tight groups, each group gets its own, and the solids are cut or joined.
 """
 
 from typing import NamedTuple
@@ -12,50 +12,7 @@ import numpy as np
 from engine.core.arrays import Floats, Indices, Mask
 from engine.loops.compiler import compiled, inner, inner_sum
 from engine.loops.radial import apply_profile
-from engine.loops.tree import CHILD, END, STACK, START, Tree, squared_distance
-
-
-@compiled
-def widest_in_nodes(nodes: Indices, radii: Floats, widest: Floats) -> None:
-    for node in range(len(nodes) - 1, -1, -1):
-        child = nodes[node, CHILD]
-        widest[node] = max(widest[child], widest[child + 1]) if child else 0.0
-        for i in range(nodes[node, START], 0 if child else nodes[node, END]):
-            widest[node] = max(widest[node], radii[i])
-
-
-@inner
-def _squared_gap(box: Floats, others: Floats, row: int, high: int) -> float:
-    """From a box to a row of boxes, whose highest corner is at column 3, or of points, at 0."""
-    return (
-        max(others[row, 0] - box[3], box[0] - others[row, high], 0.0) ** 2
-        + max(others[row, 1] - box[4], box[1] - others[row, high + 1], 0.0) ** 2
-        + max(others[row, 2] - box[5], box[2] - others[row, high + 2], 0.0) ** 2
-    )
-
-
-@inner
-def find_reaching(
-    tree: Tree, radii: Floats, widest: Floats, box: Floats, stack: Indices, found: Indices
-) -> int:
-    """The points whose own radius reaches the box. `found` has room for one more than all."""
-    points, _, boxes, nodes = tree
-    stack[0], depth, count = 0, 1, 0
-    while depth:
-        depth -= 1
-        node = stack[depth]
-        if _squared_gap(box, boxes, node, 3) >= widest[node] ** 2:
-            continue
-        child = nodes[node, CHILD]
-        if child and nodes[node, END] - nodes[node, START] > 24:
-            stack[depth], stack[depth + 1] = child + 1, child
-            depth += 2
-            continue
-        for i in range(nodes[node, START], nodes[node, END]):
-            found[count] = i
-            count += _squared_gap(box, points, i, 0) < radii[i] ** 2
-    return count
-
+from engine.loops.tree import STACK, Tree, find_reaching, squared_distance
 
 # The columns of a fit. CENTROID is relative to x, SPREAD is the variance of the normals, GAP is
 # the distance to the nearest site in its spacings, and CREASE is the share that groups decided.
@@ -243,7 +200,7 @@ def fit_spheres(
                 _sharpen(work, count, x[row], curved, groups, fit)
 
 
-class Patches(NamedTuple):
+class HermitePatches(NamedTuple):
     tree: Tree  # of their centres
     normals: Floats
     radii: Floats
@@ -294,11 +251,11 @@ def _sum_terms(
 
 @compiled
 def blend_patches(
-    patches: Patches, profiles: tuple[Floats, ...], x: Floats, out: Floats, leading: Indices
+    patches: HermitePatches, profiles: tuple[Floats, ...], x: Floats, out: Floats, leading: Indices
 ) -> None:
     """Replace a rough value and gradient in each row of `out` by the mean of the patches there.
 
-    Patches that face away from the rough gradient belong to another side, and do not count.
+    HermitePatches that face away from the rough gradient belong to another side, and do not count.
     """
     centres = patches.tree.points
     stack, found = np.empty(STACK, np.int64), np.empty(len(centres) + 1, np.int64)

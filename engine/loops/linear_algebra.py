@@ -1,11 +1,9 @@
 """Linear algebra on matrices so small that a call to LAPACK would cost more than the work.
 
-Eight numbers as one value, for loops too short for the compiler to vectorise well.
-Its own vector loops take sixteen or more at a time and leave the rest to scalar code, which is most
-of a row of a small matrix. Arrays used here are contiguous, and padded so that a step may overrun.
-
-Gaussian elimination on small matrices whose rows are padded for whole lanes.
-Indices are unsigned, which spares each access the test for a negative one.
+The compiler's own vector loops take sixteen numbers or more at a time and leave the rest to scalar
+code, which is most of a row of a small matrix. So elimination works on *lanes*, eight numbers as
+one value, in contiguous rows that are padded so that a step may overrun. Indices are unsigned,
+which spares each access the test for a negative one.
 """
 
 import operator
@@ -20,6 +18,22 @@ from numpy import uint64
 from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import inner
 from engine.loops.radial import dot
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+
+Vector = tuple[float, float, float]
+
+
+@inner
+def dot3(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inner
+def cross3(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inner
@@ -75,11 +89,6 @@ def solve_definite(matrix: Floats, work: Floats, vector: Floats) -> float:
             work[j, i] = entry
             trace += entry * entry * abs(work[i, i])
     return trace
-
-
-LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):
@@ -169,7 +178,11 @@ def _define(symbol: Any, instruction: str) -> None:
 
 
 _define(operator.add, "fadd")
+
+
 _define(operator.sub, "fsub")
+
+
 _define(operator.mul, "fmul")
 
 

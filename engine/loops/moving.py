@@ -31,7 +31,7 @@ class Support(NamedTuple):
     powers: Indices
 
 
-class _Room(NamedTuple):
+class _FitRoom(NamedTuple):
     found: Indices
     weights: Floats
     offsets: Floats
@@ -46,8 +46,8 @@ class _Room(NamedTuple):
 
 
 @compiled
-def _make_room(size: int, terms: int) -> _Room:
-    return _Room(
+def _make_room(size: int, terms: int) -> _FitRoom:
+    return _FitRoom(
         np.empty(size, np.int64),
         np.empty(size),
         np.empty((3, size)),
@@ -63,7 +63,7 @@ def _make_room(size: int, terms: int) -> _Room:
 
 
 @inner
-def _share(room: _Room) -> float:
+def _share(room: _FitRoom) -> float:
     """Solve Gλ = p(x) into room.vector, and say how much of this fit to take, from 0 to 1."""
     vector, at_x, terms = room.vector, room.at_x, len(room.vector)
     for k in range(terms):
@@ -87,7 +87,7 @@ def _generate(
     x: Floats,
     radius: float,
     skip: int,
-    room: _Room,
+    room: _FitRoom,
     dual: Floats,
     main_gram: Floats,
 ) -> tuple[int, float]:

@@ -19,6 +19,7 @@ from engine.loops.tree import (
     START,
     Tree,
     find_in_box,
+    squared_box_gap,
     squared_diameter,
     squared_distance,
 )
@@ -57,16 +58,6 @@ def _pop(keys: Floats, items: Indices, size: int) -> int:
         at = child
     keys[at], items[at] = key, item
     return size
-
-
-@inner
-def _squared_gap(box: Floats, others: Floats, row: int, high: int) -> float:
-    """From a box to a row of boxes, whose highest corner is at column 3, or of points, at 0."""
-    total = 0.0
-    for axis in range(3):
-        gap = max(others[row, axis] - box[axis + 3], box[axis] - others[row, high + axis], 0.0)
-        total += gap * gap
-    return total
 
 
 @inner
@@ -116,7 +107,7 @@ def _take_nearby(
     x0, x1, x2 = (box[0] + box[3]) / 2, (box[1] + box[4]) / 2, (box[2] + box[5]) / 2
     count = size = 0
     for i in near[:found]:  # always writing avoids a random branch
-        square = _squared_gap(box, points, i, 0)
+        square = squared_box_gap(box, points, i, 0)
         chosen[count], keys[size], items[size] = i, square, i
         count += (square == 0.0) & (count < wanted)
         size += (square > 0.0) & (square <= margin * margin)
@@ -168,12 +159,12 @@ def _grow(
             end = start + 1
         elif child:
             for node in range(child, child + 2):
-                gap = _squared_gap(box, boxes, node, 3)
+                gap = squared_box_gap(box, boxes, node, 3)
                 if hole == 0.0 or np.sqrt(gap) + np.sqrt(squared_diameter(boxes, node)) > hole:
                     size = _push(keys, items, size, gap, node)
             continue
         for i in range(start, end):
-            square = _squared_gap(box, points, i, 0)
+            square = squared_box_gap(box, points, i, 0)
             if square > hole * hole and labels[order[i]] != barred:
                 size = _push(keys, items, size, square, -1 - i)
     return count
@@ -193,7 +184,7 @@ def _is_determined(offsets: Floats, count: int, powers: Indices, monomials: Floa
 
 
 @compiled
-def choose_neighbours(
+def find_graded(
     tree: Tree,
     boxes: Floats,
     holes: Floats,

@@ -15,6 +15,8 @@ from engine.loops.tree import (
     squared_gap,
 )
 
+_DIRECTION = np.array([0.7548776662466927, 0.5698402909980532, 0.4301597090019468])
+
 
 @compiled
 def take_separated(
@@ -50,42 +52,6 @@ def take_separated(
 
 
 @compiled
-def nearest_below(tree: Tree, x: Floats, limits: Indices, found: Indices) -> None:
-    """Fill row i with the sites nearest to x[i] whose index is below limits[i], then with −1."""
-    points, order, boxes, nodes = tree
-    wanted = found.shape[1]
-    stack, squares = np.empty(STACK, np.int64), np.empty(wanted)
-    for row in range(len(x)):
-        x0, x1, x2 = x[row, 0], x[row, 1], x[row, 2]
-        for k in range(wanted):
-            found[row, k], squares[k] = -1, np.inf
-        stack[0], depth, count = 0, 1, 0
-        while depth:
-            depth -= 1
-            node = stack[depth]
-            if squared_gap(boxes, node, x0, x1, x2) >= squares[wanted - 1]:
-                continue
-            child = nodes[node, CHILD]
-            if child:
-                second_is_nearer = squared_gap(boxes, child + 1, x0, x1, x2) < squared_gap(
-                    boxes, child, x0, x1, x2
-                )
-                stack[depth] = child + 1 - second_is_nearer
-                stack[depth + 1] = child + second_is_nearer
-                depth += 2
-                continue
-            for i in range(nodes[node, START], nodes[node, END]):
-                square = squared_distance(points, i, x0, x1, x2)
-                if square < squares[wanted - 1] and order[i] < limits[row]:
-                    k = min(count, wanted - 1)
-                    while k and squares[k - 1] > square:
-                        found[row, k], squares[k] = found[row, k - 1], squares[k - 1]
-                        k -= 1
-                    found[row, k], squares[k] = order[i], square
-                    count += 1
-
-
-@compiled
 def farthest_first(tree: Tree, first: int, chosen: Indices, gaps: Floats) -> None:
     """Fill `chosen` with points of the tree, and `gaps` with each one's distance from the earlier.
 
@@ -110,9 +76,6 @@ def farthest_first(tree: Tree, first: int, chosen: Indices, gaps: Floats) -> Non
                     winners[entry] = left if nearest[left] >= nearest[right] else right
                     entry //= 2
         point = winners[1]
-
-
-_DIRECTION = np.array([0.7548776662466927, 0.5698402909980532, 0.4301597090019468])
 
 
 @compiled

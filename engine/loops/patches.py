@@ -33,7 +33,7 @@ class Patches(NamedTuple):
     powers: Indices
 
 
-class _Room(NamedTuple):
+class _PatchRoom(NamedTuple):
     points: Floats
     columns: Floats
     scaled: Floats
@@ -99,12 +99,12 @@ def _fill_kernels(
 
 
 @compiled
-def _make_room(patches: Patches, used: Indices) -> _Room:
+def _make_room(patches: Patches, used: Indices) -> _PatchRoom:
     most = 1
     for patch in used:
         most = max(most, patches.starts[patch + 1] - patches.starts[patch])
     size = most + len(patches.powers)
-    return _Room(
+    return _PatchRoom(
         np.empty((most, 3)),
         np.empty((3, most + LANES)),
         np.empty((3, most)),
@@ -118,7 +118,7 @@ def _make_room(patches: Patches, used: Indices) -> _Room:
 
 @inner
 def _factor_patch(
-    patches: Patches, patch: int, profile: Floats, noise: Floats, room: _Room
+    patches: Patches, patch: int, profile: Floats, noise: Floats, room: _PatchRoom
 ) -> tuple[int, float]:
     """Factor [A + noise, sP; sPᵀ, 0], where s is the size of A. Returns the site count and s."""
     _, starts, members, _, _, reaches, powers = patches

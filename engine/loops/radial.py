@@ -2,6 +2,7 @@
 
 A profile reaches the loops as one flat array: its form, the factor that turns a squared distance
 into t = (r / radius)², then the form's own numbers. So one compiled function serves every kernel.
+log and exp are written as plain arithmetic, so that the loops which call them still vectorise.
 """
 
 import math
@@ -27,6 +28,12 @@ _EXP_SERIES = tuple(1.0 / math.factorial(k + 2) for k in range(12))
 PARTS_OF_OCTAVE = 8
 _PART_BITS = 49  # those of the fraction that lie below its leading three
 
+POWER, GAUSSIAN, COMPACT, TABLE = 0.0, 1.0, 2.0, 3.0
+TABLE_TERMS = 10  # of each polynomial piece
+TABLE_OCTAVES = 50  # below r = 1; smaller distances are lost in the rounding of coordinates
+VALUE = -1  # in place of the axis of a derivative
+_BLOCK = 2048  # doubles; stays in the first-level cache
+
 
 def _reinterpret(source: Any, target: Any) -> Any:
     def cast(_typing: Any, value: Any) -> Any:
@@ -39,6 +46,8 @@ def _reinterpret(source: Any, target: Any) -> Any:
 
 
 _bits = _reinterpret(types.float64, types.int64)
+
+
 _float = _reinterpret(types.int64, types.float64)
 
 
@@ -79,13 +88,6 @@ def locate(x: float) -> tuple[int, float]:
     bits = _bits(x)
     within = _float(((bits << (52 - _PART_BITS)) & _FRACTION_BITS) | _ONE_BITS)
     return (bits - _ONE_BITS) >> _PART_BITS, 2.0 * within - 3.0
-
-
-POWER, GAUSSIAN, COMPACT, TABLE = 0.0, 1.0, 2.0, 3.0
-TABLE_TERMS = 10  # of each polynomial piece
-TABLE_OCTAVES = 50  # below r = 1; smaller distances are lost in the rounding of coordinates
-VALUE = -1  # in place of the axis of a derivative
-_BLOCK = 2048  # doubles; stays in the first-level cache
 
 
 @inner

@@ -4,24 +4,14 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices
 from engine.loops.compiler import compiled, inner
+from engine.loops.linear_algebra import Vector, cross3, dot3
 
 _SLACK = 1e-11  # in barycentric coordinates, so that a place on a face lies in both its simplices
-Vector = tuple[float, float, float]
 
 
 @inner
 def _offset(start: Floats, end: Floats) -> Vector:
     return end[0] - start[0], end[1] - start[1], end[2] - start[2]
-
-
-@inner
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inner
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inner
@@ -31,13 +21,13 @@ def _barycentric(points: Floats, corners: Indices, x: Floats, weights: Floats) -
     a = _offset(origin, points[corners[1]])
     b = _offset(origin, points[corners[2]]) if count > 2 else (0.0, 1.0, 0.0)
     c = _offset(origin, points[corners[3]]) if count > 3 else (0.0, 0.0, 1.0)
-    normals, offset = (_cross(b, c), _cross(c, a), _cross(a, b)), _offset(origin, x)
-    volume = _dot(a, normals[0])
-    if not volume**2 > 1e-28 * _dot(a, a) * _dot(b, b) * _dot(c, c):
+    normals, offset = (cross3(b, c), cross3(c, a), cross3(a, b)), _offset(origin, x)
+    volume = dot3(a, normals[0])
+    if not volume**2 > 1e-28 * dot3(a, a) * dot3(b, b) * dot3(c, c):
         return -1
     weights[0], least = 1.0, 0
     for k in range(1, count):
-        weights[k] = _dot(offset, normals[k - 1]) / volume
+        weights[k] = dot3(offset, normals[k - 1]) / volume
         weights[0] -= weights[k]
     for k in range(1, count):
         if weights[k] < weights[least]:
@@ -81,19 +71,19 @@ def _nearest_on_facet(points: Floats, corners: Indices, x: Floats, weights: Floa
     if count == 3:
         origin = points[corners[0]]
         a, b = _offset(origin, points[corners[1]]), _offset(origin, points[corners[2]])
-        normal, offset = _cross(a, b), _offset(origin, x)
-        square = _dot(normal, normal)
-        s, t = _dot(_cross(offset, b), normal) / square, _dot(_cross(a, offset), normal) / square
+        normal, offset = cross3(a, b), _offset(origin, x)
+        square = dot3(normal, normal)
+        s, t = dot3(cross3(offset, b), normal) / square, dot3(cross3(a, offset), normal) / square
         if s >= 0 and t >= 0 and s + t <= 1:
             weights[0], weights[1], weights[2] = 1 - s - t, s, t
-            return _dot(offset, normal) ** 2 / square
+            return dot3(offset, normal) ** 2 / square
     for first in range(3 if count == 3 else 1):
         second, start = (first + 1) % count, points[corners[first]]
         edge, offset = _offset(start, points[corners[second]]), _offset(start, x)
-        t = min(max(_dot(offset, edge) / _dot(edge, edge), 0.0), 1.0) if count > 1 else 0.0
+        t = min(max(dot3(offset, edge) / dot3(edge, edge), 0.0), 1.0) if count > 1 else 0.0
         gap = (offset[0] - t * edge[0], offset[1] - t * edge[1], offset[2] - t * edge[2])
-        if first == 0 or _dot(gap, gap) < least:
-            least = _dot(gap, gap)
+        if first == 0 or dot3(gap, gap) < least:
+            least = dot3(gap, gap)
             for k in range(count):
                 weights[k] = 1 - t if k == first else t if k == second else 0.0
     return least
@@ -113,7 +103,7 @@ def nearest_facets(
         least = np.sqrt(_nearest_on_facet(points, facets[best], place, shares))
         for facet in range(len(facets)):
             offset = _offset(balls[facet], place)
-            if _dot(offset, offset) < (least + balls[facet, 3]) ** 2:
+            if dot3(offset, offset) < (least + balls[facet, 3]) ** 2:
                 distance = np.sqrt(_nearest_on_facet(points, facets[facet], place, shares))
                 if distance < least:
                     best, least = facet, distance

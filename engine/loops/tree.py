@@ -1,11 +1,13 @@
-"""A k-d tree whose nodes can stand in for their sites, so that a search can thin as it goes."""
+"""A k-d tree and its searches. Nodes can stand in for their sites, so a search can thin as it goes.
+
+A *point* is numbered by its place in the tree, and a *site* as it was given.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from engine.core.arrays import Floats, Indices
-from engine.core.progress import in_parallel
 from engine.loops.compiler import compiled, inner
 
 START, END, CHILD, DELEGATE = range(4)
@@ -33,6 +35,16 @@ def squared_gap(boxes: Floats, node: int, x0: float, x1: float, x2: float) -> fl
         + max(boxes[node, 1] - x1, x1 - boxes[node, 4], 0.0) ** 2
         + max(boxes[node, 2] - x2, x2 - boxes[node, 5], 0.0) ** 2
     )
+
+
+@inner
+def squared_box_gap(box: Floats, others: Floats, row: int, high: int) -> float:
+    """From a box to a row of boxes, whose highest corner is at column 3, or of points, at 0."""
+    total = 0.0
+    for axis in range(3):
+        gap = max(others[row, axis] - box[axis + 3], box[axis] - others[row, high + axis], 0.0)
+        total += gap * gap
+    return total
 
 
 @inner
@@ -141,7 +153,7 @@ def find_within(
 
 
 @compiled
-def pairs_within(
+def find_pairs(
     tree: Tree, x: Floats, radius: float, starts: Indices, found: Indices, squares: Floats
 ) -> None:
     """Row i of the pairs is starts[i]:starts[i + 1]. With no room in `found`, it only counts."""
@@ -210,10 +222,11 @@ def _bracket(squares: Floats, count: int, high: float, above: int, k: int) -> tu
 
 
 @compiled
-def _find_nearest(tree: Tree, x: Floats, nearest: Indices, reaches: Floats) -> None:
-    """Fill each row of `nearest` with the points closest to x, in no order, and give their reach.
+def find_neighbours(tree: Tree, x: Floats, nearest: Indices, reaches: Floats) -> None:
+    """Fill each row of `nearest` with the sites closest to x, in no order, and give their reach.
 
-    A ball of candidates is kept for as long as it is sure to hold the answer.
+    A run of nearby queries shares one walk of the tree: a ball of candidates is kept for as long
+    as it is sure to hold the answer.
     """
     points, k = tree.points, nearest.shape[1]
     stack, found = np.empty(STACK, np.int64), np.empty(len(points), np.int64)
@@ -261,17 +274,115 @@ def _find_nearest(tree: Tree, x: Floats, nearest: Indices, reaches: Floats) -> N
                 taken += 1
         farthest = 0.0
         for j in range(k):
-            nearest[row, j] = found[chosen[j]]
+            nearest[row, j] = tree.order[found[chosen[j]]]
             farthest = max(farthest, squares[chosen[j]])
         reaches[row] = np.sqrt(farthest)
 
 
-def nearest(tree: Tree, x: Floats, count: int) -> tuple[Indices, Floats]:
-    """The closest of `tree.points`, in no order, and the distance to the farthest of them."""
-    found, reaches = np.empty((len(x), min(count, len(tree.points))), np.int64), np.empty(len(x))
+@compiled
+def widest_in_nodes(tree: Tree, radii: Floats) -> Floats:
+    nodes, widest = tree.nodes, np.empty(len(tree.nodes))
+    for node in range(len(nodes) - 1, -1, -1):
+        child = nodes[node, CHILD]
+        widest[node] = max(widest[child], widest[child + 1]) if child else 0.0
+        for i in range(nodes[node, START], 0 if child else nodes[node, END]):
+            widest[node] = max(widest[node], radii[i])
+    return widest
 
-    def search(rows: slice) -> None:
-        _find_nearest(tree, x[rows], found[rows], reaches[rows])
 
-    in_parallel("Finding neighbours", search, len(x), 200_000 // (count + 20))
-    return found, reaches
+@inner
+def find_reaching(
+    tree: Tree, radii: Floats, widest: Floats, box: Floats, stack: Indices, found: Indices
+) -> int:
+    """The points whose own radius reaches the box. `found` has room for one more than all."""
+    points, _, boxes, nodes = tree
+    stack[0], depth, count = 0, 1, 0
+    while depth:
+        depth -= 1
+        node = stack[depth]
+        if squared_box_gap(box, boxes, node, 3) >= widest[node] ** 2:
+            continue
+        child = nodes[node, CHILD]
+        if child and nodes[node, END] - nodes[node, START] > 24:
+            stack[depth], stack[depth + 1] = child + 1, child
+            depth += 2
+            continue
+        for i in range(nodes[node, START], nodes[node, END]):
+            found[count] = i
+            count += squared_box_gap(box, points, i, 0) < radii[i] ** 2
+    return count
+
+
+@compiled
+def find_ranked(tree: Tree, x: Floats, limits: Indices, found: Indices) -> None:
+    """Fill row i with the sites nearest to x[i] whose index is below limits[i], then with −1."""
+    points, order, boxes, nodes = tree
+    wanted = found.shape[1]
+    stack, squares = np.empty(STACK, np.int64), np.empty(wanted)
+    for row in range(len(x)):
+        x0, x1, x2 = x[row, 0], x[row, 1], x[row, 2]
+        for k in range(wanted):
+            found[row, k], squares[k] = -1, np.inf
+        stack[0], depth, count = 0, 1, 0
+        while depth:
+            depth -= 1
+            node = stack[depth]
+            if squared_gap(boxes, node, x0, x1, x2) >= squares[wanted - 1]:
+                continue
+            child = nodes[node, CHILD]
+            if child:
+                second_is_nearer = squared_gap(boxes, child + 1, x0, x1, x2) < squared_gap(
+                    boxes, child, x0, x1, x2
+                )
+                stack[depth] = child + 1 - second_is_nearer
+                stack[depth + 1] = child + second_is_nearer
+                depth += 2
+                continue
+            for i in range(nodes[node, START], nodes[node, END]):
+                square = squared_distance(points, i, x0, x1, x2)
+                if square < squares[wanted - 1] and order[i] < limits[row]:
+                    k = min(count, wanted - 1)
+                    while k and squares[k - 1] > square:
+                        found[row, k], squares[k] = found[row, k - 1], squares[k - 1]
+                        k -= 1
+                    found[row, k], squares[k] = order[i], square
+                    count += 1
+
+
+@inner
+def closest_point(
+    tree: Tree, x: Floats, best: int, enough: float, stack: Indices
+) -> tuple[int, float]:
+    """The point nearest to x, and its distance. A good guess at `best` shortens the search.
+
+    So does `enough`: any point within that distance will do.
+    """
+    points, _, boxes, nodes = tree
+    x0, x1, x2 = x[0], x[1], x[2]
+    least = squared_distance(points, best, x0, x1, x2)
+    stack[0], depth = 0, 1
+    while depth and least >= enough * enough:
+        depth -= 1
+        node = stack[depth]
+        if squared_gap(boxes, node, x0, x1, x2) >= least:
+            continue
+        child = nodes[node, CHILD]
+        if child:
+            gap = squared_gap(boxes, child, x0, x1, x2)
+            nearer = np.int64(squared_gap(boxes, child + 1, x0, x1, x2) < gap)
+            stack[depth], stack[depth + 1] = child + 1 - nearer, child + nearer
+            depth += 2
+            continue
+        for i in range(nodes[node, START], nodes[node, END]):
+            square = squared_distance(points, i, x0, x1, x2)
+            if square < least:
+                best, least = i, square
+    return best, np.sqrt(least)
+
+
+@compiled
+def find_closest(tree: Tree, x: Floats, enough: float, sites: Indices, distances: Floats) -> None:
+    stack, best = np.empty(STACK, np.int64), tree.nodes[0, DELEGATE]
+    for row in range(len(x)):
+        best, distances[row] = closest_point(tree, x[row], best, enough, stack)
+        sites[row] = tree.order[best]

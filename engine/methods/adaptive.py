@@ -8,9 +8,8 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.data.samples import Samples, pooled, prepare
-from engine.loops.tree import build_tree, nearest
 from engine.methods.approximant import Approximant
-from engine.spatial.gaps import closest
+from engine.spatial.index import Index
 from engine.validation.cross_validation import nearest_spectrum
 
 _NEIGHBOURS, _DISTRICT, _EASED = 3, 24, 12  # counts of the nearest sites
@@ -37,16 +36,16 @@ def eased(fit: Approximant) -> Samples | None:
 
 
 def _features(samples: Samples, fit: Approximant) -> Mask:
-    tree = samples.tree  # in whose order all of this is
-    residuals = samples.values[tree.order] - fit.evaluate(tree.points)
+    index, order = samples.index.in_tree_order()  # in whose order all of this is
+    residuals = samples.values[order] - fit.evaluate(index.sites)
     noise = 1.48 * np.median(np.abs(residuals)) + 1e-9 * samples.value_range
     residuals = np.clip(residuals / noise, -_CLIPPED, _CLIPPED)
-    around = residuals[nearest(tree, tree.points, _NEIGHBOURS + 1)[0]]
+    around = residuals[index.neighbours(index.sites, _NEIGHBOURS + 1)[0]]
     others = (around.sum(axis=1) - residuals) / _NEIGHBOURS
     agreement, scatter = residuals * others, (residuals - others) ** 2
 
     def moran(sites: Indices) -> Floats:
-        district = nearest(tree, tree.points[sites], _DISTRICT)[0]
+        district = index.neighbours(index.sites[sites], _DISTRICT)[0]
         local = np.maximum(scatter[district].mean(axis=1), scatter.mean())  # noise may vary too
         return agreement[district].mean(axis=1) / local
 
@@ -54,10 +53,10 @@ def _features(samples: Samples, fit: Approximant) -> Mask:
     usual, high = np.quantile(moran(evenly(len(samples), 2000)), [0.5, 0.84])
     suspects = np.flatnonzero(agreement > np.quantile(agreement, 0.94))
     scores = (moran(suspects) - usual) / max(high - usual, 1e-300)
-    sure, likely = (tree.points[suspects[scores > least]] for least in (_SURE, _LIKELY))
+    sure, likely = (index.sites[suspects[scores > least]] for least in (_SURE, _LIKELY))
     is_feature = np.zeros(len(samples), bool)
     if len(sure) > _CHANCE * len(samples):
         # A feature is followed from where it is sure into where it is only likely.
-        likely = likely[closest(build_tree(sure), likely)[1] < _DISTRICT * samples.spacing]
-        is_feature[tree.order[nearest(tree, likely, _EASED)[0]]] = True
+        likely = likely[Index(sure).closest(likely)[1] < _DISTRICT * samples.spacing]
+        is_feature[order[index.neighbours(likely, _EASED)[0]]] = True
     return is_feature

@@ -233,12 +233,12 @@ class Approximant(ABC):
 
     @cached_property
     def _fold_of_site(self) -> Indices:
-        return np.argsort(self.samples.tree.order) % _FOLDS  # neighbours fall apart
+        return np.argsort(self.samples.index.order) % _FOLDS  # neighbours fall apart
 
     def _distance_to_sites(self, x: Floats, skipped: int) -> Floats:
         """The harmonic mean over the nearest three, each a spacing farther than it is."""
         ranks = np.arange(skipped, min(skipped + 3, max(len(self.samples), 2))) + 1
-        distances = self.samples.search.query(x, ranks)[0] + self.samples.nearest_spacing
+        distances = self.samples.index.nearest(x, ranks)[0] + self.samples.nearest_spacing
         with np.errstate(divide="ignore"):
             return 1 / np.mean(1 / distances, axis=1)
 
@@ -263,7 +263,7 @@ class LeavesOneOut(Approximant):
 
     def cross_validate(self, sites: Indices | None = None) -> LeftOut:
         sites = np.arange(len(self.samples)) if sites is None else sites
-        order = np.argsort(self.samples.tree.order)[sites].argsort()  # neighbours share work
+        order = np.argsort(self.samples.index.order)[sites].argsort()  # neighbours share work
         errors, variances = np.empty((2, len(sites)))
         pieces = self.map_costly("Cross-validating", self.leave_out, sites[order])
         errors[order], variances[order] = np.hstack(pieces)

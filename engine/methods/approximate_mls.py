@@ -15,7 +15,6 @@ from engine.core.arrays import Floats, Indices, evenly
 from engine.core.errors import Caveat, FitError, Remedy
 from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
-from engine.loops.tree import pairs_within
 from engine.methods.local import AT_EACH_PLACE, IN_ONE_PASS
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.mls import Mls, MovingFit
@@ -43,11 +42,11 @@ def irregular_share(samples: Samples) -> float:
     dimension, x = samples.dimension, samples.sites[evenly(len(samples), 1000)]
     if len(samples) < 3**dimension:
         return 1.0
-    distances, near = samples.search.query(x, np.arange(2, min(6 * dimension, len(samples)) + 1))
+    distances, near = samples.index.nearest(x, np.arange(2, min(6 * dimension, len(samples)) + 1))
     steps = samples.sites[near] - x[:, None]
     # At an edge the grid continues on one side only.
     ahead, behind = (
-        samples.search.query(x[:, None] + k * steps[:, :dimension])[0] for k in (2, -1)
+        samples.index.nearest(x[:, None] + k * steps[:, :dimension])[0] for k in (2, -1)
     )
     is_off = (np.minimum(ahead, behind) > _MISPLACED * distances[:, :dimension]).any(axis=1)
     spreads = np.linalg.svd(steps[:, :, :dimension], compute_uv=False)
@@ -96,12 +95,10 @@ class ApproximateMls(MovingFit):
     def _pairs(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """The weight of each site at each x, and for each entry its r² in radii."""
         samples, radius = self.samples, self.settings.radius
-        starts, room = np.zeros(len(x) + 1, np.int64), -1
-        while starts[-1] > room:
-            room = max(starts[-1], int(1.5 * self._neighbours * len(x)))
-            found, squares = np.empty(room, np.int64), np.empty(room)
-            pairs_within(samples.tree, x, radius * self.kernel.reach, starts, found, squares)
-        sites, t = samples.tree.order[found[: starts[-1]]], squares[: starts[-1]] / radius**2
+        starts, sites, squares = samples.index.within(
+            x, radius * self.kernel.reach, self._neighbours
+        )
+        t = squares / radius**2
         return sparse.csr_array((self.kernel(np.sqrt(t)), sites, starts), (len(x), len(samples))), t
 
     def _crowd(self, x: Floats) -> Floats:

@@ -26,7 +26,7 @@ from engine.methods.rbf.direct import DirectRbf
 from engine.methods.wrappers import Blend
 from engine.settings import Settings, spline_settings
 from engine.solvers.patches import default_neighbours
-from engine.spatial.gaps import Gaps, closest
+from engine.spatial.gaps import Gaps
 from engine.validation.calibration import growth_of, levelness
 from engine.validation.cross_validation import HeldOut, Holdout
 from engine.validation.probes import Probes
@@ -107,13 +107,13 @@ class Filled(Blend):
             spacing, wider = gaps.spacing / (3 if takes_detail else 1), gaps.coarser(_COARSENING)
             if takes_detail or not wider.inner.any():
                 for factor in _THINNER:
-                    kept = gaps.thinned(samples.tree, samples.sites, factor * spacing)
+                    kept = gaps.thinned(samples.index, factor * spacing)
                     if len(kept) <= _MOST_SITES:
                         yield gaps, kept
                         return
                     if len(kept) > _MOST_SITES * (_THINNER[-1] / factor) ** samples.dimension:
                         break
-            yield gaps, gaps.thinned(samples.tree, samples.sites, spacing)
+            yield gaps, gaps.thinned(samples.index, spacing)
             gaps = wider
 
     def _fit_level(self, gaps: Gaps, kept: Indices, fitted: Floats, pins: _Pins | None) -> _Fill:
@@ -227,7 +227,7 @@ class Filled(Blend):
         return np.concatenate([Blend.lebesgue(self, run) for run in runs])
 
     def _remoteness(self, power: float, x: Floats) -> Floats:
-        return (1 + closest(self.samples.tree, x)[1] / self.samples.spacing) ** power
+        return (1 + self.samples.index.closest(x)[1] / self.samples.spacing) ** power
 
     def held_out_in_gaps(self, probes: Probes) -> tuple[HeldOut, Field]:
         """By small fits like the fill.

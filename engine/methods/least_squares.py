@@ -18,7 +18,7 @@ from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece, in_turn
 from engine.data.geometry import hull_probes, separation_distance
 from engine.data.samples import Samples
-from engine.data.subsets import determines, thinned
+from engine.data.subsets import determines
 from engine.kernels import Kernel
 from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear
 from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
@@ -89,7 +89,7 @@ class CentredFit(Linear, LeavesOneOut):
         return self._interpolant.eigenvalue_bound(separation_distance(self._centres))
 
     def _nearest_centre(self, site: int) -> int:
-        return int(self._centres.search.query(self.samples.sites[site])[1])
+        return int(self._centres.index.nearest(self.samples.sites[site])[1])
 
     @cached_property
     def _interpolant(self) -> DirectRbf:
@@ -141,7 +141,7 @@ class LeastSquares(CentredFit):
             pool = samples
             if count > len(samples):
                 pool = samples.at(np.unique(hull_probes(samples, 4 * count), axis=0))
-            chosen = thinned(pool, min(count, len(pool)))[0]
+            chosen = pool.index.farthest_first(min(count, len(pool)))[0]
             if not determines(pool, chosen, degree):
                 anchors = pool.polynomials(degree).anchors
                 chosen = np.r_[anchors, chosen[~np.isin(chosen, anchors)]][:count]
@@ -248,7 +248,7 @@ class LeastSquares(CentredFit):
         return (1 + self._row_weight * gain) * self._remoteness(x, 1)
 
     def _remoteness(self, x: Floats, rank: int) -> Floats:
-        return 1 + self.samples.search.query(x, [rank])[0][:, 0] / self._centres.nearest_spacing
+        return 1 + self.samples.index.nearest(x, [rank])[0][:, 0] / self._centres.nearest_spacing
 
     def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The residual over one less the leverage, with the other centres staying as they are."""
@@ -264,7 +264,7 @@ class LeastSquares(CentredFit):
             rippa = own[:, terms:] @ (precisions * self._projections[terms:])
             rippa /= squares[:, terms:] @ precisions
             # A centre that was put at a site goes with it. That is one more linear constraint.
-            gaps, centres = self._centres.search.query(x)
+            gaps, centres = self._centres.index.nearest(x)
             goes = (gaps == 0) & isinstance(self.settings[CENTRES], int)
             goes &= len(self._damping) == len(self._centres) > terms
             rows = self._coefficients[terms + centres[goes]]

@@ -25,7 +25,6 @@ from engine.methods.local import AT_EACH_PLACE, LocalFit, require_modest_support
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method, polynomial_terms
 from engine.options import KERNEL, NEIGHBOURS, RADIUS, Expected, Option
 from engine.settings import Settings
-from engine.solvers.patches import anchors_in_tree
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 _MARGIN = 1.25  # so that the last site that a widened support needs has some weight
@@ -101,7 +100,7 @@ class MovingFit(LocalFit):
         if len(samples) == 1:
             return 1 + np.linalg.norm(x - samples.sites, axis=1)
         last = min(rank, len(samples) - skipped)
-        distances = samples.search.query(x, [last + skipped])[0][:, 0]
+        distances = samples.index.nearest(x, [last + skipped])[0][:, 0]
         return distances * (rank / last) ** (1 / samples.dimension)
 
     @cached_property
@@ -181,12 +180,12 @@ class _LocalFits(NamedTuple):
 class Mls(MovingFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
-        order = samples.tree.order
+        order = samples.index.order
         self._powers = monomial_powers(samples.dimension, settings.degree)
         self._support = Support(
-            samples.tree,
+            samples.index.tree,
             samples.counts[order],
-            anchors_in_tree(samples, settings.degree),
+            samples.index.in_tree(samples.polynomials(settings.degree).anchors),
             self.kernel.profile.packed(1.0),
             self.kernel.reach,
             self._powers,
@@ -233,7 +232,7 @@ class Mls(MovingFit):
 
     def _origins(self, x: Floats) -> Floats:
         """The points about which the compiled fit takes its monomials."""
-        return x.clip(*self.samples.tree.boxes[0].reshape(2, 3))
+        return x.clip(*self.samples.index.box)
 
     def _gram_eigenvalues(self, x: Floats) -> Floats:
         return np.linalg.eigvalsh(self._fit(x, details=True).grams)
@@ -316,8 +315,8 @@ class EnrichedMls(MovingFit):
         """The nearby sites, their generating functions, λ(x), and the singular values."""
         samples, radii = self.samples, self._radii(x, skips)
         reaches = np.minimum(radii * self.kernel.reach, 1e150)
-        count = samples.search.query_ball_point(x, reaches, return_length=True).max(initial=0)
-        distances, near = samples.search.query(x, np.arange(max(count, self._terms)) + 1)
+        count = samples.index.count_within(x, reaches, closed=True).max(initial=0)
+        distances, near = samples.index.nearest(x, np.arange(max(count, self._terms)) + 1)
         weights = self.kernel(distances / radii[:, None]) * samples.counts[near]
         if skips is not None:
             weights[near == skips[:, None]] = 0.0

@@ -20,7 +20,7 @@ from engine.core.progress import report, step
 from engine.data.geometry import separation_distance
 from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
-from engine.data.subsets import around, determines, sites_of_rows, thinned
+from engine.data.subsets import around, determines, sites_of_rows
 from engine.kernels import Kernel, kernel
 from engine.methods.approximant import Approximant, Field, Influence, Level, Linear
 from engine.methods.approximate_mls import APPROXIMATE_MLS, radius_in_spacings
@@ -31,7 +31,7 @@ from engine.methods.rbf import RBF
 from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.options import ChoiceOption, CountOption, Expected, whole_number
 from engine.settings import Settings
-from engine.solvers.iterative.krylov import conjugate_gradients
+from engine.solvers.iterative import conjugate_gradients
 from engine.solvers.residuals import check_solve
 from engine.solvers.saddle import Saddle, factor_saddle
 from engine.solvers.spectrum import Conditioning, kernel_products, rough_condition
@@ -229,7 +229,7 @@ def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, floa
 
     Interpolation goes on below the data's usual spacing until it has told the closest sites apart.
     """
-    (order, gaps), usual = thinned(samples, len(samples)), samples.nearest_spacing
+    (order, gaps), usual = samples.index.farthest_first(len(samples)), samples.nearest_spacing
     terms = len(monomial_powers(samples.dimension, settings.degree))
     fewest = min(max(2 * terms, 2**samples.dimension + 1), len(samples))
     levels: list[tuple[Indices, float]] = []
@@ -280,10 +280,10 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         if largest > most:
             require_modest_support(samples, kernel(settings.kernel), settings.radius, most)
     stages: list[Stage] = []
-    tree, residuals = samples.tree, samples.values.copy()
+    index, residuals = samples.index, samples.values.copy()
     for done, (unordered, spacing) in enumerate(levels):
         # In the tree's order, neighbours lie together in memory.
-        sites = tree.order[np.isin(tree.order, unordered, kind="table")]
+        sites = index.order[index.in_tree(unordered)]
         # The first level takes out the polynomial, and only a kernel that needs one keeps it.
         degree = settings.degree
         if interpolates and done:
@@ -299,7 +299,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
                 (Interpolation if interpolates else Moving)(samples, sites, residuals, own)
             )
             if done + 1 < len(levels):
-                residuals[tree.order] -= stages[-1].values(tree.points)
+                residuals[index.order] -= stages[-1].values(index.tree.points)
     return stages
 
 
@@ -406,7 +406,7 @@ class Multilevel(Linear):
         holders = [k for k, stage in enumerate(self._stages) if site in stage.sites]
         number = holders[0] if holders else len(self._stages) - 1
         level = self._stages[number].near(place)
-        inner = level.about(int(level.samples.search.query(place)[1]))
+        inner = level.about(int(level.samples.index.nearest(place)[1]))
         stages = _fit_levels(
             samples.holding(1.0 * (np.arange(len(samples)) == site)), self.settings
         )

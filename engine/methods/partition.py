@@ -24,8 +24,14 @@ from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.rbf.direct import DirectRbf, RbfFit
 from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS, SMOOTHING
 from engine.settings import Settings
-from engine.solvers import patches as patchwork
-from engine.solvers.patches import default_neighbours
+from engine.solvers.patches import (
+    Neighbourhoods,
+    PatchFits,
+    default_neighbours,
+    fit_patches,
+    gather_patches,
+    patch_eigenvalues,
+)
 from engine.solvers.residuals import check_solve
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
@@ -49,17 +55,17 @@ class Pairs:
         return self.add_up(self.weights * terms)
 
 
-class Tiling(patchwork.Neighbourhoods):
+class Tiling(Neighbourhoods):
     """Every site that a cell's weight reaches belongs to that cell's patch."""
 
     def __init__(self, samples: Samples, neighbours: int, degree: int) -> None:
-        self._cells = build_cells(samples.tree, _core(samples, neighbours, degree))
+        self._cells = build_cells(samples.index.tree, _core(samples, neighbours, degree))
         leaves = np.flatnonzero(self._cells.children < 0)
         boxes = self._cells.boxes[leaves[np.argsort(-self._cells.children[leaves])]]
         margins = OVERLAP * (1 + 1e-9) * (boxes[:, 3:] - boxes[:, :3])
         self.supports = boxes + np.hstack([-margins, margins])
         # Even a constant needs sites on all sides, or it cannot see across to the next track.
-        patches, self.widened = patchwork.gather(samples, self.supports, neighbours, max(degree, 1))
+        patches, self.widened = gather_patches(samples, self.supports, neighbours, max(degree, 1))
         super().__init__(samples, patches)
 
     def pairs(self, x: Floats, with_slopes: bool = False) -> Pairs:
@@ -74,7 +80,7 @@ class Tiling(patchwork.Neighbourhoods):
 
 def _core(samples: Samples, neighbours: int, degree: int) -> int:
     """The most sites under a cell's weight. Neighbours beyond the usual go to a wider margin."""
-    usual = patchwork.default_neighbours(samples.dimension, degree)
+    usual = default_neighbours(samples.dimension, degree)
     return int(neighbours * np.interp(neighbours / usual, (1, 2), _CORE_SHARES))
 
 
@@ -157,7 +163,7 @@ class PartitionOfUnity(LocalFit, RbfFit):
         count = len(self._conditions)
         measured = np.union1d(evenly(count, _MOST_MEASURED), self._suspects(_MOST_MEASURED // 10))
         worst = measured[[np.argmax(self._condition_of(measured))]]
-        eigenvalues = patchwork.eigenvalues(self._patches, worst, self._profile, self._noise)
+        eigenvalues = patch_eigenvalues(self._patches, worst, self._profile, self._noise)
         entries = float((np.diff(self._patches.starts) ** 2).sum())
         estimated = {"density"}
         if len(measured) < count:
@@ -207,8 +213,8 @@ class PartitionOfUnity(LocalFit, RbfFit):
         solution = self._solve(values, used)
         return lambda x: self._blend(solution, x)
 
-    def _solve(self, values: Floats, used: Indices | None = None) -> patchwork.Solution:
-        return patchwork.solve(self._patches, self._profile, self._noise, values, used)
+    def _solve(self, values: Floats, used: Indices | None = None) -> PatchFits:
+        return fit_patches(self._patches, self._profile, self._noise, values, used)
 
     def _localise(self, pairs: Pairs, x: Floats) -> Floats:
         return localise(self._patches, pairs.patches, x, pairs.rows)
@@ -217,12 +223,12 @@ class PartitionOfUnity(LocalFit, RbfFit):
         own = localise(patches, pairs.patches, x, pairs.rows)
         return patch_weights(patches, pairs.patches, own, self._profile, self._noise, weights)
 
-    def _fits(self, solution: patchwork.Solution, pairs: Pairs, own: Floats) -> Floats:
+    def _fits(self, solution: PatchFits, pairs: Pairs, own: Floats) -> Floats:
         return evaluate_patches(
             self._patches, pairs.patches, own, self._profile, *solution[:2], VALUE
         )
 
-    def _blend(self, solution: patchwork.Solution, x: Floats) -> Floats:
+    def _blend(self, solution: PatchFits, x: Floats) -> Floats:
         pairs = self._tiling.pairs(x)
         return pairs.blend(self._fits(solution, pairs, self._localise(pairs, x)))
 
@@ -238,7 +244,7 @@ class PartitionOfUnity(LocalFit, RbfFit):
         def measure(rows: slice) -> None:
             for size in np.unique(sizes[rows]):
                 alike = missing[rows][sizes[rows] == size]
-                found = patchwork.eigenvalues(self._patches, alike, self._profile, self._noise)
+                found = patch_eigenvalues(self._patches, alike, self._profile, self._noise)
                 self._conditions[alike] = condition_of(found)
 
         piece = 2**18 // int(sizes.max(initial=1)) ** 2

@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
 from engine.core.arrays import Floats, Mask
 from engine.core.errors import FitError, Remedy, counted
 from engine.core.progress import report
 from engine.data.samples import as_numbers, as_points, bounds
+from engine.spatial.index import Index
 from engine.surfaces.footprints import Footprint
 
 _CLEARANCE = 0.55  # in cells: a nearer node could keep a piece of the edge out of the mesh
@@ -252,7 +252,7 @@ def spread(domain: Domain, count: int, graded: bool = False) -> PointSet:
     nodes, weights = domain.quadrature(step, 4)
     density = 1 + graded * _GRADING * np.exp(-domain.depth(nodes) / step)
     weights = weights * density**2
-    gaps = density * KDTree(points[:on_edge]).query(nodes)[0] ** 2
+    gaps = density * Index(points[:on_edge]).nearest(nodes)[0] ** 2
     x, y = np.ascontiguousarray(nodes.T)
     for k in range(on_edge, count):  # each goes into the widest gap
         if k % 100 == 0:
@@ -261,7 +261,7 @@ def spread(domain: Domain, count: int, graded: bool = False) -> PointSet:
         points[k] = nodes[np.argmax(gaps >= gaps.max() * (1 - 1e-6))]
         np.minimum(gaps, density * ((x - points[k, 0]) ** 2 + (y - points[k, 1]) ** 2), out=gaps)
     for _ in range(_RELAXATIONS):  # Lloyd's method: each moves to the centroid of its cell
-        owners = KDTree(points).query(nodes)[1]
+        owners = Index(points, balanced=True).nearest(nodes)[1]
         masses = np.maximum(np.bincount(owners, weights, count), np.finfo(float).tiny)
         pulls = [np.bincount(owners, weights * d, count) for d in (nodes - points[owners]).T]
         moved = points + np.column_stack(pulls) / masses[:, None]
@@ -286,9 +286,9 @@ def given(domain: Domain, array: ArrayLike) -> PointSet:
             f"such as {points[outside][0].tolist()}.",
             Remedy("Move them inside or onto the boundary"),
         )
-    if len(pairs := KDTree(points).query_pairs(tolerance, output_type="ndarray")):
+    if len(repeated := points[Index(points).count_within(points, tolerance, closed=True) > 1]):
         raise FitError(
-            f"The point {points[pairs[0, 0]].tolist()} is repeated.", Remedy("Give each point once")
+            f"The point {repeated[0].tolist()} is repeated.", Remedy("Give each point once")
         )
     return PointSet(points, depth <= tolerance)
 

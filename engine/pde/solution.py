@@ -153,7 +153,7 @@ class _SolutionAssessment(Assessment):
         return Diagnostics(
             **figures_of(self.fit.conditioning()),
             eigenvalue_bound=None,
-            fill_distance=float(self.fit.samples.search.query(self.fit.probes)[0].max()),
+            fill_distance=float(self.fit.samples.index.nearest(self.fit.probes)[0].max()),
             separation_distance=geometry.separation_distance(self.fit.samples),
             leave_one_out_rms=np.nan,
             leave_one_out_max=np.nan,

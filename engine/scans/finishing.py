@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -11,10 +12,10 @@ from scipy.sparse.linalg import splu
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.progress import in_one_piece, report
+from engine.diagnostics.verdict import percent
 from engine.loops.cycles import find_loops, mark_edges
 from engine.scans.moving import NEAR
 from engine.scans.sites import Scan
-from engine.scans.verdict import guess_note
 from engine.surfaces import topology
 
 _ROUNDS = 8  # of cutting handles
@@ -31,11 +32,17 @@ _RELAXATIONS = 20
 _MOST_FAIRED = 100_000
 
 
+@dataclass(frozen=True)
+class Guess(Note):
+    """The note that holes were filled."""
+
+    share: float = 0.0  # of the mesh
+
+
 def finish(
     scan: Scan, vertices: Floats, faces: Indices, fill_holes: bool
-) -> tuple[Floats, Indices, float, list[Note]]:
-    """The vertices and faces, the share of them that fills holes, and notes."""
-    notes, guessed = [], 0.0
+) -> tuple[Floats, Indices, list[Note]]:
+    notes: list[Note] = []
     gaps, spacings = _gaps(scan, vertices)
     shares = (scan.cell / spacings) ** 2 / 1.5  # a vertex's area, in squared spacings
     beyond = _find_holes(scan, vertices, faces, gaps, shares)
@@ -62,8 +69,9 @@ def finish(
 
     if fill_holes and beyond.any():
         vertices = _faired(vertices, faces, beyond)
-        guessed = float(beyond.mean())
-        notes.append(guess_note(guessed))
+        share = float(beyond.mean())
+        text = f"The filled holes are a guess, and make up {percent(share)} of the surface."
+        notes.append(Guess(text, share=share))
     elif not _is_closed(faces):
         vertices = topology.smooth_rims(vertices, faces)
         remedy = Remedy("Fill the holes to close it", fill_holes=True)
@@ -78,7 +86,7 @@ def finish(
             notes.append(
                 Note(f"Removed {counted(cuts, 'handle')} too small for the points to show.")
             )
-    return vertices, faces, guessed, notes
+    return vertices, faces, notes
 
 
 def _is_closed(faces: Indices) -> bool:

@@ -13,11 +13,11 @@ from engine.core.progress import in_parallel
 from engine.data.polynomials import monomial_powers, monomials
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.loops import implicit as spheres
-from engine.loops.implicit import Patches, blend_patches, choose_centres
+from engine.loops import implicit
 from engine.loops.radial import apply_profile
+from engine.loops.tree import widest_in_nodes
 from engine.scans.cleaning import NEIGHBOURS
-from engine.scans.moving import WEIGHT, WIDTH, MovingField, widest_radii
+from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.normals import IGNORED
 from engine.scans.sites import Scan
 from engine.spatial.index import Index
@@ -45,7 +45,9 @@ class HermiteField(MovingField):
         sites = scan.sites
         neighbours, reaches = scan.index.neighbours(sites, NEIGHBOURS)
         is_centre = np.zeros(len(sites), bool)
-        choose_centres(sites, scan.normals, neighbours, reaches, scan.trust <= IGNORED, is_centre)
+        implicit.choose_centres(
+            sites, scan.normals, neighbours, reaches, scan.trust <= IGNORED, is_centre
+        )
         self._centres, order = Index(sites[is_centre] / self._spacing).in_tree_order()
         tree, centres = self._centres.tree, np.flatnonzero(is_centre)[order]
         self._members = neighbours[centres]
@@ -53,15 +55,15 @@ class HermiteField(MovingField):
         advice = Remedy("Use moving least squares", method="mls")
         require_memory(56.0 * count * size, f"A fit of {count:,} patches", advice)
         radii = np.maximum(reaches[centres], 2 * scan.cell) / self._spacing
-        normals, widest = scan.normals[centres], widest_radii(tree, radii)
+        normals, widest = scan.normals[centres], widest_in_nodes(tree, radii)
         terms, polynomials = np.empty((count, 7, size)), np.zeros((count, 10))
-        self._patches = Patches(tree, normals, radii, widest, terms, polynomials)
+        self._patches = implicit.HermitePatches(tree, normals, radii, widest, terms, polynomials)
         in_parallel("Solving the patches", self._solve, count, _BATCH)
 
     def fits(self, x: Floats) -> Floats:
         fits = super().fits(x)
         smooth = self._blend(x, fits)[0]
-        fits[:, :4] = smooth + fits[:, spheres.CREASE, None] * (fits[:, :4] - smooth)
+        fits[:, :4] = smooth + fits[:, implicit.CREASE, None] * (fits[:, :4] - smooth)
         return fits
 
     def power(self, x: Floats) -> Floats:
@@ -107,7 +109,9 @@ class HermiteField(MovingField):
         out, leading, at = rough[:, :4] / units, np.full(len(x), -1), x / self._spacing
 
         def blend(rows: slice) -> None:
-            blend_patches(self._patches, self._profiles, at[rows], out[rows], leading[rows])
+            implicit.blend_patches(
+                self._patches, self._profiles, at[rows], out[rows], leading[rows]
+            )
 
         in_parallel("Evaluating", blend, len(x), 2000)
         return out * units, leading

@@ -6,21 +6,14 @@ from engine.core.arrays import Floats
 from engine.core.caching import cached_property
 from engine.core.progress import in_parallel
 from engine.kernels import Kernel
-from engine.loops import implicit as spheres
-from engine.loops.implicit import cubic_error_norms, widest_in_nodes
+from engine.loops import implicit
 from engine.loops.orientation import winding_numbers
 from engine.loops.radial import apply_profile
-from engine.loops.tree import END, START, Tree
+from engine.loops.tree import END, START, widest_in_nodes
 from engine.scans.sites import Scan
 
 WEIGHT, WIDTH = "wendland:3,1", 3.0  # the usual kernel, and its radius in spacings
 NEAR, FAR = 1.9, 2.7  # gaps, in spacings, between which the winding number takes over
-
-
-def widest_radii(tree: Tree, radii: Floats) -> Floats:
-    widest = np.empty(len(tree.nodes))
-    widest_in_nodes(tree.nodes, radii, widest)
-    return widest
 
 
 class MovingField:
@@ -29,10 +22,10 @@ class MovingField:
     def __init__(self, scan: Scan, kernel: Kernel, width: float, degree: int) -> None:
         self._scan, self._spacing, self._curved = scan, scan.spacing, degree == 2
         self._profile = kernel.profile.packed(width, 1 / float(kernel(0.0)))
-        self._support = max(width * min(kernel.reach, 3.0), spheres.LEAST_SUPPORT)
+        self._support = max(width * min(kernel.reach, 3.0), implicit.LEAST_SUPPORT)
         radii = self._support * scan.spacings
-        widest = widest_radii(scan.index.tree, radii)
-        self._sites = spheres.Sites(
+        widest = widest_in_nodes(scan.index.tree, radii)
+        self._sites = implicit.Sites(
             scan.index.tree, scan.normals, scan.spacings, scan.trust, radii, widest
         )
 
@@ -42,25 +35,28 @@ class MovingField:
     def planes(self, x: Floats) -> tuple[Floats, Floats]:
         """Values and gradients. Far from the sites there is no gradient."""
         fits = self.fits(x)
-        values, gradients = fits[:, spheres.VALUE], fits[:, spheres.GRADIENT : spheres.GRADIENT + 3]
-        far = np.flatnonzero(fits[:, spheres.GAP] > NEAR)
+        values, gradients = (
+            fits[:, implicit.VALUE],
+            fits[:, implicit.GRADIENT : implicit.GRADIENT + 3],
+        )
+        far = np.flatnonzero(fits[:, implicit.GAP] > NEAR)
         if len(far):
-            shares = np.minimum((fits[far, spheres.GAP] - NEAR) / (FAR - NEAR), 1.0)
+            shares = np.minimum((fits[far, implicit.GAP] - NEAR) / (FAR - NEAR), 1.0)
             distant = 6 * self._spacing * (0.5 - self._winding(x[far]).clip(0.0, 1.0))
             values[far] += shares * (distant - values[far])
             gradients[far[shares > 0.3]] = 0.0
         return values, gradients
 
     def fits(self, x: Floats) -> Floats:
-        """The local fit at each x, in the columns that `spheres` names."""
+        """The local fit at each x, in the columns that `loops.implicit` names."""
         bricks = np.floor(x / (3 * self._spacing)).astype(np.int64) @ (1 << 20 * np.arange(3))
         order = np.argsort(bricks)
-        fits = np.empty((len(x), spheres.COLUMNS))
+        fits = np.empty((len(x), implicit.COLUMNS))
 
         def fit(piece: slice) -> None:
             rows = order[piece]
-            out, at = np.empty((len(rows), spheres.COLUMNS)), np.take(x, rows, axis=0)
-            spheres.fit_spheres(
+            out, at = np.empty((len(rows), implicit.COLUMNS)), np.take(x, rows, axis=0)
+            implicit.fit_spheres(
                 self._sites, self._profile, self._support, self._curved, at, bricks[rows], out
             )
             fits[rows] = out
@@ -81,7 +77,7 @@ class MovingField:
             )
             of_slopes = weights[..., None] * ((bends if self._curved else -1) * spread - centroids)
             squares = np.empty(len(offsets))
-            cubic_error_norms(offsets, weights, of_slopes, squares)
+            implicit.cubic_error_norms(offsets, weights, of_slopes, squares)
             return np.sqrt(np.maximum(squares, 0.0) / self._spacing**3)
 
         return np.concatenate(in_parallel("Evaluating the power function", power, len(x), 2000))

@@ -1,8 +1,8 @@
-"""The way in for scans: check the settings, fit an implicit function, and mesh its zero set."""
+"""The way in for scans: fit an implicit function, mesh its zero set, and judge the mesh."""
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -13,9 +13,10 @@ from engine.core.arrays import Floats, Indices, evenly, significant
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, FitWarning, Note, Remedy, rounded
 from engine.core.memory import require_memory
+from engine.diagnostics.verdict import MUCH_GUESSED, Remark, Trust, Verdict
 from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
-from engine.scans.finishing import finish
+from engine.scans.finishing import Guess, finish
 from engine.scans.hermite import HermiteField
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.sites import Scan, check_scan, prepare
@@ -23,12 +24,13 @@ from engine.settings import Recipe, check_common
 from engine.spatial.index import Index
 from engine.surfaces.isosurfaces import check_resolution, contour
 from engine.surfaces.meshing import Mesh
-from engine.surfaces.topology import mean_curvature
+from engine.surfaces.topology import MeshReport, mean_curvature
 
 _SPARSE = range(100, 6001)  # counts of points at which the patches are worth their time
 _EXACT_WIDTH = 2.3  # spacings; without noise there is less to average
 _WIDEST = 40.0  # spacings, for a weight
 _BYTES_PER_VERTEX = 1200
+_MANY_PIECES = 10  # fewer may be the objects on a table, or parts that others hide
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -38,7 +40,6 @@ class Reconstruction(Mesh):
     settings: Mapping[str, Any]  # `reconstruct(points, normals, **settings)` is the same mesh
     _scan: Scan
     _field: MovingField
-    _guessed: float = 0.0
 
     def __repr__(self) -> str:
         return f"<Reconstruction of {len(self.vertices):,} vertices: {dict(self.settings)}>"
@@ -148,7 +149,7 @@ def reconstruct(
     fitted = (MovingField if method == "mls" else HermiteField)(scan, record, width, degree)
     steps = None if fill_holes else math.ceil(7 * np.quantile(scan.spacings, 0.999) / scan.cell)
     vertices, faces = contour(fitted.values, fitted.planes, scan.sites, scan.cell, steps)
-    vertices, faces, guessed, finishing = finish(scan, vertices, faces, bool(fill_holes))
+    vertices, faces, finishing = finish(scan, vertices, faces, bool(fill_holes))
     notes = [*scan.notes, *notes, *finishing, *_doubts(scan, vertices)]
     for note in notes:
         if note.warning:
@@ -165,13 +166,7 @@ def reconstruct(
     }
     vertices = scan.origin + scan.unit * vertices
     return Reconstruction(
-        vertices,
-        faces,
-        tuple(notes),
-        settings=settings,
-        _scan=scan,
-        _field=fitted,
-        _guessed=guessed,
+        vertices, faces, tuple(notes), settings=settings, _scan=scan, _field=fitted
     )
 
 
@@ -249,3 +244,32 @@ def _doubts(scan: Scan, vertices: Floats) -> list[Note]:
         remedy = Remedy("Use a higher resolution if the object has thin parts")
         return [Note(f"The mesh misses {missed:.0%} of the points.", True, remedy)]
     return []
+
+
+def judge_scan(scan: Reconstruction, report: MeshReport) -> Verdict:
+    """How far the mesh can be trusted."""
+    return Verdict(tuple(_remarks(scan, report)))
+
+
+def _remarks(scan: Reconstruction, report: MeshReport) -> Iterator[Remark]:
+    settings = scan.settings
+    if not report.manifold:
+        remedy = Remedy("Try another resolution", resolution=settings["resolution"] + 1)
+        yield Remark("mesh", "The mesh is not manifold.", "poor", (remedy,))
+    elif report.watertight:
+        yield Remark("mesh", "The mesh is watertight and faces outward.")
+    else:
+        remedies = () if settings["fill_holes"] else (Remedy("Fill the holes", fill_holes=True),)
+        yield Remark("mesh", "The mesh is open where the points end.", "good", remedies)
+    for guess in (note for note in scan.notes if isinstance(note, Guess)):
+        trust: Trust = "caution" if guess.share >= MUCH_GUESSED else "good"
+        remedy = Remedy("Leave the holes open", fill_holes=False)
+        yield Remark("gaps", guess.text, trust, (remedy,))
+    if report.pieces >= _MANY_PIECES:
+        cures = [Remedy("Crop the scan to one object, or scan what lies between them")]
+        if (coarser := settings["resolution"] // 4) >= 16:
+            cures.insert(0, Remedy("Join some at a lower resolution", resolution=coarser))
+        yield Remark(
+            "mesh", f"The surface is in {report.pieces:,} pieces.", "caution", tuple(cures)
+        )
+    yield from (Remark.of_warning(note) for note in scan.notes if note.warning)

@@ -11,7 +11,7 @@ from engine.core.errors import FitError, Note, Remedy, is_sound
 from engine.core.progress import step
 from engine.data.geometry import enclosing_diameter
 from engine.data.samples import Samples, as_numbers
-from engine.data.subsets import around, determines, restricted, thinned
+from engine.data.subsets import around, determines, restricted
 from engine.kernels import kernel
 from engine.methods import METHODS, role_of
 from engine.methods.least_squares import CENTRES
@@ -103,7 +103,9 @@ def centres_like(samples: Samples, settings: Settings) -> Samples:
     if isinstance(centres := settings[CENTRES], np.ndarray):
         return samples.at(np.unique(samples.frame.to_local(centres), axis=0))
     count = _centre_count(samples, settings)
-    return samples if count >= len(samples) else samples.subset(thinned(samples, count)[0])
+    return (
+        samples if count >= len(samples) else samples.subset(samples.index.farthest_first(count)[0])
+    )
 
 
 def miniature(samples: Samples, settings: Settings) -> tuple[Samples, Settings]:
@@ -137,7 +139,7 @@ def _classical(centres: Samples, rule: str | None) -> float:
     if len(centres) < 2:
         return 1.0
     if rule == "hardy":
-        return 0.815 * float(centres.search.query(centres.sites, [2])[0].mean())
+        return 0.815 * float(centres.index.nearest(centres.sites, [2])[0].mean())
     return 1.25 * enclosing_diameter(centres.sites) / len(centres) ** (1 / centres.dimension)
 
 

@@ -13,6 +13,7 @@ from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.solvers.sums import Translates
+from engine.spatial.index import Index
 
 _STAGE = "Choosing the centres"
 _EXACT_UP_TO = 3000  # sites; among more, each batch of centres comes from a shortlist
@@ -78,8 +79,8 @@ class Newton:
         """The most promising sites, and a spread of the next, since the very best lie together."""
         promise = self._diagonal[pool] if by_power else misses
         if by_power and self._chosen:
-            centres = self._samples.subset(np.r_[self._anchors, self._chosen])
-            promise = centres.search.query(self._samples.sites[pool])[0]
+            sites = self._samples.sites
+            promise = Index(sites[np.r_[self._anchors, self._chosen]]).nearest(sites[pool])[0]
         ranked = np.argsort(-promise)[: max(len(pool) // 5, _SHORTLIST)]
         best, rest = np.split(ranked, [_SHORTLIST // 2])
         spread = rest[evenly(len(rest), _SHORTLIST // 2)]

@@ -5,21 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from engine.core.arrays import Floats, Indices
+from engine.core.caching import cached_property
 from engine.core.progress import in_parallel
 from engine.data.polynomials import monomial_powers, monomials
 from engine.data.samples import Samples
 from engine.kernels import kernel
-from engine.loops.neighbours import WIDEST, choose_neighbours
 from engine.loops.patches import Patches, evaluate_patches, localise, solve_patches
 from engine.loops.radial import apply_profile
 from engine.solvers.spectrum import restricted_eigenvalues
 
-_GRADING = 0.3
 _ISOTROPIC = np.empty((0, 3, 3))
 _TENSOR_FLOOR = 0.02  # of its trace; this caps the stretch of a patch at about 7 to 1
 
 
-class Solution(NamedTuple):
+class PatchFits(NamedTuple):
     coefficients: Floats
     polynomials: Floats
     residuals: Floats  # the largest in each patch's equations
@@ -29,14 +28,7 @@ def default_neighbours(dimension: int, degree: int) -> int:
     return max((24, 32, 56)[dimension - 1], 3 * len(monomial_powers(dimension, degree)))
 
 
-def anchors_in_tree(samples: Samples, degree: int) -> Indices:
-    """Where, in the order of the tree's points, to find sites that determine the polynomial."""
-    is_anchor = np.zeros(len(samples), bool)
-    is_anchor[samples.polynomials(degree).anchors] = True
-    return np.flatnonzero(is_anchor[samples.tree.order])
-
-
-def gather(
+def gather_patches(
     samples: Samples,
     boxes: Floats,
     neighbours: int,
@@ -48,38 +40,25 @@ def gather(
 
     For cross-validation, each leaves out the sites within its hole, and those of its barred value.
     """
-    powers, count = monomial_powers(samples.dimension, degree), len(boxes)
-    anchors = anchors_in_tree(samples, degree)
-    holes_or_none = np.full(count, -1.0) if holes is None else holes
-    barred_or_none = np.full(count, np.nan) if barred is None else barred
-    counts, reaches = np.empty(count, np.int64), np.empty(count)
-
-    def choose(rows: slice) -> tuple[Indices, int]:
-        members = np.empty(len(boxes[rows]) * (WIDEST * neighbours + len(anchors)), np.int64)
-        place = (boxes[rows], holes_or_none[rows], samples.values, barred_or_none[rows])
-        rule = (neighbours, _GRADING, powers, anchors)
-        widened = choose_neighbours(
-            samples.tree, *place, *rule, members, counts[rows], reaches[rows]
-        )
-        return members[: counts[rows].sum()].copy(), widened
-
-    size = 16_384 // neighbours
-    lists, widened = zip(*in_parallel("Finding neighbours", choose, count, size), strict=True)
-    starts, middles = np.r_[0, np.cumsum(counts)], (boxes[:, :3] + boxes[:, 3:]) / 2
-    members = np.concatenate(lists)
-    return Patches(samples.sites, starts, members, middles, _ISOTROPIC, reaches, powers), sum(
-        widened
+    powers, anchors = (
+        monomial_powers(samples.dimension, degree),
+        samples.polynomials(degree).anchors,
     )
+    starts, members, reaches, widened = samples.index.graded(
+        boxes, neighbours, powers, anchors, samples.values, holes, barred
+    )
+    middles = (boxes[:, :3] + boxes[:, 3:]) / 2
+    return Patches(samples.sites, starts, members, middles, _ISOTROPIC, reaches, powers), widened
 
 
-def solve(
+def fit_patches(
     patches: Patches, profile: Floats, noise: Floats, values: Floats, used: Indices | None = None
-) -> Solution:
+) -> PatchFits:
     """Zero for the patches that are not `used`."""
     count = len(patches.reaches)
     chosen = np.arange(count) if used is None else used
     polynomials = np.zeros((count, len(patches.powers)))
-    solution = Solution(np.zeros(len(patches.members)), polynomials, np.zeros(count))
+    solution = PatchFits(np.zeros(len(patches.members)), polynomials, np.zeros(count))
     in_parallel(
         "Solving the patches",
         lambda rows: solve_patches(patches, chosen[rows], profile, noise, values, *solution),
@@ -89,7 +68,7 @@ def solve(
     return solution
 
 
-def eigenvalues(patches: Patches, chosen: Indices, profile: Floats, noise: Floats) -> Floats:
+def patch_eigenvalues(patches: Patches, chosen: Indices, profile: Floats, noise: Floats) -> Floats:
     """Of the restricted kernel matrices of some patches, which must be of one size."""
     size = patches.starts[chosen[0] + 1] - patches.starts[chosen[0]]
     members = patches.members[patches.starts[chosen, None] + np.arange(size)]
@@ -112,7 +91,9 @@ def slope_moments(patches: Patches, samples: Samples) -> tuple[Floats, Floats]:
     """
     pilot, radius = kernel("multiquadric"), 0.3 * samples.radius_holding(3)
     patches = patches._replace(powers=monomial_powers(samples.dimension, 0))
-    solution = solve(patches, pilot.profile.packed(radius), 0.17 / samples.counts, samples.values)
+    solution = fit_patches(
+        patches, pilot.profile.packed(radius), 0.17 / samples.counts, samples.values
+    )
     profile, dimension = pilot.packed_slope(radius), samples.dimension
 
     def moments(rows: slice) -> Floats:
@@ -155,13 +136,10 @@ class Neighbourhoods:
 
     def __init__(self, samples: Samples, patches: Patches) -> None:
         self.samples, self.patches = samples, patches
-        self._moments: tuple[Floats, Floats] | None = None
 
-    @property
+    @cached_property
     def moments(self) -> tuple[Floats, Floats]:
-        if self._moments is None:
-            self._moments = slope_moments(self.patches, self.samples)
-        return self._moments
+        return slope_moments(self.patches, self.samples)
 
     def for_fit(self, degree: int, local_anisotropy: float | None) -> Patches:
         patches = self.patches._replace(powers=monomial_powers(self.samples.dimension, degree))

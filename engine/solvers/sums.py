@@ -14,13 +14,16 @@ from engine.kernels import Kernel
 from engine.kernels.profiles import Product
 from engine.loops import radial
 from engine.loops.radial import VALUE
-from engine.loops.tree import pairs_within
 from engine.solvers.summation.choice import TIGHTEST, quickest_sum
 from engine.solvers.summation.direct import DirectSum, Sum, Terms
 
 _PAIRS_PER_PIECE = 8_000_000
 _CHECKED = 256
 _SPARSE_BELOW = 0.05  # share of nonzero entries
+
+# By dimension, in the order tried. Digits are cheap in the plane, and dear in space.
+_TOLERANCES: tuple[tuple[float, ...], ...] = ((TIGHTEST,), (TIGHTEST,), (1e-8, 1e-12))
+_CHECKED_SITES = 200
 
 
 class Translates:
@@ -49,7 +52,7 @@ class Translates:
             if self.kernel.is_radial:
                 radial.fill_matrix(profile, x[rows], self._columns, matrix[rows])
             else:
-                matrix[rows] = self._products(x[rows].T[:, :, None], self._columns, radial.VALUE)
+                matrix[rows] = self._products(x[rows].T[:, :, None], self._columns, VALUE)
 
         in_parallel("Building the matrix", fill, len(x), _PAIRS_PER_PIECE // 8 // len(self.samples))
         return matrix
@@ -57,15 +60,15 @@ class Translates:
     def compressed(self, x: Floats) -> sparse.csr_array:
         pieces = in_parallel(
             "Building the matrix",
-            lambda rows: self._near(x[rows], radial.VALUE),
+            lambda rows: self._near(x[rows], VALUE),
             len(x),
             self.piece,
         )
         return sparse.vstack(pieces, format="csr")
 
-    def sum(self, x: Floats, coefficients: Floats, axis: int = radial.VALUE) -> Floats:
+    def sum(self, x: Floats, coefficients: Floats, axis: int = VALUE) -> Floats:
         """Σ cⱼ φⱼ at x, or its derivative along an axis."""
-        profile = self._profile(axis != radial.VALUE)
+        profile = self._profile(axis != VALUE)
         coefficients = np.ascontiguousarray(coefficients)
         out = np.zeros(len(x))
 
@@ -118,19 +121,10 @@ class Translates:
         return reduce(np.multiply, map(factor, range(self.samples.dimension)))
 
     def _near(self, x: Floats, axis: int) -> sparse.csr_array:
-        tree, starts = self.samples.tree, np.zeros(len(x) + 1, np.int64)
-        room = int(1.5 * self.neighbours * len(x))
-        while True:
-            found = np.empty(room, np.int64)
-            entries: Floats = np.empty(room)
-            pairs_within(tree, x, self._reach, starts, found, entries)
-            if starts[-1] <= room:
-                break
-            room = starts[-1]
-        sites, entries = tree.order[found[: starts[-1]]], entries[: starts[-1]]
+        starts, sites, entries = self.samples.index.within(x, self._reach, self.neighbours)
         if self.kernel.is_radial:
-            radial.apply_profile(self._profile(axis != radial.VALUE), entries)
-            if axis != radial.VALUE:
+            radial.apply_profile(self._profile(axis != VALUE), entries)
+            if axis != VALUE:
                 entries *= np.repeat(x[:, axis], np.diff(starts)) - self._columns[axis, sites]
         else:
             own = np.repeat(x.T, np.diff(starts), axis=1)
@@ -138,12 +132,9 @@ class Translates:
         return sparse.csr_array((entries, sites, starts), (len(x), len(self.samples)))
 
 
-# By dimension, in the order tried. Digits are cheap in the plane, and dear in space.
-_TOLERANCES: tuple[tuple[float, ...], ...] = ((TIGHTEST,), (TIGHTEST,), (1e-8, 1e-12))
-_CHECKED_SITES = 200
-
-
 class FastTranslates(Translates):
+    """The same, summed by the quickest method that keeps a tolerance."""
+
     def __init__(self, samples: Samples, kernel: Kernel, radius: float) -> None:
         super().__init__(samples, kernel, radius)
         self.tolerance, *self._tighter = _TOLERANCES[samples.dimension - 1]

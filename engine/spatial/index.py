@@ -10,10 +10,16 @@ from scipy.spatial import KDTree
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
 from engine.core.progress import aside, in_one_piece, in_parallel, unreported
-from engine.loops.gaps import find_closest
-from engine.loops.neighbours import WIDEST, choose_neighbours
-from engine.loops.ordering import farthest_first, nearest_below
-from engine.loops.tree import Tree, build_tree, nearest, pairs_within
+from engine.loops.neighbours import WIDEST, find_graded
+from engine.loops.ordering import farthest_first
+from engine.loops.tree import (
+    Tree,
+    build_tree,
+    find_closest,
+    find_neighbours,
+    find_pairs,
+    find_ranked,
+)
 
 _STAGE = "Finding neighbours"
 _GRADING = 0.3
@@ -71,6 +77,12 @@ class Index:
         """(2, d) the lowest and the highest corner."""
         return self.tree.boxes[0].reshape(2, 3)[:, : self.sites.shape[1]]
 
+    def in_tree(self, sites: Indices) -> Indices:
+        """Where some sites are among the tree's points, in rising order."""
+        is_chosen = np.zeros(len(self), bool)
+        is_chosen[sites] = True
+        return np.flatnonzero(is_chosen[self.order])
+
     def in_tree_order(self) -> tuple["Index", Indices]:
         """An index of `sites[order]`, whose numbers are those that loops see, and that order."""
         index = Index(self.tree.points[:, : self.sites.shape[1]])
@@ -100,8 +112,14 @@ class Index:
 
     def neighbours(self, x: Floats, count: int) -> tuple[Indices, Floats]:
         """Up to `count` nearest sites in no order, and the distance to the farthest of them."""
-        found, reaches = nearest(self.tree, _in_space(x), count)
-        return self.order[found], reaches
+        tree, x = self.tree, _in_space(x)
+        sites, reaches = np.empty((len(x), min(count, len(self))), np.int64), np.empty(len(x))
+
+        def find(rows: slice) -> None:
+            find_neighbours(tree, x[rows], sites[rows], reaches[rows])
+
+        in_parallel(_STAGE, find, len(x), 200_000 // (count + 20))
+        return sites, reaches
 
     def ranked(self, x: Floats, count: int, below: Indices | None = None) -> Indices:
         """(M, count) the nearest first, among the sites numbered `below` each limit, then −1."""
@@ -109,7 +127,7 @@ class Index:
         limits = np.full(len(x), len(self)) if below is None else below
 
         def find(rows: slice) -> None:
-            nearest_below(tree, x[rows], limits[rows], sites[rows])
+            find_ranked(tree, x[rows], limits[rows], sites[rows])
 
         in_parallel(_STAGE, find, len(x), 2048)
         return sites
@@ -139,7 +157,7 @@ class Index:
         while starts[-1] > room:
             room = max(starts[-1], int(1.5 * expected * len(x)))
             found, squares = np.empty(room, np.int64), np.empty(room)
-            pairs_within(self.tree, x, radius, starts, found, squares)
+            find_pairs(self.tree, x, radius, starts, found, squares)
         return Pairs(starts, self.order[found[: starts[-1]]], squares[: starts[-1]])
 
     def count_within(self, x: Floats, radius: float | Floats, *, closed: bool = False) -> Indices:
@@ -147,7 +165,7 @@ class Index:
         if closed:
             return self._scipy.query_ball_point(x, radius, return_length=True)
         starts, no_room = np.zeros(len(x) + 1, np.int64), (np.empty(0, np.int64), np.empty(0))
-        pairs_within(self.tree, _in_space(x), float(radius), starts, *no_room)
+        find_pairs(self.tree, _in_space(x), float(radius), starts, *no_room)
         return np.diff(starts)
 
     def in_ball(self, place: Floats, radius: float) -> Indices:
@@ -171,9 +189,7 @@ class Index:
         sites that are so near it, and those whose label is its `barred` one.
         """
         tree, size = self.tree, len(boxes)
-        is_anchor = np.zeros(len(self), bool)
-        is_anchor[anchors] = True
-        in_tree = np.flatnonzero(is_anchor[tree.order])
+        in_tree = self.in_tree(anchors)
         radii = np.full(size, -1.0) if holes is None else holes
         banned = np.full(size, np.nan) if barred is None else barred
         counts, reaches = np.empty(size, np.int64), np.empty(size)
@@ -182,7 +198,7 @@ class Index:
             sites = np.empty(len(boxes[rows]) * (WIDEST * count + len(in_tree)), np.int64)
             place = (boxes[rows], radii[rows], labels, banned[rows])
             rule = (count, _GRADING, powers, in_tree)
-            widened = choose_neighbours(tree, *place, *rule, sites, counts[rows], reaches[rows])
+            widened = find_graded(tree, *place, *rule, sites, counts[rows], reaches[rows])
             return sites[: counts[rows].sum()].copy(), widened
 
         lists, widened = zip(*in_parallel(_STAGE, find, size, 16_384 // count), strict=True)

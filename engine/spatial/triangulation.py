@@ -1,12 +1,15 @@
-"""The Delaunay triangulation of sites in 1, 2 or 3 dimensions, and where places lie in it."""
+"""The convex hull and the Delaunay triangulation of sites, and where places lie in them."""
+
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import Delaunay, QhullError
+from scipy.spatial import ConvexHull, Delaunay, QhullError
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Remedy
+from engine.core.progress import in_one_piece, unreported
 from engine.loops.simplices import nearest_facets, walk
 from engine.spatial.index import Index
 
@@ -14,6 +17,46 @@ from engine.spatial.index import Index
 # decides every such tie, in a way that neither the order of the sites nor the loss of one changes.
 _SHEAR = np.eye(3) + 1e-6 * np.array([[0.0, 1.0, 0.618], [0.0, 0.271, 0.414], [0.0, 0.0, 0.577]])
 _FLAT = 1e-10  # of the sites' length; Qhull cannot triangulate anything thinner
+
+
+class Hull:
+    """The convex hull of some sites, in their first coordinates. A flat one has no walls."""
+
+    def __init__(self, sites: Floats, dimension: int) -> None:
+        self.walls: Floats | None = None  # rows of an outward normal and an offset
+        self._sites, self.facets = sites, np.empty((0, dimension), np.int64)
+        self.corners: Indices = self.facets[:, 0]
+        if dimension == 1 and len(sites) > 1:
+            self.corners = np.array([sites[:, 0].argmin(), sites[:, 0].argmax()])
+            self.facets = self.corners[::-1, None]
+            self.walls = np.array([[1.0, -sites[:, 0].max()], [-1.0, sites[:, 0].min()]])
+        elif len(sites) > dimension:
+            with suppress(QhullError), unreported():
+                hull = in_one_piece("", lambda: ConvexHull(sites[:, :dimension]))
+                self.walls, self.facets, self.corners = (
+                    hull.equations,
+                    hull.simplices,
+                    hull.vertices,
+                )
+
+    def holds(self, x: Floats) -> Mask:
+        inside = np.full(len(x), self.walls is not None)
+        for *normal, offset in () if self.walls is None else self.walls:
+            inside &= np.einsum("ij,j->i", x[:, : len(normal)], normal) + offset <= 0
+        return inside
+
+    def places(self, count: int) -> Floats:
+        """Spread at random over it, the same on every call."""
+        if self.walls is None:
+            return np.empty((0, 3))
+        random, dimension = np.random.default_rng(0), self.facets.shape[1]
+        faces = self._sites[self.facets]
+        middle = faces.mean(axis=(0, 1))
+        edges = faces - middle
+        volumes = np.abs(np.linalg.det(edges[:, :, :dimension] / np.abs(edges).max()))
+        shares = random.dirichlet(np.ones(dimension + 1), count)[:, 1:]
+        cones = random.choice(len(edges), count, p=volumes / volumes.sum())
+        return middle + np.einsum("pk,pki->pi", shares, edges[cones])
 
 
 class Triangulation:

@@ -18,7 +18,7 @@ from engine.core.memory import require_memory
 from engine.core.progress import step
 from engine.data.samples import as_numbers, bounds
 from engine.loops import cubes
-from engine.model import Model
+from engine.model import Model, approximant_of
 from engine.spatial.index import Index
 from engine.surfaces import topology
 from engine.surfaces.meshing import Mesh
@@ -43,7 +43,7 @@ class _Volume:
     """The part of the data's box that is within a distance of the data."""
 
     def __init__(self, model: Model, distance: float | None, fill_gaps: bool) -> None:
-        samples = model._samples
+        samples = approximant_of(model).samples
         if samples.points.shape[1] != 3:
             raise FitError(
                 f"The fit is to points in {samples.points.shape[1]}-D.",

@@ -12,7 +12,7 @@ from engine.core.errors import FitError, Note, Remedy
 from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece
 from engine.data.samples import as_numbers, bounds
-from engine.model import Model
+from engine.model import Model, assessment_of
 from engine.spatial.index import Index
 from engine.surfaces.footprints import Footprint, Outline, outline_of
 
@@ -58,7 +58,7 @@ def default_resolution(sites: ArrayLike) -> int:
 
 def height_mesh(model: Model, footprint: Footprint, resolution: int) -> Mesh:
     """The graph of a fit over a footprint, with `resolution` nodes along the longer side."""
-    notes = tuple(remark.as_note() for remark in model._overshoot_in(footprint)[1])
+    notes = tuple(remark.as_note() for remark in assessment_of(model).overshoot(footprint)[1])
     return replace(height_graph(model, footprint, resolution), notes=notes)
 
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from engine.core.arrays import Floats, Mask, evenly
 from engine.core.errors import FitError, Remedy
@@ -44,7 +44,7 @@ def surface_kind(points: ArrayLike, normals: ArrayLike | None = None) -> Surface
     if _is_wall(points):
         return SurfaceKind("implicit", "The points lie on an upright wall.")
     with unreported():  # heights left at 0 would pass for a second surface
-        points = points[~gross_outliers(KDTree(points[:, :2]), points[:, 2])]
+        points = points[~gross_outliers(Index(points[:, :2], balanced=True), points[:, 2])]
     if len(points) < 3 * _NEIGHBOURS:
         return SurfaceKind("height", "So few points are taken as heights.")
     low, high = np.quantile(points, [0.005, 0.995], axis=0)

@@ -4,12 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from engine.core.arrays import Floats
 from engine.data.samples import Samples
-from engine.loops.tree import build_tree
-from engine.spatial.gaps import closest
+from engine.spatial.index import Index
 from engine.validation.cross_validation import HeldOut
 from engine.validation.probes import Probes
 
@@ -39,14 +37,14 @@ class Calibration:
 
     def __init__(self, places: Floats, ratios: Floats, prior: float) -> None:
         self._prior = prior
-        self._search, self._ratios = KDTree(places, balanced_tree=False), ratios
+        self._index, self._ratios = Index(places), ratios
         self._mean = float(ratios.mean())
 
     def __call__(self, x: Floats) -> Floats:
         count = min(_NEIGHBOURS, len(self._ratios))
         if count < 2:
             return np.full(len(x), self._mean)
-        distances, nearest = self._search.query(x, count)
+        distances, nearest = self._index.nearest(x, count)
         weights = (1 - (distances / np.maximum(distances[:, -1:], 1e-300)) ** 2) ** 2
         total = (weights * self._ratios[nearest]).sum(axis=1) + self._prior * self._mean
         return total / (weights.sum(axis=1) + self._prior)
@@ -64,7 +62,9 @@ def calibrate(found: HeldOut | None, in_holes: bool) -> Calibration | None:
     places = found.probes.places[usable]
     if in_holes and not places[:, 1:].any():
         # On a curve, the nearest probes all have the same hole, and so make one and the same error.
-        nearer_half = KDTree(places).query(places, range(1, len(places) // 2 + 2))[1]
+        nearer_half = Index(places, balanced=True).nearest(places, range(1, len(places) // 2 + 2))[
+            1
+        ]
         ratios = ratios[nearer_half].mean(axis=1)
     prior = _PRIOR_WEIGHT_IN_HOLES if in_holes else _PRIOR_WEIGHT
     return Calibration(places, ratios, prior)
@@ -78,7 +78,7 @@ def levelness(samples: Samples, probes: Probes, errors: Floats) -> Floats:
     """
     gaps = samples.gaps
     assert gaps is not None
-    balls = closest(build_tree(gaps.centres[gaps.inner]), probes.places)[0]
+    balls = Index(gaps.centres[gaps.inner]).closest(probes.places)[0]
     gap, spreads = gaps.labels[balls], gaps.rim_spreads(samples.values)[balls]
     squares = np.bincount(gap, np.nan_to_num(errors) ** 2)[gap] / np.bincount(gap)[gap]
     factors = np.minimum(_LEVEL * spreads / np.sqrt(squares + 1e-300), 1.0)

@@ -20,14 +20,20 @@ from engine.kernels import kernel
 from engine.loops.patches import Patches, evaluate_patches, patch_weights
 from engine.loops.radial import VALUE
 from engine.settings import Settings
-from engine.solvers import patches as patchwork
+from engine.solvers.patches import (
+    Neighbourhoods,
+    default_neighbours,
+    fit_patches,
+    gather_patches,
+    patch_eigenvalues,
+)
 from engine.validation.probes import Probes
 
 _TYPICAL = 15  # patches, of whose spectra the median is taken
 
 
 def _neighbours(dimension: int, degree: int) -> int:
-    return 11 * patchwork.default_neighbours(dimension, degree) // 8
+    return 11 * default_neighbours(dimension, degree) // 8
 
 
 class Holdout:
@@ -45,23 +51,21 @@ class Holdout:
         self._values = np.full(len(samples), np.nan) if denoised else samples.values
         self._owners = np.arange(len(probes))
         self._origins = np.zeros((len(probes), 3))  # each probe is the middle of its patch
-        self._neighbourhoods: dict[int, patchwork.Neighbourhoods] = {}
+        self._neighbourhoods: dict[int, Neighbourhoods] = {}
 
-    def neighbourhoods(self, degree: int) -> patchwork.Neighbourhoods:
+    def neighbourhoods(self, degree: int) -> Neighbourhoods:
         degree = max(degree, 1)
         if degree not in self._neighbourhoods:
             samples, probes = self.samples, self.probes
             x = samples.sites[probes.sites]
             count = self._neighbours or _neighbours(samples.dimension, degree)
             boxes = np.hstack([x, x])
-            patches, _ = patchwork.gather(
-                samples, boxes, count, degree, probes.holes, probes.barred
-            )
+            patches, _ = gather_patches(samples, boxes, count, degree, probes.holes, probes.barred)
             if self._denoised:
                 new = np.union1d(patches.members, probes.sites)
                 new = new[np.isnan(self._values[new])]
                 self._values[new] = self._denoised(samples.sites[new])
-            self._neighbourhoods[degree] = patchwork.Neighbourhoods(samples, patches)
+            self._neighbourhoods[degree] = Neighbourhoods(samples, patches)
         return self._neighbourhoods[degree]
 
     @property
@@ -82,7 +86,7 @@ class Holdout:
         )
         if metric is not None:
             patches = patches._replace(metrics=np.tile(metric, (len(self._owners), 1, 1)))
-        solution = patchwork.solve(
+        solution = fit_patches(
             patches, profile, settings.smoothing / samples.precisions, self._values
         )
         fits = evaluate_patches(patches, self._owners, self._origins, profile, *solution[:2], VALUE)
@@ -126,9 +130,7 @@ def _spectrum(patches: Patches, settings: Settings) -> Floats:
     typical = np.flatnonzero(sizes == np.sort(sizes)[len(sizes) // 2])
     profile = kernel(settings.kernel).profile.packed(settings.radius)
     quiet = np.zeros(len(patches.sites))
-    spectra = patchwork.eigenvalues(
-        patches, typical[evenly(len(typical), _TYPICAL)], profile, quiet
-    )
+    spectra = patch_eigenvalues(patches, typical[evenly(len(typical), _TYPICAL)], profile, quiet)
     return np.median(np.sort(np.abs(spectra), axis=1), axis=0)
 
 
@@ -197,7 +199,7 @@ def _by_hole(samples: Samples, probes: Probes) -> Iterator[Fold]:
     holes, start = np.minimum(probes.holes, _WIDEST_HOLE * samples.width), 0
     hidden, count = np.zeros(len(samples), bool), 0
     for end, (site, hole) in enumerate(zip(probes.sites, holes, strict=True), 1):
-        within = samples.search.query_ball_point(samples.sites[site], hole) if hole else [site]
+        within = samples.index.in_ball(samples.sites[site], hole) if hole else [site]
         hidden[within], count = True, count + len(within)
         if count >= _HIDDEN_SHARE * len(samples) or end == len(probes):
             yield Fold(probes[np.arange(start, end)], hidden)

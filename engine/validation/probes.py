@@ -13,7 +13,7 @@ import numpy as np
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.data.geometry import far_sites
 from engine.data.samples import Samples
-from engine.spatial.gaps import Hull, closest
+from engine.spatial.triangulation import Hull
 
 _PLACES = 6000
 _FARTHER = 1.3  # times the distance that leaving one out gives; more among few sites, for chance
@@ -91,7 +91,7 @@ class Splitter:
         places = self._places[self._in_gaps < np.linspace(1, 1e-9, len(self._places))]
         if not len(places):
             return single
-        distances = closest(samples.tree, places)[1]
+        distances = samples.index.closest(places)[1]
         apart = samples.around(single.sites[evenly(len(single), 1000)], 2)[1]
         ranks = distances.argsort().argsort() / len(distances)
         is_far = distances > (_FARTHER + 2 / len(apart) ** 0.5) * np.quantile(apart, ranks)
@@ -126,12 +126,12 @@ class Splitter:
     def _beside(self, places: Floats, weights: Floats, widths: Floats | None = None) -> Probes:
         """`widths` are those of the gaps that hold the places."""
         samples, random = self.samples, np.random.default_rng(0)
-        holes = closest(samples.tree, places)[1]
+        holes = samples.index.closest(places)[1]
         # Or else a few outermost sites would stand for everything.
         moves = holes[:, None] * _in_ball(random, len(places), samples.dimension)
-        sites = closest(samples.tree, places + moves)[0]
+        sites = samples.index.closest(places + moves)[0]
         if samples.dimension == 1:  # where a rim is two sites, so some must lie behind it
-            sites[::3] = closest(samples.tree, samples.sites[sites[::3]] - 2 * moves[::3])[0]
+            sites[::3] = samples.index.closest(samples.sites[sites[::3]] - 2 * moves[::3])[0]
         barred = samples.values[sites] if self.on_contours else np.full(len(sites), np.nan)
         if widths is not None:  # a random walk is as unknown there as in the middle of this hole
             holes = 2 * holes * np.maximum(1 - holes / widths, 0.5)

@@ -10,9 +10,8 @@ import engine
 from engine import analysis
 from engine.core.caching import cached_property
 from engine.data.samples import prepare
-from engine.solvers.iterative.krylov import gmres
-from engine.solvers.iterative.lagrange import Problem
-from engine.solvers.iterative.preconditioners import cardinal_functions, special_sites
+from engine.solvers.iterative import gmres
+from engine.solvers.preconditioners import KernelProblem, cardinal_functions, special_sites
 from engine.solvers.sums import FastTranslates
 from meshfree_gui.drawing import COLOURS, Axis, Plot, Series
 from meshfree_gui.formatting import short
@@ -173,7 +172,7 @@ class _Space:
         """The coefficients of the approximate cardinal functions, a column each."""
         count, samples = len(self.points), prepare(self.points, np.zeros(len(self.points)))
         translates = FastTranslates(samples, engine.kernel(self.kernel), self.radius)
-        problem = Problem(translates, np.zeros(count))
+        problem = KernelProblem(translates, np.zeros(count))
         far = special_sites(problem)[:special]
         rows = cardinal_functions(problem, np.arange(count), neighbours - special, far).toarray()
         kernels, trend = np.hsplit(self.at_points, [count])

@@ -11,8 +11,12 @@ import engine
 from engine.core.progress import watch_convergence
 from engine.data.samples import prepare
 from engine.methods import rbf
-from engine.solvers.iterative.lagrange import Problem, coarse_to_fine
-from engine.solvers.iterative.preconditioners import cardinal_functions, special_sites
+from engine.solvers.preconditioners import (
+    KernelProblem,
+    cardinal_functions,
+    coarse_to_fine,
+    special_sites,
+)
 from engine.solvers.sums import FastTranslates
 from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
 
@@ -75,7 +79,7 @@ def test_a_few_points_and_equal_values_are_no_trouble(solver, count):
 def cardinal_condition(points, kernel, radius, nearest, with_special):
     """Of the matrix ψⱼ(xₖ). Each polynomial part follows from the function's own conditions."""
     samples, phi = prepare(points, franke(points)), engine.kernel(kernel)
-    problem = Problem(FastTranslates(samples, phi, radius), np.zeros(len(points)))
+    problem = KernelProblem(FastTranslates(samples, phi, radius), np.zeros(len(points)))
     special = special_sites(problem)[: 9 * with_special]
     rows = cardinal_functions(problem, np.arange(len(points)), nearest, special).toarray()
     table = rows @ phi(cdist(points, points) / radius)

@@ -96,7 +96,7 @@ class DirectRbf(RbfFit):
         def dual(x: Floats) -> Floats:
             # The second solve magnifies the rounding of the first, so that one is only for the
             # change from the nearest site, where the cardinal functions are known exactly.
-            nearest = self.samples.search.query(x)[1]
+            nearest = self.samples.index.nearest(x)[1]
             parts = (self._translates.dense, self._polynomials)
             changes = [(part(x) - part(self.samples.sites[nearest])).T for part in parts]
             cardinals = self._unsmoothed.solve(*changes)[0]

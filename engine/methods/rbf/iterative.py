@@ -15,10 +15,10 @@ from engine.methods.approximant import Influence
 from engine.methods.local import sparse_rows
 from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.settings import Settings
-from engine.solvers import patches as patchwork
 from engine.solvers import spectrum
-from engine.solvers.iterative.lagrange import STAGE, nearest
-from engine.solvers.iterative.system import IterativeSaddle
+from engine.solvers.iterative import IterativeSaddle
+from engine.solvers.patches import default_neighbours, gather_patches
+from engine.solvers.preconditioners import STAGE
 from engine.solvers.residuals import check_iteration
 from engine.solvers.saddle import Saddle
 from engine.solvers.sums import FastTranslates
@@ -106,7 +106,7 @@ class LargeRbf(IterativeRbf):
 
     def about(self, site: int) -> Influence:
         samples = self.samples
-        near = nearest(samples.tree, samples.sites[[site]], min(_NEAR, len(samples)))[0]
+        near = samples.index.ranked(samples.sites[[site]], min(_NEAR, len(samples)))[0]
         chosen = np.unique(np.r_[near, evenly(len(samples), _SPREAD), self._polynomials.anchors])
         part = samples.subset(chosen).holding(np.zeros(len(chosen)))
         small = DirectRbf(part, self.settings).about(int(np.searchsorted(chosen, site)))
@@ -141,11 +141,11 @@ class LargeRbf(IterativeRbf):
     def _patches(self, x: Floats, hide: bool) -> Patches:
         """The nearest sites, and ever sparser ones beyond. `hide` leaves out the site at x."""
         samples, degree = self.samples, max(self.kernel.min_degree, min(self.settings.degree, 2))
-        count = 3 * patchwork.default_neighbours(samples.dimension, degree) // 2
-        middles, holes = x.clip(*samples.tree.boxes[0].reshape(2, 3)), np.zeros(len(x))
+        count = 3 * default_neighbours(samples.dimension, degree) // 2
+        middles, holes = x.clip(*samples.index.box), np.zeros(len(x))
         boxes = np.hstack([middles, middles])
-        graded, _ = patchwork.gather(samples, boxes, count, degree, holes if hide else None)
-        near = nearest(samples.tree, middles, min(count, len(samples)))[:, int(hide) :]
+        graded, _ = gather_patches(samples, boxes, count, degree, holes if hide else None)
+        near = samples.index.ranked(middles, min(count, len(samples)))[:, int(hide) :]
         lists = (
             (graded.members, graded.starts),
             (near.ravel(), near.shape[1] * np.arange(len(x) + 1)),

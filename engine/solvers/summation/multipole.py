@@ -1,10 +1,5 @@
 """A kernel-independent fast multipole method, on trees that adapt to centres and points alike.
 
-A few points in a box that stand in for all the others, as seen from a box's width away.
-Chebyshev interpolation moves any charges in the box to a grid. Seen from afar most of the grid is
-redundant, and a pivoted QR factorisation finds the part that is not. Nothing but the kernel's
-values is used, so every kernel that is smooth away from zero is served.
-
 Pairs of touching boxes are split for as long as they hold many pairs of points. Boxes that do not
 touch act on each other through their skeletons, or directly where that is cheaper, or not at all
 if they are beyond the kernel's reach.
@@ -40,22 +35,36 @@ _PROBES = (60, 700, 2000)  # by dimension
 # The coefficients of a spline cancel, so the lowest moments must be kept to rounding.
 _EXACT_DEGREE, _EXACT_WEIGHT = 4, 1e3
 
+_SPLIT_ABOVE = (2000, 20_000, 400_000)  # pairs of points in a pair of boxes, by dimension
+_SPLIT_SHORT_ABOVE = 1500  # the same, where splitting puts most of them out of reach
+_FEW = 8  # points, whose direct sum with any number of others is cheap
+_DEEPEST = 48
+_PRODUCTS_PER_TERM = 16  # how many multiplications BLAS does in the time of one kernel value
+_ENTRIES_PER_PIECE = 2**19
+
 
 @dataclass(frozen=True, eq=False)
 class Skeleton:
-    """In the box [−1, 1]ᵈ."""
+    """A few points of the box [−1, 1]ᵈ that stand in for all, as seen from a box's width away.
+
+    Chebyshev interpolation moves any charges in the box to a grid. Seen from afar most of the grid
+    is redundant, and a pivoted QR factorisation finds the part that is not. Nothing but the
+    kernel's values is used, so every kernel that is smooth away from zero is served.
+    """
 
     nodes: Floats  # (rank, 3)
     orders: Indices  # how many Chebyshev polynomials along each axis
     from_moments: Floats  # (polynomials, rank): moments of charges, to charges at the nodes
 
 
-def corners(dimension: int) -> Indices:
+def _corners(dimension: int) -> Indices:
     """(2ᵈ, 3) the place of each child in its parent, as zeros and ones."""
     return np.arange(2**dimension)[:, None] >> np.arange(3) & 1
 
 
-def find_skeleton(kernel: Kernel, dimension: int, half: float, tolerance: float) -> Skeleton | None:
+def _find_skeleton(
+    kernel: Kernel, dimension: int, half: float, tolerance: float
+) -> Skeleton | None:
     """For boxes whose half-width is `half` radii. None if the kernel is too rough there."""
     if kernel.compact:
         return None
@@ -66,11 +75,11 @@ def find_skeleton(kernel: Kernel, dimension: int, half: float, tolerance: float)
 
 
 @lru_cache(maxsize=16)
-def to_parent(child: Skeleton, parent: Skeleton, dimension: int) -> list[Floats]:
+def _to_parent(child: Skeleton, parent: Skeleton, dimension: int) -> list[Floats]:
     """For each place in the parent, the map from charges at the child's nodes to the parent's."""
     return [
         _polynomials(child.nodes / 2 + corner - 0.5, parent.orders) @ parent.from_moments
-        for corner in corners(dimension)
+        for corner in _corners(dimension)
     ]
 
 
@@ -177,23 +186,17 @@ class Boxes:
         children = np.full((len(self), 2**dimension), -1)
         children[parents, places] = np.arange(len(rows))
         runs = np.column_stack([ends - counts[rows, places], ends])
-        cells = 2 * self.cells[parents] + corners(dimension)[places]
+        cells = 2 * self.cells[parents] + _corners(dimension)[places]
         finer = Boxes(
             self.points, self.order, self.origin, self.size / 2, runs, cells, parents, places
         )
         return finer, children
 
 
-_SPLIT_ABOVE = (2000, 20_000, 400_000)  # pairs of points in a pair of boxes, by dimension
-_SPLIT_SHORT_ABOVE = 1500  # the same, where splitting puts most of them out of reach
-_FEW = 8  # points, whose direct sum with any number of others is cheap
-_DEEPEST = 48
-_PRODUCTS_PER_TERM = 16  # how many multiplications BLAS does in the time of one kernel value
-_ENTRIES_PER_PIECE = 2**19
-
-
 @dataclass(frozen=True)
-class _Level:
+class _Interactions:
+    """How the boxes of one level act on each other."""
+
     targets: Boxes
     sources: Boxes
     tasks: list[Indices]  # the direct sums, in pieces for `add_near`
@@ -214,7 +217,7 @@ class MultipoleSum:
             is_distant |= np.abs(x[:, axis] - low[axis] - size / 2) >= 1.5 * size
         self._distant = np.flatnonzero(is_distant)
         targets = Boxes.roots(x, np.flatnonzero(~is_distant), low, size)
-        self._levels: list[_Level] = []
+        self._levels: list[_Interactions] = []
         t: Indices = np.arange(len(targets))
         s: Indices = np.zeros(len(targets), np.int64)
         while len(crowded := self._add_level(targets, sources, t, s)):
@@ -271,13 +274,15 @@ class MultipoleSum:
                     far.append((t[group], s[group]))
                     direct[group] = False
         tasks, runs = _direct_tasks(targets, sources, t[direct], s[direct])
-        self._levels.append(_Level(targets, sources, tasks, runs, far, skeleton if far else None))
+        self._levels.append(
+            _Interactions(targets, sources, tasks, runs, far, skeleton if far else None)
+        )
         return np.column_stack([t[split], s[split]])
 
     def _skeleton(self, size: float) -> Skeleton | None:
         terms = self._terms
         half = size / 2 / terms.radius
-        return find_skeleton(terms.kernel, terms.dimension, half, self._tolerance)
+        return _find_skeleton(terms.kernel, terms.dimension, half, self._tolerance)
 
     def _ascend(self, weights: Floats) -> dict[int, Floats]:
         """At each depth that has a skeleton, the charges at the nodes of every source box."""
@@ -316,7 +321,7 @@ class MultipoleSum:
         if not (finer and finer[0].skeleton and level.skeleton):
             return []
         boxes: Boxes = getattr(finer[0], side)
-        matrices = to_parent(finer[0].skeleton, level.skeleton, self._terms.dimension)
+        matrices = _to_parent(finer[0].skeleton, level.skeleton, self._terms.dimension)
         groups = [np.flatnonzero(boxes.places == place) for place in range(len(matrices))]
         return [(g, boxes.parents[g], matrix) for g, matrix in zip(groups, matrices, strict=True)]
 
@@ -352,7 +357,9 @@ def _direct_tasks(
     return [tasks[first:last] for first, last in pairwise(cuts)], sources.runs[s]
 
 
-def _add_direct(level: _Level, profile: Floats, weights: Floats, axis: int, sums: Floats) -> None:
+def _add_direct(
+    level: _Interactions, profile: Floats, weights: Floats, axis: int, sums: Floats
+) -> None:
     x, centres = level.targets.points, level.sources.points
 
     def add(pieces: slice) -> None:
@@ -363,7 +370,7 @@ def _add_direct(level: _Level, profile: Floats, weights: Floats, axis: int, sums
 
 
 def _add_far(
-    level: _Level, skeleton: Skeleton, profile: Floats, charges: Floats, fields: Floats
+    level: _Interactions, skeleton: Skeleton, profile: Floats, charges: Floats, fields: Floats
 ) -> None:
     """Add to the fields at the targets' nodes those of the charges at the sources' nodes."""
     size, rank = level.targets.size, len(skeleton.nodes)

@@ -22,7 +22,7 @@ _MOST_FREQUENCIES = (2**18, 2**11, 2**7)  # along one axis, by dimension
 
 
 @dataclass(frozen=True)
-class Axis:
+class PeriodicAxis:
     """How the kernel is made periodic along one axis."""
 
     middle: float
@@ -36,7 +36,7 @@ class Axis:
         return 5e-16 * self.frequencies
 
 
-def periodic_axes(terms: Terms, x: Floats, tolerance: float) -> list[Axis] | None:
+def periodic_axes(terms: Terms, x: Floats, tolerance: float) -> list[PeriodicAxis] | None:
     """None if the series would be too long, as for a kernel that is rough or narrow."""
     if not terms.kernel.is_analytic:
         return None
@@ -46,7 +46,9 @@ def periodic_axes(terms: Terms, x: Floats, tolerance: float) -> list[Axis] | Non
         span = max(end - start, 1e-3 * float((high - low).max())) or terms.radius
         middle, taper = (start + end) / 2, span / math.sqrt(-math.log(tolerance / 10))
         axis = (
-            Axis(middle, span + reach, None) if reach < 3 * span else Axis(middle, 4 * span, taper)
+            PeriodicAxis(middle, span + reach, None)
+            if reach < 3 * span
+            else PeriodicAxis(middle, 4 * span, taper)
         )
         resolved = _resolved(terms, axis, tolerance)
         if resolved is None or resolved.rounding > tolerance:
@@ -55,12 +57,12 @@ def periodic_axes(terms: Terms, x: Floats, tolerance: float) -> list[Axis] | Non
     return axes
 
 
-def count_modes(axes: list[Axis]) -> int:
+def count_modes(axes: list[PeriodicAxis]) -> int:
     return math.prod(2 * axis.frequencies + 1 for axis in axes)
 
 
 class FourierSum:
-    def __init__(self, terms: Terms, x: Floats, tolerance: float, axes: list[Axis]) -> None:
+    def __init__(self, terms: Terms, x: Floats, tolerance: float, axes: list[PeriodicAxis]) -> None:
         self._axes, self._precision = (
             axes,
             max(tolerance / 10, 2e-14, *(axis.rounding for axis in axes)),
@@ -92,20 +94,20 @@ class FourierSum:
         ]
 
 
-def _resolved(terms: Terms, axis: Axis, tolerance: float) -> Axis | None:
+def _resolved(terms: Terms, axis: PeriodicAxis, tolerance: float) -> PeriodicAxis | None:
     """With as many frequencies as the kernel needs along it."""
     most, count = _MOST_FREQUENCIES[terms.dimension - 1], 64
     while count <= 2 * most:
-        sizes = np.abs(_cosine_series(terms, [Axis(0.0, axis.period, axis.taper, count)]))
+        sizes = np.abs(_cosine_series(terms, [PeriodicAxis(0.0, axis.period, axis.taper, count)]))
         floor = max(tolerance / 30, 1e-15) * sizes.sum()
         needed = int(np.flatnonzero(sizes > floor).max(initial=0)) + 2
         if needed < 0.75 * count:
-            return Axis(axis.middle, axis.period, axis.taper, needed)
+            return PeriodicAxis(axis.middle, axis.period, axis.taper, needed)
         count *= 2
     return None
 
 
-def _cosine_series(terms: Terms, axes: list[Axis]) -> Floats:
+def _cosine_series(terms: Terms, axes: list[PeriodicAxis]) -> Floats:
     """The Fourier coefficients of the periodic kernel. It is even, so half of each axis will do."""
     images = []
     for axis in axes:
@@ -119,7 +121,7 @@ def _cosine_series(terms: Terms, axes: list[Axis]) -> Floats:
     return fft.dctn(values, 1) / math.prod(2 * axis.frequencies for axis in axes)
 
 
-def _window(axis: Axis, offsets: Floats) -> Floats:
+def _window(axis: PeriodicAxis, offsets: Floats) -> Floats:
     if axis.taper is None:
         return np.ones(len(offsets))
     return special.erfc((offsets - axis.period / 2) / axis.taper) / 2

@@ -197,7 +197,7 @@ def test_leave_one_out_is_what_refitting_gives(promise, points):
 @pytest.mark.parametrize("name", ["multilevel", "multilevel, mls"])
 def test_multilevel_leaves_out_exactly_a_twelfth_at_a_time(name, points):
     values = wave(points) + 0.1 * uniform(len(points), 1)[:, 0]
-    model, hidden = PROMISES[name].fit(points, values), prepare(points, values).tree.order[5::12]
+    model, hidden = PROMISES[name].fit(points, values), prepare(points, values).index.order[5::12]
     rest = np.delete(points, hidden, 0), np.delete(values, hidden)
     radius = model.settings["radius"] * prepare(*rest).radius_holding(1) / model.spacing
     refitted = engine.fit(*rest, **model.settings | {"radius": radius})(points[hidden])

@@ -11,7 +11,6 @@ from scipy.special import eval_genlaguerre
 import engine
 from engine.data.geometry import enclosing_diameter
 from engine.data.samples import prepare
-from engine.data.subsets import thinned
 from engine.methods import METHODS
 from engine.model import approximant_of
 from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
@@ -113,7 +112,7 @@ def test_greedy_warns_when_it_cannot_meet_its_tolerance():
 
 def test_thinning_takes_the_farthest_site_each_time():
     points = uniform(200, 3)
-    order, gaps = thinned(prepare(points, wave(points)), 200)
+    order, gaps = prepare(points, wave(points)).index.farthest_first(200)
     for k in range(1, 200):
         distances = cdist(points, points[order[:k]]).min(axis=1)
         assert (order[k], gaps[k]) == (distances.argmax(), pytest.approx(distances.max()))

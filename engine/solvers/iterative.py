@@ -1,18 +1,23 @@
-"""The saddle system, solved by a Krylov method with a preconditioner and a fast sum."""
+"""The saddle system, solved by a Krylov method with a preconditioner and a fast sum.
+
+The Krylov methods are endless iterations. When to stop is their caller's business.
+"""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from engine.core.arrays import Floats
 from engine.core.progress import Convergence, Listener, step
-from engine.solvers.iterative.krylov import Krylov, Operator, conjugate_gradients, gmres
-from engine.solvers.iterative.lagrange import STAGE, Problem
-from engine.solvers.iterative.preconditioners import (
+from engine.solvers.preconditioners import (
+    STAGE,
+    KernelProblem,
+    Operator,
     approximate_cardinal,
     faul_powell,
     two_level_schwarz,
@@ -20,19 +25,73 @@ from engine.solvers.iterative.preconditioners import (
 from engine.solvers.saddle import Saddle
 from engine.solvers.sums import FastTranslates
 
+# After each step: the length of the residual, and a way to get the solution that has it.
+Steps = Iterator[tuple[float, Callable[[], Floats]]]
+Krylov = Callable[[Operator, Operator, Floats], Steps]
+
+_MOST_STEPS, _MOST_ENTRIES = 200, 6e7  # of the basis, before GMRES must be restarted
+
 TOLERANCE = 1e-9
 _MOST_SUM_ERROR = 1e-7  # of the values' range
+
+
+def conjugate_gradients(multiply: Operator, precondition: Operator, right: Floats) -> Steps:
+    """Each direction is made conjugate to the last explicitly, which forgives inexact sums."""
+    solution, residual = np.zeros(len(right)), right
+    direction = precondition(residual)
+    while True:
+        image = multiply(direction)
+        curvature = direction @ image
+        if not abs(curvature) > 0:
+            return
+        length = (direction @ residual) / curvature
+        solution, residual = solution + length * direction, residual - length * image
+        yield float(np.linalg.norm(residual)), solution.copy
+        guess = precondition(residual)
+        direction = guess - (guess @ image) / curvature * direction
+
+
+def gmres(multiply: Operator, precondition: Operator, right: Floats) -> Steps:
+    """Preconditioned on the right, so what it minimises is the residual itself."""
+    most = int(np.clip(_MOST_ENTRIES / len(right), 30, _MOST_STEPS))
+    basis, directions = np.empty((most + 1, len(right))), np.empty((most, len(right)))
+    triangle, rotated = np.zeros((most + 1, most)), np.zeros(most + 1)
+    rotations: list[Floats] = []
+    rotated[0] = np.linalg.norm(right)
+    basis[0] = right / rotated[0]
+
+    def solution(steps: int) -> Floats:
+        return solve_triangular(triangle[:steps, :steps], rotated[:steps]) @ directions[:steps]
+
+    for k in range(most):
+        directions[k] = precondition(basis[k])
+        image, column = multiply(directions[k]), triangle[:, k]
+        for _ in range(2):  # once is not enough when most of the image is removed
+            shares = basis[: k + 1] @ image
+            image = image - shares @ basis[: k + 1]
+            column[: k + 1] += shares
+        column[k + 1] = length = np.linalg.norm(image)
+        for j, rotation in enumerate(rotations):
+            column[j : j + 2] = rotation @ column[j : j + 2]
+        if not 0 < (hypotenuse := np.hypot(column[k], length)) < np.inf:
+            return
+        rotations.append(np.array([[column[k], length], [-length, column[k]]]) / hypotenuse)
+        column[k], rotated[k : k + 2] = hypotenuse, rotations[k] @ rotated[k : k + 2]
+        yield abs(float(rotated[k + 1])), partial(solution, k + 1)
+        if length == 0:
+            return
+        basis[k + 1] = image / length
 
 
 @dataclass(frozen=True)
 class Solver:
     krylov: Krylov
-    preconditioner: Callable[[Problem], Operator]
+    preconditioner: Callable[[KernelProblem], Operator]
     patience: int = 40  # the iterations within which the residual must halve
     most_iterations: int = 600
 
 
-def _diagonal(problem: Problem) -> Operator:
+def _diagonal(problem: KernelProblem) -> Operator:
     diagonal = abs(float(problem.kernel(0.0))) + problem.noise
     return lambda residual: residual / diagonal if diagonal.all() else residual
 
@@ -63,7 +122,7 @@ class IterativeSaddle(Saddle):
     ) -> None:
         super().__init__(translates, noise, polynomials)
         self._name, self._solver = solver, SOLVERS[solver]
-        problem = Problem(translates, noise)
+        problem = KernelProblem(translates, noise)
         with step(STAGE, 0, 1):
             self._invert = self._solver.preconditioner(problem)
             if self._solver.preconditioner is not _diagonal:  # which knows of no polynomials

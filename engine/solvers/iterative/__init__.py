@@ -1,1 +1,0 @@
-"""Solving the global system by iteration, without ever forming its matrix."""
