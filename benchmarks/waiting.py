@@ -104,9 +104,9 @@ def held_loop(folder: Path) -> list[bool]:
 
         acts: dict[str, Callable[[], object]] = {
             "Opening 10,000 points": partial(session.open, Source((folder / "10000.npy",))),
-            "Choosing a kernel": partial(session.change_settings, kernel="wendland:3,1"),
+            "Choosing a kernel": partial(session.state.change_settings, kernel="wendland:3,1"),
             "Dragging the radius": drag,
-            "Picking a point": partial(session.pick, 7),
+            "Picking a point": partial(session.state.pick, 7),
             "Opening 1,000,000 points": partial(session.open, Source((folder / "1000000.npy",))),
             "Opening a second view": partial(window.views.set_count, 2),
         }

@@ -21,12 +21,10 @@ import engine
 from engine.settings import Recipe
 from meshfree_gui.io import Cloud
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import fit_document
-from meshfree_gui.kinds.quantities import QUANTITIES
-from meshfree_gui.kinds.surface import PREVIEW_RESOLUTION, subject_of
-from meshfree_gui.operations.fitting import draft_of
-from meshfree_gui.project.layers import Document
-from meshfree_gui.project.source import Source
+from meshfree_gui.kinds.quantities import VIEWS
+from meshfree_gui.kinds.views import PREVIEW_RESOLUTION
+from meshfree_gui.operations.fitting import FitStore, draft_of, fit_surface
+from meshfree_gui.project.layers import Project
 
 EMPTY_WINDOW = """
 import os
@@ -97,17 +95,19 @@ def previews() -> list[bool]:
     peer, _ = measure(CloughTocher2DInterpolator, problem)
     print(f"Clough–Tocher: {peer * 1000:.0f} ms")
     cloud = Cloud(np.column_stack([problem.points, problem.values]))
-    document = Document("", Source(), Dataset(cloud))
+    project = Project.of("", Dataset(cloud))
+    store = FitStore()
     for settings in DRAGGED:
-        start = replace(document, settings=Recipe.of(settings | {"radius": 0.02}))
-        times, previous = [], fit_document(start)
+        start = project.with_recipe(Recipe.of(settings | {"radius": 0.02}))
+        times, previous = [], fit_surface(start).fit
         for radius in (0.025, 0.02, 0.03, 0.04, 0.06):
             started = time.perf_counter()
-            step = replace(document, settings=Recipe.of(settings | {"radius": radius}))
-            step = replace(step, draft=draft_of(step, previous))
-            subject = subject_of(fit_document(step), step)
-            subject.highlight()
-            QUANTITIES["surface"].sample(subject, PREVIEW_RESOLUTION)
+            step = project.with_recipe(Recipe.of(settings | {"radius": radius}))
+            request = step.request(step.surface)
+            request = replace(request, draft=draft_of(request, previous))
+            surface = store.surface(step, store.fit(step.active_id, request))
+            surface.highlight()
+            VIEWS["surface"].sample(surface, PREVIEW_RESOLUTION)
             times.append(time.perf_counter() - started)
         print(f"{settings}: {min(times[1:]) / peer:.2f} to {max(times[1:]) / peer:.2f} of that")
         met.append(max(times[1:]) < peer)

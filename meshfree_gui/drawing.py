@@ -12,6 +12,10 @@ from engine.core.caching import cached_property
 from meshfree_gui.formatting import short
 from meshfree_gui.notices import Notice
 
+MOST_POINTS_DRAWN = 200_000
+Line = tuple[float, float, float, float]
+"""The x and y of its start, and then of its end."""
+
 
 @dataclass(frozen=True)
 class ColourScale:
@@ -51,6 +55,27 @@ def widened(low: float, high: float) -> tuple[float, float]:
         return float(low), float(high)
     margin = 0.05 * size or 1.0
     return float(low - margin), float(high + margin)
+
+
+def box_around(points: np.ndarray) -> np.ndarray:
+    """The low and high corners of those that are finite."""
+    finite = points[np.isfinite(points).all(axis=1)]
+    finite = finite if len(finite) else np.zeros((1, points.shape[1]))
+    return np.array([widened(column.min(), column.max()) for column in finite.T]).T
+
+
+def solid_box_around(points: np.ndarray) -> np.ndarray:
+    """Where every axis is a length, no side is less than a fiftieth of the longest."""
+    low, high = box_around(points)
+    margin = np.maximum((high - low).max() / 50 - (high - low), 0.0) / 2
+    return np.array([low - margin, high + margin])
+
+
+def thinned(rows: np.ndarray) -> np.ndarray:
+    if len(rows) <= MOST_POINTS_DRAWN:
+        return rows
+    # At random, since every n-th point of a scan draws stripes.
+    return np.sort(np.random.default_rng(0).choice(rows, MOST_POINTS_DRAWN, replace=False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +146,8 @@ class Field:
     def marks_among(self, marks: Marks | None) -> Marks | None:
         """Only the current surface has marks, and blunders would bury a quantity draped on it."""
         if marks is None or self.is_graph or self.is_pinned:
+            return None
+        if self.is_curve != (marks.selected.shape[1] == 2):  # it is still that of the last points
             return None
         return replace(marks, blunders=marks.blunders[:0]) if self.is_draped else marks
 

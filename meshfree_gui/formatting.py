@@ -6,6 +6,8 @@ import math
 
 import numpy as np
 
+from engine.core.arrays import round_step
+
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -42,8 +44,6 @@ def to_step(value: float, step: float) -> str:
 
 def round_ticks(low: float, high: float, most: float) -> tuple[np.ndarray, float]:
     """Multiples of 1, 2 or 5 times a power of ten, in `most` steps or fewer, and that step."""
-    least = (high - low) / most
-    decade = 10.0 ** math.floor(math.log10(least))
-    step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
+    step = round_step((high - low) / most)
     first, last = math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6)
     return np.arange(first, last + 1) * step, step

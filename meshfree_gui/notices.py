@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 from io import TextIOWrapper
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import platformdirs
 
 import engine
-from engine.core.errors import counted
-from meshfree_gui.io import Cloud, FileError
+from engine.diagnostics.verdict import Remark
+from meshfree_gui.io import FileError
 
 _log = logging.getLogger("meshfree_gui")
 
@@ -55,17 +55,14 @@ def keeping_log() -> Iterator[None]:
         handler.close()
 
 
-if TYPE_CHECKING:
-    from meshfree_gui.kinds.dataset import Dataset
-
-
 class UsageError(ValueError):
-    """A request that cannot be met, with what to do instead."""
+    """A request that cannot be met, with what to do instead. The keywords are a `Notice`'s."""
 
-    def __init__(self, cause: str, remedy: str) -> None:
+    def __init__(
+        self, cause: str, remedy: str, *, surface: str | None = None, setting: str | None = None
+    ) -> None:
         super().__init__(f"{cause} {remedy}")
-        self.cause = cause
-        self.remedy = remedy
+        self.cause, self.remedy, self.surface, self.setting = cause, remedy, surface, setting
 
 
 EXPECTED_ERRORS = (engine.FitError, FileError, UsageError, MemoryError)
@@ -82,22 +79,27 @@ class Notice:
     changes: Mapping[str, Any] | None = field(default=None, hash=False)
     offers_import: bool = False
     """The import dialog may help."""
-    surface: Literal["height", "implicit"] | None = None
-    """The other kind of surface, to which one click switches."""
+    surface: str | None = None
+    """The name of another kind of surface, to which one click switches."""
+    setting: str | None = None
+    """What the remedy asks the user to give, where no one value can be offered."""
 
     def __str__(self) -> str:
-        if not self.remedy:
-            return self.cause
-        if self.surface:
-            return f"{self.cause} {self.remedy} (--surface {self.surface})."
-        return f"{self.cause} {self.remedy.rstrip('.')}."
+        return f"{self.cause} {self.remedy.rstrip('.')}." if self.remedy else self.cause
+
+    def as_error(self) -> UsageError:
+        remedy = f"{self.remedy.rstrip('.')}."
+        return UsageError(self.cause, remedy, surface=self.surface, setting=self.setting)
 
     @classmethod
     def of_error(cls, error: BaseException) -> Notice:
         """A bug's traceback goes to the log."""
         if isinstance(error, engine.FitError):
             return cls("error", error.cause, error.remedy.text, error.remedy.settings or None)
-        if isinstance(error, FileError | UsageError):
+        if isinstance(error, UsageError):
+            remedy = error.remedy.rstrip(".") if error.surface else error.remedy  # as on a button
+            return cls("error", error.cause, remedy, surface=error.surface, setting=error.setting)
+        if isinstance(error, FileError):
             return cls("error", error.cause, error.remedy)
         if isinstance(error, MemoryError):
             return cls(
@@ -119,30 +121,16 @@ class Notice:
             return cls(severity, note.text)
         return cls(severity, note.text, note.remedy.text, note.remedy.settings or None)
 
-
-def skipped_rows(cloud: Cloud, most: int = 5) -> str:
-    """How many rows were left out, and why, for the first few."""
-    listed = [f"line {line}: {reason}" for line, reason in cloud.skipped_rows[:most]]
-    if listed and cloud.skipped > len(listed):
-        listed.append("…")
-    reasons = f" ({'; '.join(listed)})" if listed else ""
-    return f"Skipped {counted(cloud.skipped, 'row')}{reasons}."
-
-
-def reading_notices(data: Dataset, most: int = 5) -> list[Notice]:
-    """What was guessed, and every reason why a row is not fitted."""
-    cloud = data.cloud
-    notices = [Notice("note", text) for text in cloud.notes if data.columns is None]
-    if cloud.skipped:
-        notices.append(Notice("warning", skipped_rows(cloud, most)))
-    if data.gaps:
-        text = f"Skipped {counted(data.gaps, 'row')} with a gap in the chosen columns."
-        notices.append(Notice("warning", text))
-    if len(data.left_out):
-        notices.append(
-            Notice("note", f"The fit leaves out {counted(len(data.left_out), 'point')}.")
-        )
-    return notices
+    @classmethod
+    def of_remark(cls, remark: Remark, remedy: engine.Remedy | None = None) -> Notice:
+        """With this remedy, or else the best that one click can apply."""
+        remedy = remedy or max(remark.remedies, key=lambda each: bool(each.settings), default=None)
+        severity: Literal["warning", "note"] = "note" if remark.trust == "good" else "warning"
+        if remedy is None:
+            return cls(severity, remark.text)
+        if surface := remedy.settings.get("surface"):
+            return cls(severity, remark.text, remedy.text, surface=surface)
+        return cls(severity, remark.text, remedy.text, remedy.settings or None)
 
 
 Report = Callable[[str, float], object]

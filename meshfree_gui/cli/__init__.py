@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Sequence
 
 import engine
-from meshfree_gui.cli import arguments, commands
+from meshfree_gui.cli import arguments, commands, printing
 from meshfree_gui.cli import commands as lesson
-from meshfree_gui.notices import EXPECTED_ERRORS, keeping_log
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice, keeping_log
 
 FAULT = 1
 BAD_INPUT = 2
@@ -43,5 +43,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (KeyboardInterrupt, BrokenPipeError):
             return INTERRUPTED
         except Exception as error:
-            commands.tell_of_error(error)
+            printing.tell([Notice.of_error(error)])
             return BAD_INPUT if isinstance(error, EXPECTED_ERRORS) else FAULT

@@ -13,11 +13,10 @@ from typing import Any, NoReturn
 from engine.methods import OPTIONS
 from meshfree_gui.cli.options import add_export_options, add_files, add_fit_options, finite
 from meshfree_gui.io import ReadOptions
-from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
-from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind
-from meshfree_gui.operations.products import ExportOptions, require_crs
+from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind, ExportOptions, require_crs
 from meshfree_gui.project.source import EXAMPLES, Source
 
 _WINDOW_EPILOGUE = """\
@@ -76,9 +75,9 @@ def window_parser() -> argparse.ArgumentParser:
         "--show",
         action="append",
         default=[],
-        choices=QUANTITIES,
+        choices=VIEWS,
         metavar="VIEW",
-        help=f"what to show; repeat it for up to four views: {', '.join(QUANTITIES)}",
+        help=f"what to show; repeat it for up to four views: {', '.join(VIEWS)}",
     )
     parser.add_argument(
         "--screenshot",

@@ -4,142 +4,115 @@ from __future__ import annotations
 
 import argparse
 import json
-import sys
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import engine
 from engine.core.errors import counted
-from meshfree_gui.cli import printing as account
+from meshfree_gui.cli import printing
 from meshfree_gui.cli.arguments import Parser, export_options_of, source_of
-from meshfree_gui.cli.printing import progress_bar
-from meshfree_gui.io import read_locations
-from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import Fit, fit_document
-from meshfree_gui.kinds.verdicts import with_verdict
+from meshfree_gui.cli.printing import progress_bar, tell
+from meshfree_gui.kinds import HEIGHT, SCAN
+from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.loading import for_good
-from meshfree_gui.notices import Notice, UsageError, reading_notices
+from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations import exporting as exports
-from meshfree_gui.operations.fitting import HEADER, compare_methods, ranking_rows
-from meshfree_gui.operations.opening import open_document, open_project
-from meshfree_gui.operations.products import Products
-from meshfree_gui.project.layers import Document
+from meshfree_gui.operations import findings
+from meshfree_gui.operations.fitting import (
+    RANKING_HEADER,
+    compare_methods,
+    fit_surface,
+    ranking_rows,
+    require_heights,
+)
+from meshfree_gui.operations.measuring import cut_and_fill
+from meshfree_gui.operations.opening import open_source, read_source
+from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
 
-
-def check_screenshot(path: Path | None, inputs: Iterable[Path]) -> None:
-    if path:
-        exports.require_format(path, exports.PICTURE_FORMATS)
-        exports.require_destination(path, inputs)
-
-
-@contextmanager
-def importing_qt() -> Iterator[None]:
-    try:
-        with for_good():
-            yield
-    except ImportError as error:
-        raise UsageError(
-            f"The window cannot start: {error}.",
-            "Install the missing library; docs/install.md lists those that Qt needs.",
-        ) from error
-
+if TYPE_CHECKING:
+    from meshfree_gui.lessons.saving import Saved
 
 _MOST_VIEWS = 4
-_MESH_OPTIONS = {
-    "footprint": ("height", "volume"),
-    "distance": ("height", "volume"),
-    "fill_holes": ("implicit",),
-    "isovalue": ("volume",),
-}
-_KIND_NAMES = {
-    "curve": "a curve",
-    "height": "a height field",
-    "implicit": "a scan",
-    "volume": "values in 3-D",
-}
 
 
 def fit(options: Namespace) -> int:
-    kinds = [exports.export_kind(path) for path in options.output]
+    kinds = [_export_kind(path) for path in options.output]
     _check_outputs(options, options.files)
     exporting, source = export_options_of(options, kinds), source_of(options, options.files)
+    datum, may_be_scan = options.datum, all(kind.applies(SCAN) for kind in kinds)
     with progress_bar() as report:
-        document = open_document(source, report)
-        _check_outputs(options, document.inputs)
-        needs_heights = options.datum is not None or not all(
-            "implicit" in kind.documents for kind in kinds
+        expected = None if may_be_scan and datum is None else HEIGHT
+        project, opening = open_source(source, report, expected=expected)
+        _check_outputs(options, project.inputs)
+        _check_mesh_options(project, source)
+        locations = exports.locations_in(options.at, project) if options.at else None
+        surface, works = fit_surface(project), None
+        if datum is not None:
+            works = cut_and_fill(require_heights(surface, project.name), datum)
+        told = (
+            printing.as_data(surface, works)
+            if options.json
+            else printing.in_words(surface, works, datum)
         )
-        if needs_heights and not (source.surface or source.is_project):
-            document = replace(document, surface="height")
-        _check_mesh_options(document)
-        locations = None
-        if options.at:
-            locations = read_locations(options.at, document.sites.shape[1], document.data.names)
-        fitted = fit_document(document)
-        told: account.Account = (
-            account.as_data(fitted) if options.json else account.in_words(fitted)
-        )
-        if options.datum is not None:
-            told = account.with_earthworks(told, fitted, options.datum)
-        notices = [*_notices_of(fitted), *_blunder_notices(fitted)]
-        products = Products(fitted, document, exporting, locations)
-        written = exports.export(products, options.output, report)
+        notices = [*project.data.notices(), *opening, *surface.notices]
+        if not source.leaves_out_blunders and (blunders := findings.quick_blunders(surface.fit)):
+            remedy = "To fit without them, add --leave-out-blunders"
+            notices.append(Notice("note", f"The fit includes {blunders.listed()}.", remedy))
+        export = exports.Export(surface, project, exporting, opening, locations)
+        written = export.write(options.output, report)
 
     # Said only now, so that a failure prints its one message and nothing else.
     for result in written:
         notices += [*result.surface_notices, *result.file_notices]
-    notices = _advised(notices, fitted)
+    notices = _advised(notices, surface, project)
     if isinstance(told, dict):
-        outputs = [{"path": str(each.path), "contents": each.contents} for each in written]
-        print(
-            account.to_json(
-                told | {"outputs": outputs, "notices": account.notices_as_data(notices)}
-            )
-        )
+        told["outputs"] = [{"path": str(each.path), "contents": each.contents} for each in written]
+        print(printing.to_json(told | {"notices": printing.notices_as_data(notices)}))
     else:
         print(*told, *written, sep="\n")
-    _tell(notices)
+    tell(notices)
     return 0
 
 
 def analyse(options: Namespace) -> int:
     with progress_bar() as report:
-        fitted = fit_document(open_document(source_of(options, options.files), report))
-        analyses, heading = list(account.analyses(fitted)), account.in_words(fitted)[0]
+        project, opening = open_source(source_of(options, options.files), report)
+        surface = fit_surface(project)
+        analyses, heading = list(findings.analyse(surface)), printing.in_words(surface)[0]
     if options.json:
-        print(account.to_json(account.as_data(fitted) | {n: dict(f) for n, _, f in analyses[1:]}))
+        further = {name: dict(facts) for name, _, facts in analyses[1:]}
+        print(printing.to_json(printing.as_data(surface) | further))
     else:
         print(heading)
         for _, title, facts in analyses:
             print(f"\n{title}", *(f"  {name}: {fact}" for name, fact in facts), sep="\n")
-    _tell(_advised(_notices_of(fitted), fitted))
+    tell(_advised([*project.data.notices(), *opening, *surface.notices], surface, project))
     return 0
 
 
 def compare(options: Namespace) -> int:
     with progress_bar() as report:
-        document = open_document(source_of(options, options.files), report)
-        ranking = compare_methods(document)
+        project = open_source(source_of(options, options.files), report).project
+        ranking = compare_methods(project)
     if options.json:
-        print(account.to_json(list(map(vars, ranking))))
+        print(printing.to_json(list(map(vars, ranking))))
     else:
-        print(f"RMS error in {document.data.names[-1]} at points that were held out, best first")
-        rows = [HEADER, *ranking_rows(ranking)]
+        print(f"RMS error in {project.data.roles.value} at points that were held out, best first")
+        rows = [RANKING_HEADER, *ranking_rows(ranking)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             print("  ".join(map(str.ljust, row, widths)).rstrip())
-    _tell(reading_notices(document.data))
+    tell(project.data.notices())
     return 0
 
 
 def info(options: Namespace) -> int:
     source = source_of(options, options.files)
-    data = open_project(source).data if source.is_project else Dataset(source.read())
+    data = read_source(source).project.data
     cloud = data.cloud
     low, high = data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()
     if options.json:
@@ -165,7 +138,7 @@ def info(options: Namespace) -> int:
         print(f"Columns: {', '.join(cloud.columns)}")
     if cloud.crs:
         print(f"Coordinate system: {cloud.crs}")
-    for notice in reading_notices(data):
+    for notice in data.notices():
         print(notice)
     return 0
 
@@ -183,17 +156,40 @@ def window(options: Namespace) -> int:
     for path in described.paths:
         if not path.exists():
             raise UsageError(f"There is no file or command “{path}”.", "See “meshfree --help”.")
-    check_screenshot(options.screenshot, paths)
-    with importing_qt():
+    _check_screenshot(options.screenshot, paths)
+    with _importing_qt():
         from meshfree_gui.ui import application
     if not options.screenshot:
         return application.run(source, options.show)
-    _tell(application.take_screenshot(source, options.show, options.screenshot))
+    tell(application.take_screenshot(source, options.show, options.screenshot))
     return 0
 
 
-def tell_of_error(error: Exception) -> None:
-    _tell([Notice.of_error(error)])
+def _check_screenshot(path: Path | None, inputs: Iterable[Path]) -> None:
+    if path:
+        exports.require_format(path, exports.PICTURE_FORMATS)
+        exports.require_destination(path, inputs)
+
+
+@contextmanager
+def _importing_qt() -> Iterator[None]:
+    try:
+        with for_good():
+            yield
+    except ImportError as error:
+        raise UsageError(
+            f"The window cannot start: {error}.",
+            "Install the missing library; docs/install.md lists those that Qt needs.",
+        ) from error
+
+
+def _export_kind(path: Path) -> exports.ExportKind:
+    if path.suffix.lower() in exports.PICTURE_FORMATS:
+        raise UsageError(
+            f"“{path.name}” is a picture, which only the window can draw.",
+            "Run: meshfree FILE --screenshot OUT.png",
+        )
+    return exports.export_kind(path)
 
 
 def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:
@@ -210,49 +206,24 @@ def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:
         exports.require_destination(path, inputs)
 
 
-def _check_mesh_options(document: Document) -> None:
-    if (
-        document.kind == "height"
-        and "distance" in document.source.mesh
-        and not document.mesh.fills_gaps
-    ):
+def _check_mesh_options(project: Project, source: Source) -> None:
+    kind = project.surface.kind
+    if kind.has_plan and "distance" in source.mesh and not project.surface.mesh.fills_gaps:
         raise UsageError(
             "--distance has no meaning with --footprint no-gaps.", "Leave one of them out."
         )
-    for name in document.source.mesh:
-        if document.kind not in _MESH_OPTIONS.get(name, (document.kind,)):
+    for name in source.mesh:
+        if name not in (*kind.mesh_options, "resolution"):
             raise UsageError(
-                f"--{name.replace('_', '-')} does not apply to {_KIND_NAMES[document.kind]}.",
+                f"--{name.replace('_', '-')} does not apply to {kind.noun}.",
                 "Leave it out, or choose another kind of surface with --surface or --columns.",
             )
 
 
-def _notices_of(fitted: Fit) -> list[Notice]:
-    return [*reading_notices(fitted.document.data), *fitted.document.notices, *fitted.notices]
+def _advised(notices: Iterable[Notice], surface: Surface, project: Project) -> list[Notice]:
+    notices = findings.with_verdict(notices, surface)
+    return [printing.with_options(notice, project) for notice in notices]
 
-
-def _advised(notices: Iterable[Notice], fitted: Fit) -> list[Notice]:
-    document = fitted.document
-    notices = with_verdict(notices, fitted.verdict(document.mesh))
-    return [account.with_options(notice, document) for notice in notices]
-
-
-def _blunder_notices(fitted: Fit) -> list[Notice]:
-    if fitted.is_quick_to_check and not fitted.document.source.leaves_out_blunders:
-        with suppress(engine.FitError):
-            if found := fitted.blunders:
-                remedy = "To fit without them, add --leave-out-blunders"
-                return [Notice("note", f"The fit includes {found.listed()}.", remedy)]
-    return []
-
-
-def _tell(notices: Iterable[Notice]) -> None:
-    for notice in dict.fromkeys(notices):
-        print(f"meshfree: {notice.severity}: {notice}", file=sys.stderr)
-
-
-if TYPE_CHECKING:
-    from meshfree_gui.lessons.saving import Saved
 
 _EPILOGUE = """\
 examples:
@@ -282,8 +253,8 @@ def lesson(options: argparse.Namespace) -> int:
         print(*LESSONS, sep="\n")
         return 0
     saved = None if options.name is None else _find(options.name)
-    check_screenshot(options.screenshot, ())
-    with importing_qt():
+    _check_screenshot(options.screenshot, ())
+    with _importing_qt():
         from meshfree_gui.ui.lessons import running
     if not options.screenshot:
         return running.run(saved, presents=options.present)

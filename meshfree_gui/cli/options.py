@@ -24,9 +24,9 @@ from engine.options import (
     SwitchOption,
 )
 from engine.surfaces import FOOTPRINTS
+from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.settings import RESOLUTIONS
-from meshfree_gui.project.layers import SURFACES
 
 
 def words(text: str) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ import shutil
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -17,108 +17,84 @@ import numpy as np
 import engine
 from engine.core.errors import counted, rounded
 from engine.methods import COLUMN_OPTIONS
-from engine.selection.radius import TradeOff
-from meshfree_gui.formatting import short
-from meshfree_gui.kinds.fit import Fit
+from engine.surfaces.earthworks import Earthworks
+from meshfree_gui.kinds.scan import Scan
 from meshfree_gui.kinds.settings import advise
+from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, ignore_progress
-from meshfree_gui.operations.findings import ANALYSES, FIGURES, FINDINGS, Facts, mesh_facts
-from meshfree_gui.operations.measuring import Ground
-from meshfree_gui.operations.products import require_heights
+from meshfree_gui.operations.findings import quick_blunders
 from meshfree_gui.operations.reproduce import changed_options
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 
-Account = list[str] | dict[str, Any]
-"""Lines of text, or the members of a JSON object."""
+_HOW_TO_GIVE = {"isovalue": " (--isovalue)", "locations": ": --at POINTS -o OUT.csv"}
 
 
-def in_words(fit: Fit) -> list[str]:
-    """What was chosen, why, what error to expect, and the verdict."""
-    document = fit.document
+def in_words(surface: Surface, works: Earthworks | None = None, datum: float = 0.0) -> list[str]:
+    """What was chosen, why, what error to expect, the verdict, and the volumes against a datum."""
+    fit, verdict = surface.fit, surface.verdict()
     settings = fit.describe().replace("−", "-")  # so that a number can be pasted into an option
-    lines = [f"Fitted {counted(len(document.values), 'point')}: {settings}"]
+    lines = [f"Fitted {counted(len(fit.data.rows), 'point')}: {settings}"]
     lines += [f"  {sentence}" for sentence in fit.explanation]
-    verdict = fit.verdict(document.mesh)
-    if verdict.errors is None:
-        lines.append(str(fit.mesh_report))
-    else:
+    if isinstance(surface, Scan):
+        lines.append(str(surface.fit.mesh_report))
+    elif verdict.errors is not None:
         error = verdict.errors.overall
         expected = "unknown" if math.isnan(error) else f"about {rounded(error)} (RMS)"
-        lines.append(f"Expected error in {document.data.names[-1]}: {expected}")
-    return [*lines, f"Verdict: {verdict}"]
+        lines.append(f"Expected error in {fit.data.roles.value}: {expected}")
+    lines.append(f"Verdict: {verdict}")
+    if works:
+        lines.append(f"Area: {works.area:.6g}, and {works.plan_area:.6g} in plan")
+        lines.append(f"Against {datum:g}: cut {works.cut:.6g}, fill {works.fill:.6g}")
+    return lines
 
 
-def with_options(notice: Notice, document: Document) -> Notice:
-    """The notice, with the options that would apply its remedy."""
-    notice = advise(document.settings, notice)
-    if not notice.changes:
-        return notice
-    options = changed_options(document, document.changed(**notice.changes))
-    return replace(notice, remedy=f"{notice.remedy} ({options})") if options else notice
-
-
-def as_data(fit: Fit) -> dict[str, Any]:
-    document = fit.document
-    columns = {n: v for n, v in document.settings.items() if n in COLUMN_OPTIONS}
-    verdict = fit.verdict(document.mesh)
+def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]:
+    fit, verdict = surface.fit, surface.verdict()
+    columns = {name: value for name, value in fit.recipe.items() if name in COLUMN_OPTIONS}
     data: dict[str, Any] = {
-        "points": len(document.values),
-        "surface": document.kind,
+        "points": len(fit.data.rows),
+        "surface": surface.kind.name,
         "settings": dict(fit.settings) | columns,
         "explanation": fit.explanation,
         "verdict": str(verdict),
         "trust": verdict.trust,
         "remedies": verdict.remedies,
     }
-    if document.kind == "implicit":
-        return data | {"mesh": asdict(fit.mesh_report)}
-    diagnostics = {n: v for n, v in vars(fit.diagnostics(document.mesh)).items() if n != "spectrum"}
-    data |= {"diagnostics": diagnostics, "blunders": None}
-    with suppress(engine.FitError):
-        data["blunders"] = fit.blunders.rows + 1 if fit.is_quick_to_check else None
-    return data
+    if isinstance(surface, Scan):
+        data["mesh"] = asdict(surface.fit.mesh_report)
+    elif isinstance(surface, ModelSurface):
+        figures, blunders = vars(surface.diagnostics()), quick_blunders(fit)
+        data["diagnostics"] = {name: value for name, value in figures.items() if name != "spectrum"}
+        data["blunders"] = None if blunders is None else blunders.rows + 1
+    return data | {"earthworks": asdict(works)} if works else data
 
 
-def with_earthworks(told: Account, fit: Fit, datum: float) -> Account:
-    require_heights(fit.document)
-    found = Ground(fit, fit.document).volumes(datum)
-    if isinstance(told, dict):
-        return told | {"earthworks": asdict(found)}
-    return [
-        *told,
-        f"Area: {found.area:.6g}, and {found.plan_area:.6g} in plan",
-        f"Against {datum:g}: cut {found.cut:.6g}, fill {found.fill:.6g}",
-    ]
+def with_options(notice: Notice, project: Project) -> Notice:
+    """The notice, with the options that would make the changes of its remedy."""
+    notice = advise(project.surface.recipe, notice)
+    if not notice.changes:
+        return notice
+    options = changed_options(project, project.changed(**notice.changes))
+    return replace(notice, remedy=f"{notice.remedy} ({options})") if options else notice
 
 
 def notices_as_data(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [{"severity": each.severity, "text": str(each)} for each in dict.fromkeys(notices)]
+    return [{"severity": each.severity, "text": _worded(each)} for each in dict.fromkeys(notices)]
 
 
-def analyses(fit: Fit) -> Iterator[tuple[str, str, Facts]]:
-    """The name, title and facts of everything that can be found out about a fit."""
-    verdict = ("Verdict", str(fit.verdict(fit.document.mesh)))
-    if fit.document.kind == "implicit":
-        yield "diagnostics", "Diagnostics", [verdict, *mesh_facts(fit.mesh_report)]
-        return
-    diagnostics = fit.diagnostics(fit.document.mesh)
-    figures = [(figure.title, figure.of(diagnostics)) for figure in FIGURES]
-    yield "diagnostics", "Diagnostics", [verdict, *figures]
-    for name in ("trade_off", *ANALYSES):
-        title = ANALYSES[name].title if name in ANALYSES else "Trade-off"
-        try:
-            found = FINDINGS[name].find(fit)
-        except engine.FitError as error:
-            found = [("Not found", error.cause)]
-        yield name, title, _trade_off_facts(found) if isinstance(found, TradeOff) else found
+def tell(notices: Iterable[Notice]) -> None:
+    for notice in dict.fromkeys(notices):
+        print(f"meshfree: {notice.severity}: {_worded(notice)}", file=sys.stderr)
 
 
-def _trade_off_facts(curve: TradeOff) -> Facts:
-    rows = zip(curve.radii, curve.errors, curve.conditions, curve.sound, strict=True)
-    return [
-        (f"Radius {short(r)}", f"error {short(e)}, condition {short(c)}" + ", in doubt" * (not ok))
-        for r, e, c, ok in rows
-    ]
+def _worded(notice: Notice) -> str:
+    """With the option that its remedy calls for."""
+    how = (
+        f" (--surface {notice.surface})"
+        if notice.surface
+        else _HOW_TO_GIVE.get(notice.setting or "")
+    )
+    return f"{str(notice).removesuffix('.')}{how}." if how else str(notice)
 
 
 def to_json(data: object) -> str:

@@ -22,9 +22,15 @@ _UPDATE = "Open it with a newer Meshfree."
 
 
 def write_archive(
-    path: Path, sections: Mapping[str, Any], progress: Progress | None = None
+    path: Path,
+    sections: Mapping[str, Any],
+    progress: Progress | None = None,
+    essential: Collection[str] = (),
 ) -> None:
-    """Write JSON values, among which numeric arrays may stand anywhere."""
+    """Write JSON values, among which numeric arrays may stand anywhere.
+
+    A reader must refuse the project unless it knows every section that is `essential`.
+    """
     arrays: list[np.ndarray] = []
 
     def refer(value: object) -> object:
@@ -36,8 +42,10 @@ def write_archive(
         return {_ARRAY: _member(len(arrays) - 1)}
 
     with explained(path, "written", progress) as report:
-        tree = {"format": FORMAT, "version": VERSION, "essential": [], "sections": sections}
-        index = json.dumps(tree, default=refer, allow_nan=False, indent=1)
+        header = {"format": FORMAT, "version": VERSION, "essential": sorted(essential)}
+        index = json.dumps(
+            header | {"sections": sections}, default=refer, allow_nan=False, indent=1
+        )
         # What could not be opened again must not pass for saved.
         limits.require_unpacked_size(len(index), limits.MAX_PROJECT_INDEX_BYTES)
         limits.require_unpacked_size(sum(a.nbytes for a in arrays), limits.MAX_PROJECT_BYTES)

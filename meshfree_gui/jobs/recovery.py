@@ -16,7 +16,7 @@ from meshfree_gui.io.errors import explained
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Report
 from meshfree_gui.project.codec import save_project
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import PROJECT_EXTENSION
 
 _DELAYS = (1_000, 30_000)  # milliseconds
@@ -37,7 +37,7 @@ class Recovery(QObject):
     """Without a folder it keeps nothing."""
 
     def __init__(
-        self, folder: Path | None, snapshot: Callable[[], Document], parent: QObject
+        self, folder: Path | None, snapshot: Callable[[], Project], parent: QObject
     ) -> None:
         super().__init__(parent)
         self.worker = Worker("recover", self)
@@ -119,10 +119,10 @@ def _lock_of(path: Path) -> QLockFile:
     return lock
 
 
-def _write(document: Document, path: Path, report: Report) -> Iterator[Path]:
+def _write(project: Project, path: Path, report: Report) -> Iterator[Path]:
     with explained(path, "written"):
-        path.with_suffix(".name").write_text(document.name, "utf-8", "replace")
-    save_project(document, path, report)
+        path.with_suffix(".name").write_text(project.name, "utf-8", "replace")
+    save_project(project, path, report)
     yield path
 
 

@@ -5,11 +5,10 @@ from __future__ import annotations
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 
-from meshfree_gui.drawing import Marks
+from meshfree_gui.drawing import Marks, thinned
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
-from meshfree_gui.kinds.fit import Blunders
-from meshfree_gui.kinds.surface import thinned
+from meshfree_gui.kinds.fit import BlunderList
 
 
 class Selection(QObject):
@@ -20,13 +19,13 @@ class Selection(QObject):
         self.rows = NO_ROWS
         self.marks: Marks | None = None
         self.data: Dataset | None = None
-        self.blunders: Blunders | None = None
-        """Only those of the current fit, whose rows are the document's."""
+        self.blunders: BlunderList | None = None
+        """Only those of the current fit, whose rows are the project's."""
         self.fitted_count = 0
         """How many of the selected points are in the fit. The rest are left out."""
         self._session = session
         self._shows_left_out = True
-        session.notices_changed.connect(self._follow)
+        session.results.changed.connect(self._follow)
 
     def select(self, rows: np.ndarray) -> None:
         self.rows = rows
@@ -40,30 +39,32 @@ class Selection(QObject):
         self.select(NO_ROWS)
 
     def leave_out(self) -> None:
-        self._session.change_data(lambda data: data.without(self.rows))
+        self._session.state.change_data(lambda data: data.without(self.rows))
 
     def crop(self) -> None:
-        self._session.change_data(lambda data: data.cropped_to(self.rows))
+        self._session.state.change_data(lambda data: data.cropped_to(self.rows))
 
     def restore(self) -> None:
         """The selected points, or all of them if none is selected."""
         rows = self.rows
-        self._session.change_data(lambda data: data.restoring(rows if len(rows) else data.left_out))
+        self._session.state.change_data(
+            lambda data: data.restoring(rows if len(rows) else data.left_out)
+        )
 
     def leave_out_blunders(self) -> None:
         if self.blunders:
             rows = self.blunders.rows
-            self._session.change_data(lambda data: data.without(rows))
+            self._session.state.change_data(lambda data: data.without(rows))
 
     def show_left_out(self, shown: bool) -> None:
         self._shows_left_out = shown
         self._announce()
 
     def _follow(self) -> None:
-        session = self._session
-        data = session.document.data if session.document else None
-        found = session.blunders if session.current_fit else None
-        blunders = found if isinstance(found, Blunders) else None
+        project, results = self._session.state.project, self._session.results
+        data, fit = project.data if project else None, results.current_fit
+        found = results.findings.get("blunders") if fit and fit.data is data else None
+        blunders = found if isinstance(found, BlunderList) else None
         if data is not self.data:
             self.rows = NO_ROWS
         elif blunders is self.blunders:

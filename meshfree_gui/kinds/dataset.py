@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from engine import surfaces
 from engine.core.caching import cached_property
+from engine.core.errors import counted
 from meshfree_gui.io import Cloud, choose_columns
-from meshfree_gui.notices import UsageError
+from meshfree_gui.notices import Notice, UsageError
+from meshfree_gui.synthetic.data import SyntheticData
 
 NO_ROWS = np.zeros(0, np.int64)
+
+
+class Roles(NamedTuple):
+    """The columns that say where a point is, and the one that is fitted. A scan's is its z."""
+
+    coordinates: tuple[str, ...]
+    value: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +34,23 @@ class Dataset:
     """Those chosen in place of the cloud's own."""
     left_out: np.ndarray = field(default_factory=NO_ROWS.copy)
     """Rows, in order."""
+    synthetic: SyntheticData | None = None
+    """How the points were made up, if they were."""
+
+    @property
+    def roles(self) -> Roles:
+        *coordinates, value = self.names
+        return Roles(tuple(coordinates), value)
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Of the columns of `points`: the coordinates, and then the value."""
         return self.columns or _names_of(self.cloud)
+
+    @property
+    def spare_columns(self) -> list[str]:
+        """Those that have no role."""
+        return [name for name in self.cloud.columns if name not in self.names]
 
     @cached_property
     def all_points(self) -> np.ndarray:
@@ -55,6 +78,14 @@ class Dataset:
     def points(self) -> np.ndarray:
         is_all = len(self.rows) == len(self.all_points)
         return self.all_points if is_all else self.all_points[self.rows]
+
+    @property
+    def sites(self) -> np.ndarray:
+        return self.points[:, :-1]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.points[:, -1]
 
     @property
     def normals(self) -> np.ndarray | None:
@@ -100,6 +131,24 @@ class Dataset:
         """Of that row, or of the next one that is fitted."""
         return min(int(np.searchsorted(self.rows, row)), len(self.rows) - 1)
 
+    def middle_row(self) -> int:
+        """That of the site nearest the middle of their box, whatever the axes' units."""
+        low, high = self.sites.min(axis=0), self.sites.max(axis=0)
+        offsets = (self.sites - (low + high) / 2) / np.where(high > low, high - low, 1.0)
+        return int(self.rows[np.einsum("ij,ij->i", offsets, offsets).argmin()])
+
+    def notices(self, most: int = 5) -> list[Notice]:
+        """What was guessed in reading, and every reason why a row is not fitted."""
+        notices = [Notice("note", text) for text in self.cloud.notes if self.columns is None]
+        if self.cloud.skipped:
+            notices.append(Notice("warning", skipped_rows(self.cloud, most)))
+        if self.gaps:
+            text = f"Skipped {counted(self.gaps, 'row')} with a gap in the chosen columns."
+            notices.append(Notice("warning", text))
+        if left_out := len(self.left_out):
+            notices.append(Notice("note", f"The fit leaves out {counted(left_out, 'point')}."))
+        return notices
+
     def with_columns(self, wanted: Sequence[str]) -> Dataset:
         names = _names_of(choose_columns(self.cloud, wanted))
         if names == self.names:
@@ -124,6 +173,15 @@ class Dataset:
         if len(rows) == len(self.left_out):
             return self
         return replace(self, left_out=rows.astype(np.int64)).checked()
+
+
+def skipped_rows(cloud: Cloud, most: int = 5) -> str:
+    """How many rows were left out, and why, for the first few."""
+    listed = [f"line {line}: {reason}" for line, reason in cloud.skipped_rows[:most]]
+    if listed and cloud.skipped > len(listed):
+        listed.append("…")
+    reasons = f" ({'; '.join(listed)})" if listed else ""
+    return f"Skipped {counted(cloud.skipped, 'row')}{reasons}."
 
 
 def _names_of(cloud: Cloud) -> tuple[str, ...]:

@@ -1,203 +1,78 @@
-"""Everything that a view can show. Menus and ``--show`` are built from `QUANTITIES`."""
+"""All that a view can show or an export can carry. Menus and options are built from here."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-import engine
+from engine import Reconstruction
 from meshfree_gui.drawing import ColourScale, Field
-from meshfree_gui.kinds import views as sampling
-from meshfree_gui.kinds.fit import Fit, require_pin
-from meshfree_gui.kinds.surface import Subject
+from meshfree_gui.kinds import KINDS, SCAN, VOLUME, views
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.surface import ModelSurface, Surface, SurfaceKind
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import Document, Kind
 
-_VALUES: tuple[Kind, ...] = ("curve", "height", "volume")
-_ALL: tuple[Kind, ...] = (*_VALUES, "implicit")
+Sampler = Callable[[Any, int], Field]
+"""From a surface of the kind that it is listed under, and a resolution."""
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """With `views` it can be shown, and with `at` or `on_scan` it can be exported."""
+
     name: str
     title: str
     description: str
-    sample: Callable[[Subject, int], Field]
-    """Makes the field on a grid with so many nodes along its longer side."""
+    views: Mapping[SurfaceKind, Sampler] = field(default_factory=dict)
+    at: Callable[[ModelSurface, np.ndarray], np.ndarray] | None = None
+    """At any sites, of a fit to values."""
+    on_scan: Callable[[Reconstruction], np.ndarray] | None = None
+    """At the vertices of a scan's mesh."""
+    colour_map: str = "plasma"
+    """Of exports."""
     follows_pick: bool = False
     follows_pin: bool = False
-    kinds: tuple[Kind, ...] = _VALUES
-    needs: Callable[[Document], bool] = lambda document: True
+    needs: Callable[[Dataset], bool] = lambda data: True
 
-    def applies(self, document: Document) -> bool:
-        return document.kind in self.kinds and self.needs(document)
+    def applies(self, kind: SurfaceKind, data: Dataset) -> bool:
+        """Whether a view can show it."""
+        return kind in self.views and self.needs(data)
 
-    def require(self, document: Document) -> None:
-        if not self.applies(document):
-            names = [each.name for each in QUANTITIES.values() if each.applies(document)]
+    def sample(self, surface: Surface, resolution: int) -> Field:
+        kind, data = surface.kind, surface.data
+        if not self.applies(kind, data):
+            names = [name for name, each in QUANTITIES.items() if each.applies(kind, data)]
             raise UsageError(
                 f"These points have no view of the {self.title.lower()}.",
                 f"Choose from {', '.join(names)}.",
             )
+        return self.views[kind](surface, resolution)
 
+    def is_attribute_of(self, surface: Surface) -> bool:
+        """Whether an export can carry it."""
+        function = self.at if surface.kind.has_values else self.on_scan
+        return function is not None and (surface.pin is not None or not self.follows_pin)
 
-QUANTITIES = {
-    quantity.name: quantity
-    for quantity in (
-        Quantity(
-            "surface", "Surface", "The fitted surface and its points", sampling.surface, kinds=_ALL
-        ),
-        Quantity(
-            "slice", "Slice", "The fitted values on a plane", sampling.plane, kinds=("volume",)
-        ),
-        Quantity(
-            "colours",
-            "Colours",
-            "The scan's own colours",
-            sampling.colours,
-            kinds=("implicit",),
-            needs=lambda document: document.cloud.colours is not None,
-        ),
-        Quantity(
-            "distance",
-            "Distance to points",
-            "How far the mesh is from the nearest point",
-            sampling.distance,
-            kinds=("implicit",),
-        ),
-        Quantity(
-            "curvature",
-            "Curvature",
-            "How sharply the mesh bends",
-            sampling.curvature,
-            kinds=("implicit",),
-        ),
-        Quantity(
-            "residuals",
-            "Residuals",
-            "How far each point lies above or below the surface",
-            sampling.residuals,
-        ),
-        Quantity(
-            "leave_one_out",
-            "Leave-one-out errors",
-            "How far each point lies from the surface fitted without it",
-            sampling.leave_one_out,
-        ),
-        Quantity(
-            "uncertainty",
-            "Uncertainty",
-            "The standard error of a new measurement, in the values' units",
-            sampling.uncertainty,
-        ),
-        Quantity(
-            "gaps",
-            "Gaps",
-            "Where there are no points, so that the surface is a guess",
-            sampling.gaps,
-        ),
-        Quantity(
-            "power",
-            "Power function",
-            "Where the layout of the points leaves the surface free, whatever their values",
-            sampling.power,
-            kinds=_ALL,
-        ),
-        Quantity(
-            "bound",
-            "Error bound",
-            "The power function times the native-space norm of the fit",
-            sampling.bound,
-        ),
-        Quantity(
-            "error",
-            "True error",
-            "The fit minus the function from which the data was made",
-            sampling.true_error,
-            needs=lambda document: "made" in document.sections,
-        ),
-        Quantity(
-            "lebesgue",
-            "Lebesgue function",
-            "How much the fit can magnify errors in the values",
-            sampling.lebesgue,
-        ),
-        Quantity(
-            "condition",
-            "Conditioning",
-            "The local condition number of a local method, or the weakest mode of a global one",
-            sampling.condition,
-            kinds=_ALL,
-        ),
-        Quantity(
-            "basis",
-            "Basis function",
-            "The building block that belongs to the picked point",
-            partial(sampling.about_picked, "basis"),
-            follows_pick=True,
-        ),
-        Quantity(
-            "dual",
-            "Dual basis function",
-            "The function that is biorthogonal to the basis, for the picked point",
-            partial(sampling.about_picked, "dual"),
-            follows_pick=True,
-        ),
-        Quantity(
-            "cardinal",
-            "Cardinal function",
-            "How the surface moves when the picked point's value rises by one",
-            partial(sampling.about_picked, "cardinal"),
-            follows_pick=True,
-        ),
-        Quantity(
-            "kernel",
-            "Reproducing kernel",
-            "The sum of each basis function times its dual, for the picked point",
-            sampling.reproducing_kernel,
-            follows_pick=True,
-        ),
-        Quantity(
-            "pinned",
-            "Pinned fit",
-            "The fit that was set aside",
-            sampling.pinned,
-            follows_pick=True,
-            follows_pin=True,
-            kinds=_ALL,
-        ),
-        Quantity(
-            "difference",
-            "Difference from pinned",
-            "The current fit minus the pinned one",
-            sampling.difference,
-            follows_pin=True,
-        ),
-    )
-}
+    def at_sites(self, surface: ModelSurface, sites: np.ndarray) -> np.ndarray:
+        if self.at is None:
+            raise UsageError(f"Only a scan's mesh has the {self.name}.", "Choose another quantity.")
+        return self.at(surface, sites)
 
-
-HEIGHT = "height"
-
-
-@dataclass(frozen=True)
-class Attribute:
-    title: str
-    at: Callable[[Fit, Document, np.ndarray], np.ndarray] | None
-    """At any sites, of a fit to values."""
-    colour_map: str = "plasma"
-    needs_pin: bool = False
-    on_scan: Callable[[engine.Reconstruction], np.ndarray] | None = None
-    """At the vertices of a scan's mesh."""
-
-    def applies(self, document: Document) -> bool:
-        has_it = self.on_scan if document.kind == "implicit" else self.at
-        return has_it is not None and (document.pin is not None or not self.needs_pin)
+    def at_vertices(self, surface: Surface, vertices: np.ndarray) -> np.ndarray:
+        """At those of the full mesh that have these indices."""
+        if isinstance(surface, ModelSurface):
+            return self.at_sites(surface, surface.sites_of(surface.full_mesh)[vertices])
+        if self.on_scan is None or not isinstance(surface, Scan):
+            raise UsageError(f"A scan's mesh has no {self.name}.", "Choose another quantity.")
+        return self.on_scan(surface.fit.scan)[vertices]
 
     def scale(self, values: np.ndarray) -> ColourScale:
+        """For these values in an export."""
         finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
         if self.colour_map == "viridis":
             return ColourScale.between(self.colour_map, finite.min(), finite.max())
@@ -206,32 +81,163 @@ class Attribute:
         return ColourScale.between(self.colour_map, low, reach)
 
 
-ATTRIBUTES = {
-    HEIGHT: Attribute(
+def _of_all(sampler: Sampler) -> dict[SurfaceKind, Sampler]:
+    return dict.fromkeys(KINDS.values(), sampler)
+
+
+def _of_values(sampler: Sampler) -> dict[SurfaceKind, Sampler]:
+    return {kind: sampler for kind in KINDS.values() if kind.has_values}
+
+
+_RECORDS = (
+    Quantity("surface", "Surface", "The fitted surface and its points", _of_all(views.itself)),
+    Quantity(
+        "height",
         "Height",
-        lambda fit, _, x: fit.model(x),
-        "viridis",
+        "The fitted value",
+        at=lambda surface, x: surface.model(x),
         on_scan=lambda scan: scan.vertices[:, 2],
+        colour_map="viridis",
     ),
-    "uncertainty": Attribute("Uncertainty", lambda fit, _, x: fit.model.uncertainty(x)),
-    "slope": Attribute("Slope", lambda fit, _, x: np.linalg.norm(fit.model.gradient(x), axis=1)),
-    "power": Attribute(
-        "Power function", lambda fit, _, x: fit.model.power(x), on_scan=engine.Reconstruction.power
+    Quantity("slice", "Slice", "The fitted values on a plane", {VOLUME: views.plane}),
+    Quantity(
+        "colours",
+        "Colours",
+        "The scan's own colours",
+        {SCAN: views.scan_colours},
+        needs=lambda data: data.cloud.colours is not None,
     ),
-    "distance": Attribute("Distance to the points", None, on_scan=engine.Reconstruction.distance),
-    "curvature": Attribute("Curvature", None, "coolwarm", on_scan=engine.Reconstruction.curvature),
-    "difference": Attribute(
-        "Difference from the pinned fit",
-        lambda fit, document, x: fit.minus(require_pin(document.pin), document.mesh, x),
-        "coolwarm",
-        needs_pin=True,
+    Quantity(
+        "distance",
+        "Distance to points",
+        "How far the mesh is from the nearest point",
+        {SCAN: views.scan_distance},
+        on_scan=Reconstruction.distance,
     ),
+    Quantity(
+        "curvature",
+        "Curvature",
+        "How sharply the mesh bends",
+        {SCAN: views.scan_curvature},
+        on_scan=Reconstruction.curvature,
+        colour_map="coolwarm",
+    ),
+    Quantity(
+        "residuals",
+        "Residuals",
+        "How far each point lies above or below the surface",
+        _of_values(views.residuals),
+    ),
+    Quantity(
+        "leave_one_out",
+        "Leave-one-out errors",
+        "How far each point lies from the surface fitted without it",
+        _of_values(views.leave_one_out),
+    ),
+    Quantity(
+        "uncertainty",
+        "Uncertainty",
+        "The standard error of a new measurement, in the values' units",
+        _of_values(views.uncertainty),
+        at=lambda surface, x: surface.model.uncertainty(x),
+    ),
+    Quantity(
+        "slope",
+        "Slope",
+        "The rise over the run, in the steepest direction",
+        at=lambda surface, x: np.linalg.norm(surface.model.gradient(x), axis=1),
+    ),
+    Quantity(
+        "gaps",
+        "Gaps",
+        "Where there are no points, so that the surface is a guess",
+        _of_values(views.gaps),
+    ),
+    Quantity(
+        "power",
+        "Power function",
+        "Where the layout of the points leaves the surface free, whatever their values",
+        _of_values(views.power) | {SCAN: views.scan_power},
+        at=lambda surface, x: surface.model.power(x),
+        on_scan=Reconstruction.power,
+    ),
+    Quantity(
+        "bound",
+        "Error bound",
+        "The power function times the native-space norm of the fit",
+        _of_values(views.bound),
+    ),
+    Quantity(
+        "error",
+        "True error",
+        "The fit minus the function from which the data was made",
+        _of_values(views.true_error),
+        needs=lambda data: data.synthetic is not None,
+    ),
+    Quantity(
+        "lebesgue",
+        "Lebesgue function",
+        "How much the fit can magnify errors in the values",
+        _of_values(views.lebesgue),
+    ),
+    Quantity(
+        "condition",
+        "Conditioning",
+        "The local condition number of a local method, or the weakest mode of a global one",
+        _of_values(views.condition) | {SCAN: views.scan_condition},
+    ),
+    Quantity(
+        "basis",
+        "Basis function",
+        "The building block that belongs to the picked point",
+        _of_values(partial(views.about_picked, "basis")),
+        follows_pick=True,
+    ),
+    Quantity(
+        "dual",
+        "Dual basis function",
+        "The function that is biorthogonal to the basis, for the picked point",
+        _of_values(partial(views.about_picked, "dual")),
+        follows_pick=True,
+    ),
+    Quantity(
+        "cardinal",
+        "Cardinal function",
+        "How the surface moves when the picked point's value rises by one",
+        _of_values(partial(views.about_picked, "cardinal")),
+        follows_pick=True,
+    ),
+    Quantity(
+        "kernel",
+        "Reproducing kernel",
+        "The sum of each basis function times its dual, for the picked point",
+        _of_values(views.reproducing_kernel),
+        follows_pick=True,
+    ),
+    Quantity(
+        "pinned",
+        "Pinned fit",
+        "The fit that was set aside",
+        _of_all(views.pinned),
+        follows_pick=True,
+        follows_pin=True,
+    ),
+    Quantity(
+        "difference",
+        "Difference from pinned",
+        "The current fit minus the pinned one",
+        _of_values(views.difference),
+        at=lambda surface, x: surface.difference(x),
+        colour_map="coolwarm",
+        follows_pin=True,
+    ),
+)
+
+QUANTITIES = {quantity.name: quantity for quantity in _RECORDS}
+VIEWS = {quantity.name: quantity for quantity in _RECORDS if quantity.views}
+ATTRIBUTES = {
+    quantity.name: quantity
+    for quantity in sorted(_RECORDS, key=lambda each: (each.follows_pin, each.at is None))
+    if quantity.at or quantity.on_scan
 }
-
-
-def colours_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
-    """(V, 3) bytes."""
-    from matplotlib import colormaps
-
-    shares = (values - scale.low) / (scale.high - scale.low)
-    return np.asarray(colormaps[scale.colour_map](shares, bytes=True))[:, :3]
+"""Those that most surfaces have come first."""

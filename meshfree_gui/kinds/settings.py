@@ -32,10 +32,6 @@ class MeshSettings:
     def fills_gaps(self) -> bool:
         return self.footprint != "no-gaps"
 
-    @property
-    def of_scan(self) -> dict[str, Any]:
-        return {"resolution": self.resolution, "fill_holes": self.fill_holes}
-
 
 def advise(recipe: Recipe, notice: Notice) -> Notice:
     """The notice, less a remedy that the recipe follows already."""

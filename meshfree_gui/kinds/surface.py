@@ -1,326 +1,261 @@
-"""What the views of a height field look at, and two ways of turning a function into a field."""
+"""What every kind of surface supplies, and what those that are fitted to values share."""
 
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+import engine
 from engine import surfaces
 from engine.core.caching import cached_property
+from engine.diagnostics.overshoot import Region
+from engine.diagnostics.verdict import Remark, Verdict
+from engine.judging import judge_fit
 from engine.methods.approximant import Influence
-from engine.surfaces.meshing import height_graph
-from meshfree_gui.drawing import ColourScale, Field, Highlight, widened
-from meshfree_gui.kinds.fit import Fit, Pin
-from meshfree_gui.kinds.settings import MeshSettings
-from meshfree_gui.notices import Notice
-from meshfree_gui.project.layers import Document, Kind
+from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit
+from meshfree_gui.kinds.settings import MeshSettings, advise
+from meshfree_gui.notices import Notice, UsageError
 
-PREVIEW_RESOLUTION = 56
-SECONDS_PER_FIELD = 3.0
-MOST_POINTS_DRAWN = 200_000
-_GRAPH_RESOLUTION = 224
-_CLOSE_UP_SHARE = 0.6
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SurfaceKind:
+    """All that differs between curves, height fields, scans and values in 3-D."""
+
+    name: str
+    title: str
+    noun: str
+    """As a sentence names it."""
+    description: str
+    columns: int
+    fit: Callable[[FitRequest], Fit]
+    surface: type[Surface]
+    exports: tuple[str, ...]
+    """The names of what it can be written as, beside a report and a project."""
+    mesh_options: tuple[str, ...] = ()
+    """The fields of `MeshSettings` that it heeds, beside the resolution."""
+    fitted_mesh_options: tuple[str, ...] = ()
+    """The fields that the fit itself depends on."""
+    has_values: bool = True
+    """One column is a function of the others."""
+    has_plan: bool = False
+    """It is a height over a plan, so it has a footprint, profiles and volumes."""
+    is_solid: bool = False
+    """All three axes are lengths, and it can face any way."""
+    is_plot: bool = False
+    """It is drawn in the plane."""
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """A fit, where its surface ends, the row of the picked point, and the pinned fit."""
+class Surface(ABC):
+    """A fit, where it ends, the row of the picked point, and the fit that it is compared with.
 
+    Making one costs nothing. Whatever it has to work out, ask for only in the background.
+    """
+
+    kind: SurfaceKind
     fit: Fit
-    settings: MeshSettings
+    mesh_settings: MeshSettings
     picked: int
-    pin: Pin | None = None
+    pin: Callable[[], Fit] | None = None
+
+    @property
+    @abstractmethod
+    def box(self) -> np.ndarray:
+        """The low and high corners of the axes."""
+
+    @abstractmethod
+    def mesh(self, resolution: int) -> surfaces.Mesh:
+        """With so many nodes along the longer side."""
+
+    @abstractmethod
+    def field(self, resolution: int) -> Field:
+        """The surface itself, for drawing."""
+
+    @abstractmethod
+    def _judge(self) -> Verdict: ...
+
+    @property
+    def data(self) -> Dataset:
+        return self.fit.data
 
     @property
     def index(self) -> int:
         """The picked point's place among those that were fitted."""
-        return self.fit.document.data.index_of(self.picked)
+        return self.data.index_of(self.picked)
+
+    @cached_property
+    def pinned(self) -> Self:
+        """The pinned fit, ending as this one does."""
+        if self.pin is None:
+            raise UsageError("No fit is pinned.", "Use Fit › Pin This Fit, then change a setting.")
+        return replace(self, fit=self.pin(), pin=None)
+
+    def has_same_shape(self, other: Surface) -> bool:
+        """Whether they differ in nothing but the pick."""
+        is_same_fit = self.fit is other.fit and self.pin == other.pin
+        return is_same_fit and self.mesh_settings == other.mesh_settings
 
     @property
-    def value_name(self) -> str:
-        return self.fit.document.data.names[-1]
+    def default_resolution(self) -> int:
+        return 192
 
-    @cached_property
-    def footprint(self) -> surfaces.Footprint:
-        return self.fit.footprint(self.settings)
-
-    @cached_property
-    def influence(self) -> Influence:
-        return self.fit.model.about(self.index)
-
-    @cached_property
-    def box(self) -> np.ndarray:
-        values = self.fit.points[:, -1]
-        return np.column_stack([self.footprint.bounds, widened(values.min(), values.max())])
-
-    @cached_property
-    def drawn(self) -> np.ndarray:
-        return thinned(np.arange(len(self.fit.document.values)))
+    @property
+    def resolution(self) -> int:
+        """Of exports and measurements."""
+        return self.mesh_settings.resolution or self.default_resolution
 
     @property
     def finest_resolution(self) -> int:
-        """Enough to show what the points hold, and no more than a screen can."""
-        return int(np.clip(4 * math.sqrt(len(self.fit.document.values)), 200, 560))
+        """Of views: enough to show what the points hold, and no more than a screen can."""
+        return int(np.clip(4 * math.sqrt(len(self.data.rows)), 200, 560))
 
-    def mesh(self, resolution: int) -> surfaces.Mesh:
-        return height_graph(self.fit.model, self.footprint, resolution)
+    @cached_property
+    def full_mesh(self) -> surfaces.Mesh:
+        return self.mesh(self.resolution)
 
-    def sites_of(self, mesh: surfaces.Mesh) -> np.ndarray:
-        """Where the fit is evaluated for each vertex."""
-        return mesh.vertices[:, : self.fit.document.sites.shape[1]]
-
-    def about_picked(self, where: str) -> str:
-        number = self.fit.document.data.rows[self.index] + 1
-        return f"{where} point {number:,}. Click another to pick it."
+    @cached_property
+    def drawn(self) -> np.ndarray:
+        """The indices of the points that are drawn."""
+        return thinned(np.arange(len(self.data.rows)))
 
     def highlight(self) -> Highlight:
-        point = self.fit.points[self.index]
-        return Highlight(point, self._support(self.fit.model, self.box))
+        return Highlight(self.fit.points[self.index], None)
 
     def drape(
         self, mesh: surfaces.Mesh, values: np.ndarray, scale: ColourScale, label: str
     ) -> Field:
         """The fitted surface, coloured by `values`."""
-        data = self.fit.document.data
         return Field(
             mesh.vertices,
             mesh.faces,
             self.fit.points[self.drawn],
-            data.rows[self.drawn],
+            self.data.rows[self.drawn],
             self.box,
-            data.names[:3],
+            self.data.names[:3],
             values,
             scale,
             label,
             notices=tuple(map(Notice.of_note, mesh.notes)),
+            is_solid=self.kind.is_solid,
         )
 
-    def graph(
-        self, function: Callable[[np.ndarray], np.ndarray], resolution: int, label: str
-    ) -> Field:
-        """A function of the picked point as a surface of its own, close up if it is small."""
-        document = self.fit.document
-        reach = self.influence.bounds
-        is_close_up = bool(
-            (np.ptp(reach, axis=0) < _CLOSE_UP_SHARE * np.ptp(self.footprint.bounds, axis=0)).any()
-        )
-        footprint = surfaces.box_footprint(reach) if is_close_up else self.footprint
-        nodes, faces = surfaces.triangulate(footprint, min(resolution, _GRAPH_RESOLUTION))
-        vertices = _lifted(nodes, function)
-        faces = faces[np.isfinite(vertices[:, 2])[faces].all(axis=1)]
-
-        rows = thinned(np.flatnonzero(_within(document.sites, footprint.bounds)))
-        points = _lifted(document.sites[rows], function)
-        defined = np.isfinite(points[:, 2])
-        heights = np.concatenate([vertices[:, 2], points[:, 2]])
-        heights = heights[np.isfinite(heights)] if np.isfinite(heights).any() else np.zeros(1)
-        low, high = widened(heights.min(), heights.max())
-        box = np.column_stack([footprint.bounds, (low, high)])
-        vertices = np.nan_to_num(vertices)
-        picked = np.nan_to_num(_lifted(document.sites[[self.index]], function)[0])
-        return Field(
-            vertices,
-            faces,
-            points[defined],
-            document.data.rows[rows[defined]],
-            box,
-            (*document.data.names[:2], ""),
-            vertices[:, 2],
-            ColourScale.of_function(low, high),
-            label,
-            caption=self.about_picked("Close-up around" if is_close_up else "For"),
-            is_graph=True,
-            is_close_up=is_close_up,
-            highlight=Highlight(picked, self._support(function, box)),
-        )
-
-    def _support(
-        self, function: Callable[[np.ndarray], np.ndarray], box: np.ndarray
-    ) -> np.ndarray | None:
-        """The curve at the fit's radius, laid on `function`, with NaN where it leaves the box."""
-        if not self.fit.has_radius:
-            return None
-        outline = self.fit.model.support_outline(self.fit.document.sites[self.index])
-        curve = _lifted(outline, function)
-        margin = 0.1 * np.ptp(box[:, :2], axis=0)
-        curve[:, 2] = np.clip(curve[:, 2], *box[:, 2])
-        curve[~_within(outline, box[:, :2] + [-margin, margin])] = np.nan
-        return curve
-
-
-def refine(sample: Callable[[int], Field], finest: int) -> Iterator[tuple[Field, bool]]:
-    """Yield a preview, then finer fields, each with whether it is the last.
-
-    Quantities differ in cost a thousandfold, so each pass is timed to size the next.
-    """
-    resolution = PREVIEW_RESOLUTION
-    while True:
-        started = time.perf_counter()
-        field = sample(resolution)
-        seconds = max(time.perf_counter() - started, 1e-6)
-        affordable = int(resolution * math.sqrt(SECONDS_PER_FIELD / seconds))
-        if resolution == PREVIEW_RESOLUTION:
-            # The preview also paid for compiling and factoring, so its time may be far too long.
-            affordable = max(affordable, 2 * resolution)
-        finer = finest if affordable > 0.75 * finest else affordable
-        is_last = resolution >= finest or (finer < finest and finer < 1.4 * resolution)
-        yield field, is_last
-        if is_last:
-            return
-        resolution = finer
-
-
-def _lifted(sites: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    return np.column_stack([sites, function(sites)])
-
-
-def _within(sites: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    return np.asarray(((sites >= bounds[0]) & (sites <= bounds[1])).all(axis=1))
-
-
-def thinned(rows: np.ndarray) -> np.ndarray:
-    if len(rows) <= MOST_POINTS_DRAWN:
-        return rows
-    # At random, since every n-th point of a scan draws stripes.
-    return np.sort(np.random.default_rng(0).choice(rows, MOST_POINTS_DRAWN, replace=False))
-
-
-Function = Callable[[np.ndarray], np.ndarray]
-
-_NODES_PER_STEP = 6  # a curve is far cheaper than a grid of the same resolution
-_NO_FACES = np.zeros((0, 3), np.int64)
-
-
-class CurveSubject(Subject):
-    @cached_property
-    def box(self) -> np.ndarray:
-        return _box_around(self.fit.points)
-
-    def mesh(self, resolution: int) -> surfaces.Mesh:
-        nodes = self._nodes(self.box[:, 0], resolution)
-        return surfaces.Mesh(np.column_stack([nodes, self.fit.model(nodes)]), _NO_FACES)
-
-    def drape(
-        self, mesh: surfaces.Mesh, values: np.ndarray, scale: ColourScale, label: str
-    ) -> Field:
-        """A plot has an axis to spare for the quantity, so it needs no colours."""
-        field = super().drape(mesh, values, scale, label)
-        if np.shares_memory(values, mesh.vertices):
-            return field
-        vertices = np.column_stack([mesh.vertices[:, 0], values])
-        sites = field.points[:, 0]
-        points = np.column_stack([sites, np.interp(sites, *vertices.T)])
-        picked = self.fit.points[self.index, 0]
-        return replace(
-            field,
-            vertices=vertices,
-            points=points,
-            box=_box_around(vertices),
-            axis_names=(field.axis_names[0], "log₁₀" if scale.logarithmic else ""),
-            is_graph=True,
-            highlight=Highlight(np.array([picked, np.interp(picked, *vertices.T)]), None),
-        )
-
-    def graph(self, function: Function, resolution: int, label: str) -> Field:
+    def _uncoloured(self, resolution: int, caption: str) -> Field:
         mesh = self.mesh(resolution)
-        values = function(mesh.vertices[:, :1])
-        field = self.drape(mesh, values, ColourScale.about_zero(1.0), label)
-        return replace(field, caption=self.about_picked("For"))
-
-    def _nodes(self, ends: np.ndarray, resolution: int) -> np.ndarray:
-        """With the sites among them, where a rough kernel has its corners."""
-        sites = self.fit.document.sites[:, 0]
-        even = np.linspace(ends[0], ends[1], _NODES_PER_STEP * resolution)
-        return np.union1d(even, sites[:: len(sites) // len(even) + 1])[:, None]
-
-    def _support(self, function: Function, box: np.ndarray) -> np.ndarray | None:
-        if not self.fit.has_radius:
-            return None
-        reach = self.fit.settings["radius"] * np.array([-1.0, 1.0])
-        ends = np.clip(self.fit.points[self.index, 0] + reach, *box[:, 0])
-        nodes = np.linspace(ends[0], ends[1], 65)[:, None]
-        return np.column_stack([nodes, function(nodes)])
-
-
-class _SolidSubject(Subject):
-    @cached_property
-    def box(self) -> np.ndarray:
-        low, high = _box_around(self.fit.points)
-        margin = np.maximum((high - low).max() / 50 - (high - low), 0.0) / 2
-        return np.array([low - margin, high + margin])
-
-    def drape(
-        self, mesh: surfaces.Mesh, values: np.ndarray, scale: ColourScale, label: str
-    ) -> Field:
-        return replace(super().drape(mesh, values, scale, label), is_solid=True)
-
-    def highlight(self) -> Highlight:
-        return Highlight(self.fit.points[self.index], None)
-
-
-class VolumeSubject(_SolidSubject):
-    """Its mesh is the surface at one level, and a function of a point is shown on a slice."""
+        field = self.drape(mesh, np.zeros(len(mesh.vertices)), ColourScale.about_zero(1), "")
+        return replace(field, caption=caption)
 
     @property
-    def finest_resolution(self) -> int:
-        return 160
+    def notices(self) -> list[Notice]:
+        doubts = self._doubts(any(note.warning for note in self.fit.notes))
+        return [*map(Notice.of_note, self.fit.notes), *map(Notice.of_remark, doubts)]
 
-    def mesh(self, resolution: int) -> surfaces.Mesh:
-        return self.fit.isosurface(self.settings, resolution)
+    def verdict(self) -> Verdict:
+        """On the surface as far as it reaches. Every output gives this one."""
 
-    def slice(self, resolution: int, through: np.ndarray | None = None) -> surfaces.Slice:
-        axis = "xyz".index(self.settings.slice_axis)
-        if through is None:
-            through = self.box.mean(axis=0)
-            if self.settings.slice_at is not None:
-                through[axis] = self.settings.slice_at
-        return surfaces.plane_slice(
-            self.fit.model,
-            through,
-            np.eye(3)[axis],
-            resolution=2 * resolution,
-            distance=self.settings.distance,
-            fill_gaps=self.settings.fills_gaps,
-        )
+        def judge() -> Verdict:
+            verdict = self._judge()
+            doubts = self._doubts(any(remark.topic == "warning" for remark in verdict.remarks))
+            return replace(verdict, remarks=tuple(map(self._advised, [*verdict.remarks, *doubts])))
 
+        mesh = self.mesh_settings
+        return self.fit.remember("verdict", (mesh.footprint, mesh.distance), judge)
+
+    def _doubts(self, has_warning: bool) -> list[Remark]:
+        """Signs that the points are another kind of surface."""
+        return []
+
+    def _further_remedies(self, remark: Remark) -> list[engine.Remedy]:
+        return []
+
+    def _advised(self, remark: Remark) -> Remark:
+        """Less the remedies that the recipe follows already."""
+        recipe = self.fit.recipe
+        remedies = [
+            remedy
+            for remedy in remark.remedies
+            if not remedy.settings or advise(recipe, Notice.of_remark(remark, remedy)).remedy
+        ]
+        if remark.trust != "good":
+            remedies += self._further_remedies(remark)
+            remedies = remedies or [engine.Remedy("Try another method")]
+        return replace(remark, remedies=tuple(remedies))
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSurface(Surface):
+    """One that is fitted to values, so that it can be evaluated anywhere."""
+
+    fit: ModelFit
+
+    @abstractmethod
     def graph(self, function: Function, resolution: int, label: str) -> Field:
-        plane = self.slice(resolution, self.fit.points[self.index])
-        values = function(plane.vertices)
-        reach = float(np.nanmax(np.abs(values), initial=0.0))
-        field = self.drape(plane, values, ColourScale.about_zero(reach), label)
-        return replace(field, caption=self.about_picked("On the slice through"))
-
-
-class ScanSubject(_SolidSubject):
-    """Its mesh is made by the fit, so there is nothing to refine."""
+        """A function that belongs to the picked point."""
 
     @property
-    def finest_resolution(self) -> int:
-        return 0
+    def model(self) -> engine.Model:
+        return self.fit.model
 
-    def mesh(self, resolution: int) -> surfaces.Mesh:
-        # The notes are the fit's, and are shown as that.
-        return surfaces.Mesh(self.fit.scan.vertices, self.fit.scan.faces)
+    @cached_property
+    def influence(self) -> Influence:
+        return self.model.about(self.index)
 
+    @property
+    def extent(self) -> np.ndarray:
+        """The low and high corners of the sites' space, as far as the surface reaches."""
+        return np.array([self.data.sites.min(axis=0), self.data.sites.max(axis=0)])
 
-_SUBJECTS: dict[Kind, type[Subject]] = {
-    "curve": CurveSubject,
-    "height": Subject,
-    "volume": VolumeSubject,
-    "implicit": ScanSubject,
-}
+    def depth(self, sites: np.ndarray) -> np.ndarray:
+        """How far inside the surface's edge each site is. It is negative outside."""
+        low, high = self.extent
+        return np.asarray(np.minimum(sites - low, high - sites).min(axis=1))
 
+    def edge_tolerance(self, resolution: int) -> float:
+        """A mesh follows that edge only to within a fraction of a cell."""
+        return float(0.5 * np.ptp(self.extent, axis=0).min() / resolution)
 
-def subject_of(fit: Fit, document: Document) -> Subject:
-    """`document` gives the mesh's settings, the pick and the pin."""
-    return _SUBJECTS[fit.document.kind](fit, document.mesh, document.picked, document.pin)
+    def difference(self, sites: np.ndarray) -> np.ndarray:
+        """This fit minus the pinned one, or NaN where that has ended and this has not."""
+        other = self.pinned
+        (low, high), (other_low, other_high) = self.extent, other.extent
+        if (low > other_high).any() or (other_low > high).any():
+            remedy = engine.Remedy("Pin a fit to points in the same place")
+            raise engine.FitError("This fit and the pinned one do not overlap.", remedy)
+        least = np.minimum(self.depth(sites), 0) - other.edge_tolerance(self.resolution)
+        return np.where(other.depth(sites) < least, np.nan, self.model(sites) - other.model(sites))
 
+    def sites_of(self, mesh: surfaces.Mesh) -> np.ndarray:
+        """Where the fit is evaluated for each vertex."""
+        return mesh.vertices[:, : len(self.data.roles.coordinates)]
 
-def _box_around(points: np.ndarray) -> np.ndarray:
-    finite = points[np.isfinite(points).all(axis=1)]
-    finite = finite if len(finite) else np.zeros((1, points.shape[1]))
-    return np.array([widened(column.min(), column.max()) for column in finite.T]).T
+    def cover(self, resolution: int) -> surfaces.Mesh:
+        """A mesh on which a quantity can be seen across all the sites' space."""
+        return self.mesh(resolution)
+
+    def field(self, resolution: int) -> Field:
+        mesh = self.mesh(resolution)
+        # The data's range, not the surface's, so that a colour keeps its meaning through a refit.
+        scale = ColourScale.between("viridis", *self.box[:, -1])
+        field = self.drape(mesh, mesh.vertices[:, -1], scale, self.data.roles.value)
+        return replace(field, caption=self.fit.describe())
+
+    def diagnostics(self) -> engine.Diagnostics:
+        return replace(self.model.diagnostics(), **self.verdict().figures)
+
+    def _judge(self) -> Verdict:
+        return judge_fit(self.model, self._judged_region())
+
+    def _judged_region(self) -> Region | None:
+        """None stands for the sites' hull."""
+        return None
+
+    def _about_picked(self, where: str) -> str:
+        return f"{where} point {self.data.rows[self.index] + 1:,}. Click another to pick it."

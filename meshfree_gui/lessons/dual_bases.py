@@ -19,7 +19,7 @@ from meshfree_gui.lessons.lesson import (
     between,
     kernel_choice,
 )
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 
 LINE = np.linspace(-5, 5, 401)
 EVEN = np.linspace(-5, 5, 13)[:, None]
@@ -35,7 +35,7 @@ _SETS = {
 
 def _lay_out(values: Values) -> np.ndarray:
     if values["set"] == "plane":
-        return 10 * Recipe(layout="grid", count=49).points() - 5
+        return 10 * SyntheticData(layout="grid", count=49).points() - 5
     return UNEVEN if values["set"] == "uneven" else EVEN
 
 

@@ -13,7 +13,7 @@ from meshfree_gui.drawing import COLOURS, GREY, Axis, Plot, Series
 from meshfree_gui.formatting import short
 from meshfree_gui.lessons.figures import Frame, Table, padded, rms, surface
 from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 
 _SIDES = (3, 5, 9, 17, 33, 65, 129)
 _CHECKED_SIDE = 257
@@ -63,7 +63,7 @@ def _target(function: str, x: np.ndarray) -> np.ndarray:
 
 
 def _grid(side: int) -> np.ndarray:
-    return Recipe(layout="grid", count=side**2).points()
+    return SyntheticData(layout="grid", count=side**2).points()
 
 
 def _radius(scheme: _Scheme, side: int) -> float:

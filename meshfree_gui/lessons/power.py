@@ -21,7 +21,7 @@ from meshfree_gui.lessons.lesson import (
     layout_choice,
     truth,
 )
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 
 _RADII = {"matern:2.5": 0.12, "matern:0.5": 0.5, "wendland:3,1": 0.8, "gaussian": 0.2}
 
@@ -34,13 +34,13 @@ def _fit(points: np.ndarray, values: np.ndarray, kernel: str, **settings: Any) -
 @lru_cache(8)
 def _target(function: str, kernel: str) -> engine.Model:
     """A sum of kernels that is close to the function, so that its norm is known exactly."""
-    points = Recipe(layout="grid", count=121).points()
+    points = SyntheticData(layout="grid", count=121).points()
     return _fit(points, truth(function, 2)(points), kernel)
 
 
 def _lay_out(values: Values) -> np.ndarray:
     if values["layout"] != "greedy":
-        return Recipe(layout=values["layout"], count=values["count"]).points()
+        return SyntheticData(layout=values["layout"], count=values["count"]).points()
     offered = grid_over(UNIT_SQUARE, 33)[0]
     # The values play no part in the choice. Rough ones keep it from stopping early.
     rough = np.random.default_rng(0).random(len(offered))

@@ -27,7 +27,7 @@ from meshfree_gui.lessons.lesson import (
     between,
     truth,
 )
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 
 _SPLINE_BASES = {
     "standard": "Standard",
@@ -55,7 +55,7 @@ _TABLE_8: Printed = {
 
 
 def _measure(side: int, length: float) -> list[float]:
-    points = length * Recipe(layout="grid", count=side**2).points()
+    points = length * SyntheticData(layout="grid", count=side**2).points()
     corners = [0, side - 1, side * (side - 1)]
     found = analysis.conditioning(points, anchors=corners, bases=list(_SPLINE_BASES))
     return [each.condition for each in found.values()]
@@ -276,7 +276,7 @@ LESSON = Lesson(
     ),
     _show,
     Points(
-        lambda values: Recipe(layout="random", count=int(values["count"])).points(),
+        lambda values: SyntheticData(layout="random", count=int(values["count"])).points(),
         between(0, 1),
         100,
         1200,

@@ -20,7 +20,7 @@ from meshfree_gui.lessons.lesson import (
     layout_choice,
     truth,
 )
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 
 _X = np.linspace(0, 1, 301)
 _RADII = np.geomspace(0.02, 5, 13)
@@ -114,7 +114,7 @@ LESSON = Lesson(
     ),
     _show,
     Points(
-        lambda values: Recipe(1, values["layout"], values["count"]).points(),
+        lambda values: SyntheticData(1, values["layout"], values["count"]).points(),
         between(0, 1),
         3,
         _MOST_POINTS,

@@ -1,34 +1,64 @@
-"""The kinds of file that a fit can be written to. The extension picks the kind."""
+"""The kinds of file that a surface can be written to. The extension picks the kind."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+import engine
 from engine import surfaces
 from engine.core.errors import counted
+from meshfree_gui.drawing import ColourScale
 from meshfree_gui.io import (
     CONTOUR_FORMATS,
     GRID_FORMATS,
     MESH_FORMATS,
     atomic_path,
+    read_locations,
     require_not_input,
     write_contours,
     write_grid,
     write_mesh,
     write_table,
 )
+from meshfree_gui.io.cloud import parse_crs
 from meshfree_gui.io.errors import Progress
+from meshfree_gui.kinds import SurfaceKind
+from meshfree_gui.kinds.height import HeightField
+from meshfree_gui.kinds.quantities import ATTRIBUTES
+from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
-from meshfree_gui.operations.products import Products
+from meshfree_gui.operations.fitting import require_heights, require_values
 from meshfree_gui.operations.report import report_page
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
-from meshfree_gui.project.layers import Kind
+from meshfree_gui.project.layers import Project
 
 PICTURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    attributes: tuple[str, ...] | None = None
+    """Of meshes and tables. None gives a table the uncertainty, and a mesh nothing."""
+    colour: str | None = None
+    mapped: str = "height"
+    """What grids and contours show."""
+    cell_size: float | None = None
+    interval: float | None = None
+    crs: str | None = None
+    """In place of the cloud's own. Nothing is reprojected."""
+    faces: int | None = None
+    """The most that a mesh may keep."""
+    deviation: float | None = None
+    """How far simplifying may move a mesh."""
+    solid: bool = False
+    floor: float | None = None
+    """The level of a solid's base."""
 
 
 @dataclass(frozen=True)
@@ -43,111 +73,242 @@ class Written:
 
 
 @dataclass(frozen=True, eq=False)
-class ExportKind:
-    """`make` does the computing and `write` only the writing, so a failure leaves no file."""
+class Export:
+    """A project's active surface, and all that decides how it is written."""
 
+    surface: Surface
+    project: Project
+    options: ExportOptions = field(default_factory=ExportOptions)
+    notices: tuple[Notice, ...] = ()
+    """What opening the project had to say, which a report repeats."""
+    locations: np.ndarray | None = None
+    """Where a table gives the fitted values."""
+
+    @property
+    def heights(self) -> HeightField:
+        return require_heights(self.surface, self.project.name)
+
+    @property
+    def footprint(self) -> surfaces.Footprint:
+        return self.heights.footprint
+
+    @property
+    def crs(self) -> str | None:
+        return self.options.crs or self.surface.data.cloud.crs
+
+    @property
+    def cell_size(self) -> float:
+        longer = float(np.ptp(self.footprint.bounds, axis=0).max())
+        return self.options.cell_size or longer / (self.surface.resolution - 1)
+
+    def write(self, paths: Iterable[Path], report: Report = ignore_progress) -> list[Written]:
+        """All is computed before anything is written, so that a failure leaves no file."""
+        kinds = {path: export_kind(path) for path in paths}
+        writers = {kind: kind.prepare(self) for kind in dict.fromkeys(kinds.values())}
+        written = []
+        for path, kind in kinds.items():
+            progress = partial(report, f"Writing {path.name}")
+            progress(0.0)
+            written.append(writers[kind](path, progress))
+        return written
+
+
+Write = Callable[[Path, Progress], Written]
+
+
+@dataclass(frozen=True, eq=False)
+class ExportKind:
+    name: str
     title: str
     formats: Mapping[str, str]
-    make: Callable[[Products], Any]
-    write: Callable[[Products, Any, Path, Progress], Written]
+    prepare: Callable[[Export], Write]
+    """Does the computing, once for however many files."""
     options: tuple[str, ...] = ()
     """The fields of `ExportOptions` that it heeds."""
     needs_locations: bool = False
-    documents: tuple[Kind, ...] = ("height",)
+    is_of_any_surface: bool = False
+
+    def applies(self, kind: SurfaceKind) -> bool:
+        return self.is_of_any_surface or self.name in kind.exports
+
+
+def _prepare_mesh(export: Export) -> Write:
+    surface, options = export.surface, export.options
+    if not MESH.applies(surface.kind):
+        require_heights(surface, export.project.name)
+    mesh, sources = _finished_mesh(surface, options)
+    names, colour = options.attributes or (), options.colour
+    known = {n: ATTRIBUTES[n].at_vertices(surface, sources) for n in {*names, colour} if n}
+    attributes, colours = {name: known[name] for name in names}, None
+    if colour:
+        colours = _colours_of(known[colour], ATTRIBUTES[colour].scale(known[colour]))
+    elif isinstance(surface, Scan) and surface.fit.colours is not None:
+        colours = surface.fit.colours[sources]
+    contents = counted(len(mesh.faces), "triangle")
+    if mesh is not surface.full_mesh and (volume := surfaces.mesh_report(mesh).volume):
+        contents += f" that enclose a volume of {volume:.5g}"
+
+    def write(path: Path, progress: Progress) -> Written:
+        notes = write_mesh(path, mesh.vertices, mesh.faces, attributes, colours, progress)
+        return Written(path, contents, _notes(notes), tuple(map(Notice.of_note, mesh.notes)))
+
+    return write
+
+
+def _finished_mesh(surface: Surface, options: ExportOptions) -> tuple[surfaces.Mesh, np.ndarray]:
+    """Closed and simplified as asked, with the vertex of the full mesh that each one was."""
+    mesh = surface.full_mesh
+    sources = np.arange(len(mesh.vertices))
+    if options.solid or options.floor is not None:
+        if not surface.kind.has_plan:
+            raise UsageError(
+                "Only a height field can be given a base.", "Close a scan by filling its holes."
+            )
+        mesh = solid = surfaces.solid(mesh, options.floor)
+        sources = solid.above
+    if options.faces or options.deviation:
+        mesh = simple = surfaces.simplify(mesh, faces=options.faces, tolerance=options.deviation)
+        sources = sources[simple.kept]
+    return mesh, sources
+
+
+def _colours_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
+    """(V, 3) bytes."""
+    from matplotlib import colormaps  # slow to import
+
+    shares = (values - scale.low) / (scale.high - scale.low)
+    return np.asarray(colormaps[scale.colour_map](shares, bytes=True))[:, :3]
+
+
+def _prepare_grid(export: Export) -> Write:
+    function = partial(ATTRIBUTES[export.options.mapped].at_sites, export.heights)
+    grid = surfaces.grid(function, export.footprint, export.cell_size)
+    contents = f"{len(grid.xs):,} × {len(grid.ys):,} cells of size {export.cell_size:.6g}"
+
+    def write(path: Path, progress: Progress) -> Written:
+        notes = write_grid(path, grid.xs, grid.ys, grid.values, export.crs, progress)
+        return Written(path, contents, _notes(notes))
+
+    return write
+
+
+def _prepare_contours(export: Export) -> Write:
+    surface, mapped = export.heights, export.options.mapped
+    function = partial(ATTRIBUTES[mapped].at_sites, surface)
+    grid = surfaces.grid(function, surface.footprint, resolution=surface.resolution)
+    points = surface.fit.points if mapped == "height" else None
+    found = surfaces.contours(grid, export.options.interval, points=points)
+    contents = f"{counted(len(found.lines), 'contour')} at an interval of {found.interval:g}"
+
+    def write(path: Path, progress: Progress) -> Written:
+        notes = write_contours(path, found.lines, export.crs, progress)
+        return Written(path, contents, _notes(notes))
+
+    return write
+
+
+def _prepare_table(export: Export) -> Write:
+    surface, locations = require_values(export.surface), export.locations
+    assert locations is not None
+    chosen = export.options.attributes
+    names = ("uncertainty",) if chosen is None else chosen
+    columns, notices = [surface.model(locations)], _location_notices(surface, locations)
+    for name in names:
+        try:
+            columns.append(ATTRIBUTES[name].at_sites(surface, locations))
+        except engine.FitError as error:
+            if chosen:
+                raise
+            columns.append(np.full(len(locations), np.nan))
+            notices.append(Notice("note", f"The {name} column is empty. {error.cause}"))
+    rows = np.column_stack([locations, *columns])
+
+    def write(path: Path, progress: Progress) -> Written:
+        write_table(path, (*surface.data.names, *names), rows, progress)
+        return Written(path, counted(len(rows), "fitted value"), tuple(notices))
+
+    return write
+
+
+def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Notice]:
+    notices, is_read = [], np.isfinite(locations).all(axis=1)
+    if unread := np.count_nonzero(~is_read):
+        text = f"Wrote nan for {counted(int(unread), 'location')} with a missing coordinate."
+        notices.append(Notice("warning", text))
+    low, high = surface.data.sites.min(axis=0), surface.data.sites.max(axis=0)
+    is_far = (np.abs(locations - (low + high) / 2) > 0.6 * (high - low).max()).any(axis=1)
+    if 2 * np.count_nonzero(is_far) > np.count_nonzero(is_read):
+        first = ", ".join(f"{x:.10g}" for x in locations[is_far][0])
+        text = f"Most of the locations, such as ({first}), lie well outside the points."
+        remedy = "If other columns hold them, name those in a header as the points' are named"
+        notices.append(Notice("warning", text, remedy))
+    elif not surface.mesh_settings.fills_gaps and (
+        guessed := np.count_nonzero(surface.model.gap_depth(locations) > 0)
+    ):
+        text = f"The values at {counted(int(guessed), 'location')} in gaps are guesses."
+        notices.append(Notice("warning", f"{text} The verdict leaves the gaps out."))
+    return notices
+
+
+def _prepare_report(export: Export) -> Write:
+    page = report_page(export.surface, export.project.name, export.notices, export.crs)
+
+    def write(path: Path, progress: Progress) -> Written:
+        with atomic_path(path) as temporary:
+            temporary.write_text(page, encoding="utf-8", errors="replace")
+        return Written(path, "a report")
+
+    return write
+
+
+def _prepare_project(export: Export) -> Write:
+    def write(path: Path, progress: Progress) -> Written:
+        save_project(export.project, path, lambda _, done: progress(done))
+        return Written(path, "a project")
+
+    return write
 
 
 def _notes(texts: Iterable[str]) -> tuple[Notice, ...]:
     return tuple(Notice("note", text) for text in texts)
 
 
-def _write_mesh(products: Products, dressing: Any, path: Path, progress: Progress) -> Written:
-    mesh, (attributes, colours) = products.mesh, dressing
-    notes = write_mesh(path, mesh.vertices, mesh.faces, attributes, colours, progress)
-    contents = counted(len(mesh.faces), "triangle")
-    if mesh is not products.whole_mesh and (volume := surfaces.mesh_report(mesh).volume):
-        contents += f" that enclose a volume of {volume:.5g}"
-    return Written(path, contents, _notes(notes), tuple(map(Notice.of_note, mesh.notes)))
-
-
-def _write_grid(products: Products, grid: Any, path: Path, progress: Progress) -> Written:
-    notes = write_grid(path, grid.xs, grid.ys, grid.values, products.crs, progress)
-    contents = f"{len(grid.xs):,} × {len(grid.ys):,} cells of size {products.cell_size:.6g}"
-    return Written(path, contents, _notes(notes))
-
-
-def _write_contours(products: Products, contours: Any, path: Path, progress: Progress) -> Written:
-    lines, interval = contours
-    notes = write_contours(path, lines, products.crs, progress)
-    contents = f"{counted(len(lines), 'contour')} at an interval of {interval:g}"
-    return Written(path, contents, _notes(notes))
-
-
-def _write_table(products: Products, table: Any, path: Path, progress: Progress) -> Written:
-    write_table(path, table.names, table.rows, progress)
-    return Written(path, counted(len(table.rows), "fitted value"), table.notices)
-
-
-def _write_report(products: Products, page: str, path: Path, progress: Progress) -> Written:
-    with atomic_path(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="replace")
-    return Written(path, "a report")
-
-
-def _write_project(products: Products, document: Any, path: Path, progress: Progress) -> Written:
-    save_project(document, path, lambda _, done: progress(done))
-    return Written(path, "a project")
-
-
-_EVERY_KIND: tuple[Kind, ...] = ("curve", "height", "implicit", "volume")
 MESH = ExportKind(
+    "mesh",
     "Mesh",
     MESH_FORMATS,
-    lambda p: p.dressing,
-    _write_mesh,
+    _prepare_mesh,
     ("attributes", "colour", "faces", "deviation", "solid", "floor"),
-    documents=("height", "implicit", "volume"),
 )
-GRID = ExportKind(
-    "Grid", GRID_FORMATS, lambda p: p.grid, _write_grid, ("mapped", "cell_size", "crs")
-)
+GRID = ExportKind("grid", "Grid", GRID_FORMATS, _prepare_grid, ("mapped", "cell_size", "crs"))
 CONTOURS = ExportKind(
-    "Contours",
-    CONTOUR_FORMATS,
-    lambda p: p.contours,
-    _write_contours,
-    ("mapped", "interval", "crs"),
+    "contours", "Contours", CONTOUR_FORMATS, _prepare_contours, ("mapped", "interval", "crs")
 )
 TABLE = ExportKind(
+    "table",
     "Values at Points",
     {".csv": "CSV"},
-    lambda p: p.table,
-    _write_table,
+    _prepare_table,
     ("attributes",),
     needs_locations=True,
-    documents=("curve", "height", "volume"),
 )
-REPORT = ExportKind(
-    "Report",
-    {".html": "Web page", ".htm": "Web page"},
-    report_page,
-    _write_report,
-    documents=_EVERY_KIND,
-)
+_PAGE_FORMATS = {".html": "Web page", ".htm": "Web page"}
+REPORT = ExportKind("report", "Report", _PAGE_FORMATS, _prepare_report, is_of_any_surface=True)
 PROJECT = ExportKind(
-    "Project", PROJECT_FORMATS, lambda p: p.document, _write_project, documents=_EVERY_KIND
+    "project", "Project", PROJECT_FORMATS, _prepare_project, is_of_any_surface=True
 )
 RESULTS = (MESH, GRID, CONTOURS, TABLE, REPORT)
 EXPORT_KINDS = {extension: kind for kind in (*RESULTS, PROJECT) for extension in kind.formats}
 
 
 def export_kind(path: Path) -> ExportKind:
-    if path.suffix.lower() in PICTURE_FORMATS:
-        raise UsageError(
-            f"“{path.name}” is a picture, which only the window can draw.",
-            "Run: meshfree FILE --screenshot OUT.png",
-        )
     require_format(path, EXPORT_KINDS)
     return EXPORT_KINDS[path.suffix.lower()]
+
+
+def locations_in(path: Path, project: Project) -> np.ndarray:
+    """The sites in a file, from the columns that are named as the project's if it has those."""
+    return read_locations(path, len(project.data.roles.coordinates), project.data.names)
 
 
 def require_format(path: Path, formats: Mapping[str, object]) -> None:
@@ -167,14 +328,9 @@ def require_destination(path: Path, inputs: Iterable[Path]) -> None:
     require_not_input(path, inputs)
 
 
-def export(
-    products: Products, paths: Iterable[Path], report: Report = ignore_progress
-) -> list[Written]:
-    kinds = {path: export_kind(path) for path in paths}
-    made = {kind: kind.make(products) for kind in dict.fromkeys(kinds.values())}
-    written = []
-    for path, kind in kinds.items():
-        progress = partial(report, f"Writing {path.name}")
-        progress(0.0)
-        written.append(kind.write(products, made[kind], path, progress))
-    return written
+def require_crs(crs: str | None) -> None:
+    if crs and parse_crs(crs)[0] is None:
+        raise UsageError(
+            f"The coordinate system “{crs[:60]}” is not known.",
+            "Give a code such as EPSG:32617, or WKT.",
+        )

@@ -1,4 +1,4 @@
-"""From a source to a document. The window and the command line share this one way in."""
+"""From a source to a project. The window and the command line share this one way in."""
 
 from __future__ import annotations
 
@@ -7,41 +7,43 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from meshfree_gui.io import ReadOptions
+from meshfree_gui.io import Cloud, ReadOptions
+from meshfree_gui.kinds import HEIGHT, KINDS, SurfaceKind
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import fit_document
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
+from meshfree_gui.operations.fitting import fit_surface, require_values
 from meshfree_gui.project.codec import load_project
-from meshfree_gui.project.layers import Document, middle_row
+from meshfree_gui.project.layers import Opened, Project
 from meshfree_gui.project.source import Source
+from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
 
 
-def open_document(source: Source, report: Report = ignore_progress) -> Document:
-    if source.is_project:
-        document = open_project(source, report)
-    else:
-        data = Dataset(source.read(report))
-        document = Document(source.name, source, data, picked=middle_row(data.points[:, :-1]))
-    document = _with_its_surface(document)
-    settings, sections = document.settings, dict(document.sections)
-    method = source.settings.get("method")
-    if source.is_project and method not in (None, settings.method):
-        settings = with_method(settings, method)
-    if source.is_project and "kernel" in source.settings:
-        settings = with_kernel(settings, source.settings["kernel"])
-    if source.quantities:
-        sections["views"] = {**sections.get("views", {}), "quantities": source.quantities}
-    document = replace(
-        document,
-        settings=settings.changed(**source.settings),
-        mesh=replace(document.mesh, **source.mesh),
-        sections=sections,
-    )
-    return _without_blunders(document) if source.leaves_out_blunders else document
+def open_source(
+    source: Source, report: Report = ignore_progress, *, expected: SurfaceKind | None = None
+) -> Opened:
+    """Read it, settle its kind and apply its settings.
+
+    Three columns whose kind nobody has said are taken as `expected`, or else as they look.
+    """
+    project, notices = read_source(source, report)
+    if value := _value_to_add(project, source):
+        text = f"The points fill a volume, so “{value}” is taken as their value."
+        project = project.with_data(project.data.with_columns([*project.data.names, value]))
+        notices += (Notice("note", text),)
+    project = _with_settings(project.with_kind(_kind_of(project, source, expected)), source)
+    if source.leaves_out_blunders:
+        found = require_values(fit_surface(project)).fit.blunders
+        text = f"Left out {found.listed()}." if found else "No blunders were found to leave out."
+        project = project.with_data(project.data.without(found.rows))
+        notices += (Notice("note", text),)
+    return Opened(project, notices)
 
 
-def open_project(source: Source, report: Report = ignore_progress) -> Document:
+def read_source(source: Source, report: Report = ignore_progress) -> Opened:
+    """As it stands, with only the options of reading applied."""
+    if not source.is_project:
+        return Opened(Project.of(source.name, Dataset(source.read(report)), source))
     if len(source.paths) > 1:
         raise UsageError("A project cannot be joined to other files.", "Open it by itself.")
     if replace(source.reading, columns=None) != ReadOptions():
@@ -49,43 +51,76 @@ def open_project(source: Source, report: Report = ignore_progress) -> Document:
             "A project's points have been read already, so only their columns can be chosen.",
             "Leave out the other reading options.",
         )
-    document = replace(load_project(source.paths[0], report), source=source)
-    columns = source.reading.columns
-    return document.with_data(document.data.with_columns(columns)) if columns else document
+    project, notices = load_project(source.paths[0], report)
+    if source.reading.columns:
+        project = project.with_data(project.data.with_columns(source.reading.columns))
+    return Opened(project.with_source(source), notices)
 
 
-def _with_its_surface(document: Document) -> Document:
-    source = document.source
-    if source.surface == "height" and document.kind == "volume":
+def reimport(project: Project, source: Source, cloud: Cloud) -> Opened:
+    """The project with its points as they are when read another way."""
+    old, data = project.data, Dataset(cloud)
+    if np.array_equal(cloud.points[:, :-1], old.cloud.points[:, :-1]):
+        data = replace(data, left_out=old.left_out)
+    project = project.with_data(data).with_source(source)
+    if len(data.left_out) == len(old.left_out):
+        return Opened(project)
+    return Opened(project, (Notice("note", "The points are different now, so none is left out."),))
+
+
+def synthetic_project(made: SyntheticData) -> Project:
+    sites = made.points()
+    points = np.column_stack([sites, made.values(sites)])
+    names = ("x", "y", "z")[: points.shape[1]]
+    cloud = Cloud(points, names, columns=dict(zip(names, points.T, strict=True)))
+    name = "Typed formula" if made.function == TYPED else FUNCTIONS[made.function].title
+    return Project.of(name, Dataset(cloud, synthetic=made))
+
+
+def _kind_of(project: Project, source: Source, expected: SurfaceKind | None) -> SurfaceKind:
+    kind = project.surface.kind
+    if source.surface is None:
+        if source.is_project or kind.columns != 3:
+            return kind
+        return expected or KINDS[project.data.recognised.kind]
+    wanted = KINDS[source.surface]
+    if kind.columns < wanted.columns and not wanted.has_values:
+        raise UsageError("Two columns make a curve, and a scan needs three.", "Choose x, y and z.")
+    if kind.columns > wanted.columns and wanted.has_values:
         if not source.is_project:
             raise UsageError("A height field has three columns, not four.", "Choose x, y and z.")
-        return document.with_surface("height")
-    if source.surface and document.kind == "curve" and source.surface != "height":
-        raise UsageError("Two columns make a curve, and a scan needs three.", "Choose x, y and z.")
-    if len(document.data.names) != 3:
-        return document
+        return wanted
+    return wanted if kind.columns == wanted.columns else kind
+
+
+def _with_settings(project: Project, source: Source) -> Project:
+    """What the source gives outranks a project's own."""
+    recipe, given = project.surface.recipe, source.settings
+    if source.is_project and given.get("method") not in (None, recipe.method):
+        recipe = with_method(recipe, given["method"])
+    if source.is_project and "kernel" in given:
+        recipe = with_kernel(recipe, given["kernel"])
+    if source.quantities:
+        project = replace(project, views={**project.views, "quantities": source.quantities})
+    return project.with_recipe(recipe.changed(**given)).with_mesh(**source.mesh)
+
+
+def _value_to_add(project: Project, source: Source) -> str | None:
+    """The one spare column, if x, y and z foretell it better than x and y foretell z."""
+    data = project.data
     is_guessed = source.reading.columns is None and not source.is_project
-    if source.surface != "height" and is_guessed and (name := _value_throughout(document.data)):
-        text = f"The points fill a volume, so “{name}” is taken as their value."
-        data = document.data.with_columns([*document.data.names, name])
-        return replace(document.with_data(data), notices=(Notice("note", text),))
-    if source.surface:
-        return document.with_surface(source.surface)
-    return document if source.is_project else document.with_surface(document.data.recognised.kind)
-
-
-def _value_throughout(data: Dataset) -> str | None:
-    """The one further column, if x, y and z foretell it better than x and y foretell z."""
-    others = [name for name in data.cloud.columns if name not in data.names]
-    if len(others) != 1 or len(data.rows) < 50 or data.recognised.kind == "implicit":
+    if not is_guessed or source.surface == HEIGHT.name or len(data.names) != 3:
         return None
+    if len(data.spare_columns) != 1 or len(data.rows) < 50 or data.recognised.kind == "implicit":
+        return None
+    (name,) = data.spare_columns
     rows = np.unique(np.random.default_rng(0).integers(len(data.rows), size=2000))
-    points, values = data.points[rows], data.column(others[0])[rows]
+    points, values = data.points[rows], data.column(name)[rows]
     sides = np.ptp(points, axis=0)
     if not (np.isfinite(values).all() and 0 < sides.max() < 30 * sides.min()):
         return None
     of_heights, of_values = _scatter(points[:, :2], points[:, 2]), _scatter(points, values)
-    return others[0] if of_heights > 0.5 and of_values < 0.7 * of_heights else None
+    return name if of_heights > 0.5 and of_values < 0.7 * of_heights else None
 
 
 def _scatter(sites: np.ndarray, values: np.ndarray) -> float:
@@ -93,10 +128,3 @@ def _scatter(sites: np.ndarray, values: np.ndarray) -> float:
     near = KDTree(sites).query(sites, range(2, 12))[1]
     with np.errstate(invalid="ignore"):
         return float(np.std(values[near] - values[:, None]) / (2**0.5 * values.std()))
-
-
-def _without_blunders(document: Document) -> Document:
-    found = fit_document(document).blunders
-    text = f"Left out {found.listed()}." if len(found) else "No blunders were found to leave out."
-    document = document.with_data(document.data.without(found.rows))
-    return replace(document, notices=(*document.notices, Notice("note", text)))

@@ -12,8 +12,8 @@ from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 
 from engine import surfaces
+from engine.surfaces.grids import Grid, contour_levels
 from meshfree_gui.drawing import ColourScale, widened
-from meshfree_gui.operations.grids import Grid
 
 _INK = "#14181f"
 _MOST_POINTS = _MOST_FACES = 20_000
@@ -29,9 +29,8 @@ def map_picture(
         shares = np.nan_to_num((grid.values - scale.low) / (scale.high - scale.low), nan=0.5)
         light = LightSource(azdeg=225).hillshade(shares, vert_exag=0.2 * max(shares.shape))
         image[..., :3] *= 0.62 + 0.38 * light[..., None]
-        interval = grid.levels()[1]
-        traced = grid.for_contours(points, interval)
-        if len(levels := traced.levels(interval)[0]):
+        traced, levels, _ = contour_levels(grid, None, points)
+        if len(levels):
             axes.contour(
                 grid.xs,
                 grid.ys,

@@ -1,4 +1,4 @@
-"""A fit as one HTML page that needs no other file. Every piece of text in it is escaped."""
+"""A surface as one HTML page that needs no other file. Every piece of text in it is escaped."""
 
 from __future__ import annotations
 
@@ -12,13 +12,17 @@ from importlib.metadata import version
 import numpy as np
 
 import engine
+from engine import surfaces
 from meshfree_gui.drawing import ColourScale
-from meshfree_gui.kinds.fit import Blunders
-from meshfree_gui.kinds.quantities import ATTRIBUTES, HEIGHT
-from meshfree_gui.notices import reading_notices
-from meshfree_gui.operations.findings import FIGURES
-from meshfree_gui.operations.grids import Grid
-from meshfree_gui.operations.products import Products
+from meshfree_gui.kinds.curve import Curve
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.fit import BlunderList
+from meshfree_gui.kinds.height import HeightField
+from meshfree_gui.kinds.quantities import ATTRIBUTES
+from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.surface import ModelSurface, Surface
+from meshfree_gui.notices import Notice
+from meshfree_gui.operations.findings import FIGURES, quick_blunders
 
 _SURFACE_NODES, _COSTLY_NODES = 400, 160
 _MOST_LISTED = 50
@@ -41,103 +45,105 @@ img { width: 100% } figcaption, footer { color: #59616c; font-size: .9em }
 </style>"""
 
 
-def report_page(products: Products) -> str:
-    fit, document = products.fit, products.document
-    blunders, rest = None, []
-    verdict = fit.verdict(document.mesh)
-    notices = [n for n in (*document.notices, *fit.notices) if n.cause not in str(verdict)]
-    if document.kind == "implicit":
-        rest += [_tag("h2", "Mesh"), _tag("p", fit.mesh_report)]
-    else:
-        diagnostics = fit.diagnostics(document.mesh)
-        with suppress(engine.FitError):
-            blunders = fit.blunders if fit.is_quick_to_check else None
-        figures = [(figure.title, figure.of(diagnostics), figure.meaning) for figure in FIGURES]
-        rest += [_tag("h2", "Diagnostics"), _table(("Figure", "Value", "Meaning"), figures)]
-        rest += [_tag("h2", "Blunders"), *_blunders(blunders, document.data.names)]
+def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str | None) -> str:
+    """`name` is that of the points, and `notices` what opening them had to say."""
+    fit, verdict = surface.fit, surface.verdict()
+    untold = [notice for notice in (*notices, *surface.notices) if notice.cause not in str(verdict)]
+    checks = list(_checks(surface))
     parts = [
         _HEAD,
-        f"{_tag('title', f'Fit of {document.name}')}</head><body>",
-        _tag("h1", f"Fit of {document.name}"),
+        f"{_tag('title', f'Fit of {name}')}</head><body>",
+        _tag("h1", f"Fit of {name}"),
         f'<p class="{verdict.trust}">{escape(str(verdict))}</p>',
         *(_tag("p", f"Remedy: {remedy.text}.") for remedy in verdict.remedies),
-        *(_tag("p", str(notice)) for notice in notices),
-        *(_maps(products, blunders) if document.kind == "height" else _other_pictures(products)),
+        *(_tag("p", notice) for notice in untold),
+        *_pictures(surface),
         _tag("h2", "Data"),
-        _table(("", ""), _facts(products)),
-        *(_tag("p", str(notice)) for notice in reading_notices(document.data, _MOST_LISTED)),
+        _table(("", ""), _facts(fit.data, crs)),
+        *(_tag("p", notice) for notice in fit.data.notices(_MOST_LISTED)),
         _tag("h2", "Fit"),
         _tag("p", f"{fit.describe()}."),
         _tag("p", " ".join(fit.explanation)),
         _table(("Setting", "Value"), fit.settings.items()),
-        *rest,
+        *checks,
         _tag("footer", f"Made by Meshfree {version('meshfree')}. ≈ marks an estimate."),
         "</body></html>\n",
     ]
     return "\n".join(parts)
 
 
-def _other_pictures(products: Products) -> Iterator[str]:
-    from meshfree_gui.operations import pictures
+def _checks(surface: Surface) -> Iterator[str]:
+    if isinstance(surface, Scan):
+        yield from (_tag("h2", "Mesh"), _tag("p", surface.fit.mesh_report))
+    elif isinstance(surface, ModelSurface):
+        diagnostics = surface.diagnostics()
+        figures = [(figure.title, figure.of(diagnostics), figure.meaning) for figure in FIGURES]
+        yield from (_tag("h2", "Diagnostics"), _table(("Figure", "Value", "Meaning"), figures))
+        yield _tag("h2", "Blunders")
+        yield from _blunders(quick_blunders(surface.fit), surface.data.names)
 
-    fit = products.fit
-    if products.document.kind != "curve":
+
+def _pictures(surface: Surface) -> Iterator[str]:
+    from meshfree_gui.operations import pictures  # Matplotlib is slow to import
+
+    if isinstance(surface, HeightField):
+        yield from _maps(surface)
+    elif isinstance(surface, Curve):
+        nodes = np.linspace(surface.extent[0, 0], surface.extent[1, 0], 1000)
+        band: np.ndarray = np.zeros(len(nodes))
+        with suppress(engine.FitError):
+            band = 1.96 * surface.model.uncertainty(nodes)
+        picture = pictures.curve_picture(nodes, surface.model(nodes), band, surface.fit.points)
+        yield _figure(picture, "The fit, with 1.96 standard errors on each side.")
+    else:
         for axis, name in enumerate("xyz"):
-            yield _figure(pictures.mesh_picture(products.whole_mesh, axis), f"Seen along {name}.")
-        return
-    nodes = np.linspace(fit.points[:, 0].min(), fit.points[:, 0].max(), 1000)
-    band: np.ndarray = np.zeros(len(nodes))
-    with suppress(engine.FitError):
-        band = 1.96 * fit.model.uncertainty(nodes)
-    picture = pictures.curve_picture(nodes, fit.model(nodes), band, fit.points)
-    yield _figure(picture, "The fit, with 1.96 standard errors on each side.")
+            yield _figure(pictures.mesh_picture(surface.full_mesh, axis), f"Seen along {name}.")
 
 
-def _maps(products: Products, blunders: Blunders | None) -> Iterator[str]:
+def _maps(surface: HeightField) -> Iterator[str]:
     from meshfree_gui.operations import pictures
 
-    fit, sites = products.fit, products.document.sites
-    surface = Grid.of_nodes(fit.model, products.footprint, _SURFACE_NODES)
-    x, y, z = products.document.data.names
-    scale = ATTRIBUTES[HEIGHT].scale(surface.values)
+    fit, sites, ((x, y), z) = surface.fit, surface.data.sites, surface.data.roles
+    heights = surfaces.grid(surface.model, surface.footprint, resolution=_SURFACE_NODES)
+    scale = ATTRIBUTES["height"].scale(heights.values)
     caption = f"The surface of {z}, with its points. x is {x} and y is {y}."
-    yield _figure(pictures.map_picture(surface, scale, fit.points, is_relief=True), caption)
+    yield _figure(pictures.map_picture(heights, scale, fit.points, is_relief=True), caption)
     captions = {"uncertainty": f"Uncertainty: the standard error of a new measurement of {z}."}
-    if products.document.pin:
+    if surface.pin:
         captions["difference"] = "This fit minus the pinned one."
     for name, caption in captions.items():
         try:
-            function = partial(products.attribute, name)
-            grid = Grid.of_nodes(function, products.footprint, _COSTLY_NODES)
+            function = partial(ATTRIBUTES[name].at_sites, surface)
+            grid = surfaces.grid(function, surface.footprint, resolution=_COSTLY_NODES)
         except engine.FitError as error:
             yield _tag("p", f"There is no map of the {name}. {error.cause}")
         else:
             scale = ATTRIBUTES[name].scale(grid.values)
             yield _figure(pictures.map_picture(grid, scale, sites), caption)
 
-    errors = fit.misfit if blunders is None else fit.leave_one_out
+    blunders = quick_blunders(fit)
+    errors = fit.residuals if blunders is None else fit.leave_one_out
     what = "Residuals" if blunders is None else "Leave-one-out errors"
     if len(finite := errors[np.isfinite(errors)]):
         scale = ColourScale.about_zero(float(np.percentile(np.abs(finite), 98)))
         ringed = blunders.points[:, :2] if blunders else sites[:0]
-        picture = pictures.errors_picture(surface, scale, sites, errors, ringed)
+        picture = pictures.errors_picture(heights, scale, sites, errors, ringed)
         yield _figure(picture, f"{what} in {z}." + " Likely blunders are ringed." * bool(blunders))
         yield _figure(pictures.histogram_picture(finite), f"{what}, by size.")
     yield _tag("p", "Colours of errors and uncertainty end at the 98th percentile.")
 
 
-def _facts(products: Products) -> Iterator[tuple[str, str]]:
-    data = products.document.data
+def _facts(data: Dataset, crs: str | None) -> Iterator[tuple[str, str]]:
     if data.cloud.sources:
         yield "Files", ", ".join(path.name for path in data.cloud.sources)
     yield "Points fitted", f"{len(data.points):,}"
     for name, column in zip(data.names, data.points.T, strict=True):
         yield name, f"{column.min():.10g} to {column.max():.10g}"
-    if products.crs:
-        yield "Coordinate system", products.crs
+    if crs:
+        yield "Coordinate system", crs
 
 
-def _blunders(blunders: Blunders | None, names: Sequence[str]) -> Iterator[str]:
+def _blunders(blunders: BlunderList | None, names: Sequence[str]) -> Iterator[str]:
     if not blunders:
         unknown = "They were not looked for in this fit."
         yield _tag("p", unknown if blunders is None else "No point contradicts its neighbours.")

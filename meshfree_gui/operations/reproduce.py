@@ -11,43 +11,46 @@ from meshfree_gui.io import ReadOptions
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
+from meshfree_gui.project.source import Source
 
 _NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
 _NOT_EXPORTED = ("slice_axis", "slice_at")
 _SAVE_FIRST = "Save a project, which “meshfree fit” also takes."
 
 
-def as_command(document: Document, fit: Fit) -> str:
+def as_command(project: Project, fit: Fit) -> str:
     """With the settings that were given. The rest are chosen again, and always alike."""
-    _require_files(document)
-    if document.source.is_project:
+    source = _files_of(project)
+    if source.is_project:
         raise UsageError("This is a project.", "Save it, and give it to “meshfree fit”.")
-    if len(document.data.left_out):
+    if len(project.data.left_out):
         raise UsageError("A command cannot say which points are left out.", _SAVE_FIRST)
-    options = dict(document.settings)
+    options = dict(project.surface.recipe)
     if any(name in _NO_FLAG or _is_table(value) for name, value in options.items()):
         raise UsageError("Some of these settings have no option on the command line.", _SAVE_FIRST)
-    if len(document.data.names) == 3:
-        options["surface"] = document.surface
-    mesh = _changed(document.mesh, MeshSettings())
+    if len(project.data.names) == 3:
+        options["surface"] = project.surface.kind.name
+    mesh = _changed(project.surface.mesh, MeshSettings())
     options |= {name: value for name, value in mesh.items() if name not in _NOT_EXPORTED}
-    words = ["meshfree", "fit", *(str(path.absolute()) for path in document.source.paths)]
-    for name, value in (_reading(document) | options).items():
+    words = ["meshfree", "fit", *(str(path.absolute()) for path in source.paths)]
+    for name, value in (_reading(project, source) | options).items():
         words.append(_option(name, value))
     outputs = ["--at", "points.csv", "-o", "values.csv"]
-    return shlex.join([*words, *(outputs if document.kind == "curve" else ["-o", "surface.ply"])])
+    return shlex.join(
+        [*words, *(outputs if project.surface.kind.is_plot else ["-o", "surface.ply"])]
+    )
 
 
-def as_python(document: Document, fit: Fit) -> str:
+def as_python(project: Project, fit: Fit) -> str:
     """With every setting in force, so that it does not depend on how they are chosen."""
-    _require_files(document)
-    if document.source.is_project:
+    source = _files_of(project)
+    if source.is_project:
         raise UsageError(
             "Python reads files of points, not projects.", "Open the points' own file."
         )
-    data, paths = document.data, [str(path.absolute()) for path in document.source.paths]
-    reading = _arguments(_changed(document.source.reading, ReadOptions()))
+    data, paths = project.data, [str(path.absolute()) for path in source.paths]
+    reading = _arguments(_changed(source.reading, ReadOptions()))
     lines = [
         "import numpy as np",
         "",
@@ -61,8 +64,8 @@ def as_python(document: Document, fit: Fit) -> str:
     if len(data.left_out):
         lines.append(f"kept[{data.left_out.tolist()}] = False")
     settings = {name: value for name, value in fit.settings.items() if name not in COLUMN_OPTIONS}
-    arguments, given = _arguments(settings), document.settings
-    if document.kind == "implicit":
+    arguments, given = _arguments(settings), project.surface.recipe
+    if not project.surface.kind.has_values:
         normals = "None" if data.normals is None else "cloud.normals[kept]"
         return _with_call(lines, "mesh = engine.reconstruct", ["table[kept]", normals, *arguments])
     for name in (name for name in given if name in COLUMN_OPTIONS):
@@ -71,14 +74,15 @@ def as_python(document: Document, fit: Fit) -> str:
         else:
             arguments.append(f"{name}=cloud.columns[{data.column_name(given[name])!r}][kept]")
     slopes = map(data.column_name, given.get("slopes", ()))
-    values = "None" if data.names[-1] in slopes else "table[kept, -1]"
+    values = "None" if data.roles.value in slopes else "table[kept, -1]"
     return _with_call(lines, "model = engine.fit", ["table[kept, :-1]", values, *arguments])
 
 
-def changed_options(before: Document, after: Document) -> str:
-    """What to add to the command for one document, and to take from it, to get the other."""
+def changed_options(before: Project, after: Project) -> str:
+    """What to add to the command for one project, and to take from it, to get the other."""
     old, new = (
-        _changed(each.mesh, MeshSettings()) | dict(each.settings) for each in (before, after)
+        _changed(each.surface.mesh, MeshSettings()) | dict(each.surface.recipe)
+        for each in (before, after)
     )
     added = [_option(name, new[name]) for name in new if new[name] != old.get(name)]
     added = [option if "=-" in option else option.replace("=", " ") for option in added]
@@ -87,14 +91,16 @@ def changed_options(before: Document, after: Document) -> str:
     return "; ".join(filter(None, [" ".join(added), without and f"without {without}"]))
 
 
-def _require_files(document: Document) -> None:
-    if not document.source.paths or "made" in document.sections or not document.cloud.sources:
+def _files_of(project: Project) -> Source:
+    source, data = project.points.source, project.data
+    if not (source and source.paths and data.cloud.sources) or data.synthetic:
         raise UsageError("These points are not those of a file.", _SAVE_FIRST)
+    return source
 
 
-def _reading(document: Document) -> dict[str, Any]:
-    columns = {"columns": document.data.names} if document.data.columns else {}
-    return _changed(document.source.reading, ReadOptions()) | columns
+def _reading(project: Project, source: Source) -> dict[str, Any]:
+    columns = {"columns": project.data.names} if project.data.columns else {}
+    return _changed(source.reading, ReadOptions()) | columns
 
 
 def _changed(given: Any, usual: Any) -> dict[str, Any]:

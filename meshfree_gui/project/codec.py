@@ -1,8 +1,13 @@
-"""A document as the sections of a project file. docs/projects.md is the specification."""
+"""A project as the sections of its file. docs/projects.md is the specification.
+
+Every key is spelled out here, so that renaming a field cannot change the format. Those of a fit
+are the names of the options, which are public and never change.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,66 +21,119 @@ from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io import Cloud
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
+from meshfree_gui.kinds import KINDS, SURFACES, usual_kind
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
-from meshfree_gui.kinds.fit import Pin
 from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
-from meshfree_gui.notices import Notice, Report, ignore_progress
-from meshfree_gui.project.layers import SURFACES, Document
-from meshfree_gui.project.source import PROJECT_EXTENSION, Source
+from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
+from meshfree_gui.project.layers import (
+    PINNED_NAME,
+    SURFACE_NAME,
+    Layer,
+    LineLayer,
+    Lines,
+    Opened,
+    PointLayer,
+    Project,
+    SurfaceLayer,
+)
+from meshfree_gui.project.source import PROJECT_EXTENSION
+from meshfree_gui.synthetic.data import SyntheticData
+
+Section = Mapping[str, Any]
 
 PROJECT_FORMATS = {PROJECT_EXTENSION: "Meshfree project"}
-# Every key is spelled out in this file, so that renaming a field cannot change the format.
-# Those of a fit are the names of the options, which are public and never change.
-_OWN_SECTIONS = ("document", "cloud", "edits", "fit", "mesh", "pinned")
+_SECTIONS = ("document", "cloud", "edits", "fit", "mesh", "pinned", "layers")
+_MADE_KEYS = ("dimension", "layout", "count", "function", "formula", "noise", "seed")
+_MESH_KEYS = (
+    "footprint",
+    "distance",
+    "resolution",
+    "fill_holes",
+    "isovalue",
+    "slice_axis",
+    "slice_at",
+)
 # The cloud's optional arrays: the shape of one row, and the type.
 _ARRAYS = {"values": ((), np.float64), "normals": ((3,), np.float64), "colours": ((3,), np.uint8)}
 
 
-def save_project(document: Document, path: Path, report: Report = ignore_progress) -> None:
-    pinned = [_fit_sections(document.pin.document, document.cloud)] if document.pin else []
+def save_project(project: Project, path: Path, report: Report = ignore_progress) -> None:
     sections = {
-        "document": {"name": document.name, "picked": document.picked},
-        **_fit_sections(document, None),
-        "pinned": pinned,
+        "document": {"name": project.name, "picked": project.picked},
+        "cloud": _write_cloud(project.data.cloud),
+        **(_write_plain(project) if _is_plain(project) else {"layers": _write_layers(project)}),
+        **({"views": project.views} if project.views else {}),
     }
-    write_archive(path, sections | dict(document.sections), partial(report, f"Saving {path.name}"))
+    sections |= {key: kept for key, kept in project.unknown_sections.items() if key not in sections}
+    essential = sections.keys() & {"layers"}
+    write_archive(path, sections, partial(report, f"Saving {path.name}"), essential)
 
 
-def load_project(path: Path, report: Report = ignore_progress) -> Document:
-    sections = read_archive(path, _OWN_SECTIONS, partial(report, f"Reading {path.name}"))
+def load_project(path: Path, report: Report = ignore_progress) -> Opened:
+    sections = read_archive(path, _SECTIONS, partial(report, f"Reading {path.name}"))
     with explained(path, "read"):
-        about = sections.get("document", {})
-        name = str(about.get("name", path.name))
-        document = _fitted_document(name, sections, None)
-        mesh = _mesh(sections.get("mesh", {}))
-        pins = [
-            replace(_fitted_document(name, pin, document.cloud), mesh=_mesh(pin.get("mesh", {})))
-            for pin in sections.get("pinned", ())
-        ]
-        others = {key: value for key, value in sections.items() if key not in _OWN_SECTIONS}
+        others = {key: value for key, value in sections.items() if key not in _SECTIONS}
         _require(all(isinstance(value, dict) for value in others.values()), "a section")
-        data = document.data
-        return replace(
-            document,
-            mesh=mesh,
-            picked=int(data.rows[data.index_of(int(about.get("picked", 0)))]),
-            pin=Pin(pins[0]) if pins else None,
-            sections=others,
-            notices=tuple(notice for each in (document, *pins[:1]) for notice in each.notices),
-        )
+        about, reader = sections.get("document", {}), _Reader(_read_cloud(sections["cloud"]))
+        if "layers" in sections:
+            project = reader.layers(sections["layers"])
+        else:
+            project = reader.plain(str(about.get("name", path.name)), sections)
+            if project.data.synthetic:
+                del others["made"]
+        data, views = project.data, others.pop("views", {})
+        picked = int(data.rows[data.index_of(int(about.get("picked", 0)))])
+        project = replace(project, picked=picked, views=views, unknown_sections=others)
+        return Opened(project, tuple(reader.notices))
 
 
-def _fit_sections(document: Document, shared: Cloud | None) -> dict[str, Any]:
-    data = document.data
+def _is_plain(project: Project) -> bool:
+    """Whether it is one surface and perhaps a pin, which need no list of layers."""
+    surface, pinned, points = project.surface, project.pinned, project.points
+    plain: list[Layer] = [points, replace(surface, name=SURFACE_NAME)]
+    if pinned:
+        copy = project.layer(pinned.points, PointLayer)
+        if copy.data.synthetic != points.data.synthetic:
+            return False
+        plain += [replace(copy, name=points.name), replace(pinned, name=PINNED_NAME)]
+    return project.layers == tuple(plain)
+
+
+def _write_plain(project: Project) -> dict[str, Any]:
+    def write(surface: SurfaceLayer) -> dict[str, Any]:
+        data = project.layer(surface.points, PointLayer).data
+        kind = surface.kind.name if surface.kind.name in SURFACES else "height"
+        cloud = {} if data.cloud is project.data.cloud else {"cloud": _write_cloud(data.cloud)}
+        return cloud | {"edits": _write_edits(data) | {"surface": kind}} | _write_settings(surface)
+
+    pinned = [write(project.pinned)] if project.pinned else []
+    return write(project.surface) | {"pinned": pinned} | _write_made(project.data)
+
+
+def _write_layers(project: Project) -> dict[str, Any]:
+    places = {layer.id: place for place, layer in enumerate(project.layers)}
+    clouds = {project.data.cloud: 0}
+
+    def write(layer: Layer) -> dict[str, Any]:
+        if isinstance(layer, PointLayer):
+            data = layer.data
+            cloud = clouds.setdefault(data.cloud, len(clouds))
+            return {"type": "points", "cloud": cloud} | _write_edits(data) | _write_made(data)
+        if isinstance(layer, LineLayer):
+            return {"type": "lines"} | _write_lines(layer.lines)
+        assert isinstance(layer, SurfaceLayer)
+        inputs = {"points": places[layer.points], "surface": layer.kind.name}
+        return {"type": "surface"} | inputs | _write_settings(layer)
+
     return {
-        **({} if data.cloud is shared else {"cloud": _cloud_section(data.cloud)}),
-        "edits": {"columns": data.columns, "left_out": data.left_out, "surface": document.surface},
-        "fit": dict(document.settings),
-        "mesh": _mesh_section(document.mesh),
+        "items": [{"name": layer.name} | write(layer) for layer in project.layers],
+        "clouds": [_write_cloud(cloud) for cloud in list(clouds)[1:]],
+        "active": places[project.active_id],
+        "pinned": places[project.pinned_id] if project.pinned_id else None,
     }
 
 
-def _cloud_section(cloud: Cloud) -> dict[str, Any]:
+def _write_cloud(cloud: Cloud) -> dict[str, Any]:
     columns = [
         {"name": name, "values": None if name in cloud.names else values}
         for name, values in cloud.columns.items()
@@ -97,45 +155,97 @@ def _cloud_section(cloud: Cloud) -> dict[str, Any]:
     }
 
 
-def _mesh_section(mesh: MeshSettings) -> dict[str, Any]:
-    return {
-        "footprint": mesh.footprint,
-        "distance": mesh.distance,
-        "resolution": mesh.resolution,
-        "fill_holes": mesh.fill_holes,
-        "isovalue": mesh.isovalue,
-        "slice_axis": mesh.slice_axis,
-        "slice_at": mesh.slice_at,
-    }
+def _write_edits(data: Dataset) -> dict[str, Any]:
+    return {"columns": data.columns, "left_out": data.left_out}
 
 
-def _fitted_document(name: str, sections: Mapping[str, Any], shared: Cloud | None) -> Document:
-    cloud = shared if shared and "cloud" not in sections else _cloud(sections["cloud"])
-    edits = sections.get("edits", {})
-    left_out = np.unique(edits.get("left_out", NO_ROWS))
-    is_row = (left_out >= 0) & (left_out < len(cloud.points)) & (left_out % 1 == 0)
-    _require(bool(is_row.all()), "the list of points left out")
-    data = Dataset(cloud, left_out=left_out.astype(np.int64)).checked()
-    if edits.get("columns"):
-        data = data.with_columns(edits["columns"])
-    stored = dict(sections.get("fit", {}))
-    surface = edits.get("surface", "height")
-    _require(surface in SURFACES, "the kind of surface")
-    dimension = len(data.names) - 1
-    known = {key: value for key, value in stored.items() if is_usable(key, value, dimension)}
-    notices = tuple(
-        Notice(
-            "warning",
-            f"The project's “{key}” setting is not understood, so this is not the saved fit.",
-            "A newer Meshfree may know it",
-        )
-        for key in stored
-        if key not in known
-    )
-    return Document(name, Source(), data, Recipe.of(known), notices=notices, surface=surface)
+def _write_made(data: Dataset) -> dict[str, Any]:
+    made = data.synthetic
+    return {"made": {key: getattr(made, key) for key in _MADE_KEYS}} if made else {}
 
 
-def _cloud(section: Mapping[str, Any]) -> Cloud:
+def _write_settings(surface: SurfaceLayer) -> dict[str, Any]:
+    mesh = {key: getattr(surface.mesh, key) for key in _MESH_KEYS}
+    return {"fit": dict(surface.recipe), "mesh": mesh}
+
+
+def _write_lines(lines: Lines) -> dict[str, Any]:
+    vertices = np.concatenate(lines.polylines or [np.zeros((0, 2))])
+    return {"vertices": vertices, "counts": np.array(list(map(len, lines.polylines)), np.int64)}
+
+
+class _Reader:
+    """Turns sections into layers, and notes each setting that it has to drop."""
+
+    def __init__(self, cloud: Cloud) -> None:
+        self.notices: list[Notice] = []
+        self._cloud = cloud
+
+    def plain(self, name: str, sections: Section) -> Project:
+        made = _read_made(sections)
+
+        def read(title: str, cloud: Cloud, section: Section) -> tuple[PointLayer, SurfaceLayer]:
+            edits = section.get("edits", {})
+            points = PointLayer(name, _read_data(cloud, edits, made))
+            chosen, usual = edits.get("surface", "height"), usual_kind(points.data).name
+            _require(chosen in SURFACES, "the kind of surface")
+            kind = chosen if usual in SURFACES else usual
+            return points, self._surface(title, points, kind, section)
+
+        points, surface = read(SURFACE_NAME, self._cloud, sections)
+        project = Project((points, surface), surface.id)
+        for section in sections.get("pinned", [])[:1]:
+            cloud = _read_cloud(section["cloud"]) if "cloud" in section else self._cloud
+            points, pinned = read(PINNED_NAME, cloud, section)
+            pinned_id = pinned.id if pinned.kind is surface.kind else None
+            project = replace(project.with_layers(points, pinned), pinned_id=pinned_id)
+        return project
+
+    def layers(self, section: Section) -> Project:
+        clouds = dict(enumerate([self._cloud, *map(_read_cloud, section.get("clouds", ()))]))
+        items = dict(enumerate(section["items"]))
+        points = {
+            place: PointLayer(
+                str(item["name"]), _read_data(clouds[item["cloud"]], item, _read_made(item))
+            )
+            for place, item in items.items()
+            if item["type"] == "points"
+        }
+        lines = {
+            place: LineLayer(str(item["name"]), _read_lines(item))
+            for place, item in items.items()
+            if item["type"] == "lines"
+        }
+        surfaces = {
+            place: self._surface(str(item["name"]), points[item["points"]], item["surface"], item)
+            for place, item in items.items()
+            if item["type"] == "surface"
+        }
+        layers: dict[int, Layer] = {**points, **lines, **surfaces}
+        _require(len(layers) == len(items), "the type of a layer")
+        active = surfaces[section["active"]]
+        project = Project(tuple(layers[place] for place in items), active.id)
+        if section.get("pinned") is None:
+            return project
+        pinned = surfaces[section["pinned"]]
+        _require(pinned is not active and pinned.kind is active.kind, "the pinned surface")
+        return replace(project, pinned_id=pinned.id)
+
+    def _surface(self, name: str, points: PointLayer, kind: str, section: Section) -> SurfaceLayer:
+        data, stored = points.data, dict(section.get("fit", {}))
+        _require(kind in KINDS and KINDS[kind].columns == len(data.names), "the kind of surface")
+        dimension = len(data.roles.coordinates)
+        known = {key: value for key, value in stored.items() if is_usable(key, value, dimension)}
+        for key in stored:
+            if key not in known:
+                cause = "setting is not understood, so this is not the saved fit."
+                cause = f"The project's “{key}” {cause}"
+                self.notices.append(Notice("warning", cause, "A newer Meshfree may know it"))
+        mesh = _read_mesh(section.get("mesh", {}))
+        return SurfaceLayer(name, points.id, KINDS[kind], Recipe.of(known), mesh)
+
+
+def _read_cloud(section: Section) -> Cloud:
     names = tuple(map(str, section["names"]))
     points = np.asarray(section["points"], np.float64)
     is_table = points.shape[1:] == (len(set(names)),) == (len(names),) and len(names) in (2, 3)
@@ -163,16 +273,31 @@ def _cloud(section: Mapping[str, Any]) -> Cloud:
     )
 
 
-def _mesh(section: Mapping[str, Any]) -> MeshSettings:
-    mesh = MeshSettings(
-        footprint=section.get("footprint", "hull"),
-        distance=section.get("distance"),
-        resolution=section.get("resolution"),
-        fill_holes=section.get("fill_holes", False),
-        isovalue=section.get("isovalue"),
-        slice_axis=section.get("slice_axis", "z"),
-        slice_at=section.get("slice_at"),
-    )
+def _read_data(cloud: Cloud, edits: Section, made: SyntheticData | None) -> Dataset:
+    left_out = np.unique(edits.get("left_out", NO_ROWS))
+    is_row = (left_out >= 0) & (left_out < len(cloud.points)) & (left_out % 1 == 0)
+    _require(bool(is_row.all()), "the list of points left out")
+    data = Dataset(cloud, left_out=left_out.astype(np.int64), synthetic=made).checked()
+    return data.with_columns(edits["columns"]) if edits.get("columns") else data
+
+
+def _read_made(section: Section) -> SyntheticData | None:
+    """The points stand without it, so one that is not understood is passed over."""
+    with suppress(KeyError, TypeError, UsageError):
+        return SyntheticData(**section["made"])
+    return None
+
+
+def _read_lines(section: Section) -> Lines:
+    vertices, counts = np.asarray(section["vertices"], np.float64), np.asarray(section["counts"])
+    is_table = vertices.shape[1:] in ((2,), (3,)) and bool(np.isfinite(vertices).all())
+    is_divided = counts.ndim == 1 and (counts >= 0).all() and counts.sum() == len(vertices)
+    _require(is_table and bool(is_divided), "a table of lines")
+    return Lines(tuple(np.split(vertices, np.cumsum(counts))[:-1]))
+
+
+def _read_mesh(section: Section) -> MeshSettings:
+    mesh = MeshSettings(**{key: section[key] for key in _MESH_KEYS if key in section})
     is_sound = (
         mesh.footprint in FOOTPRINTS
         and (mesh.distance is None or mesh.distance > 0)

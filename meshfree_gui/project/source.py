@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from engine.core.errors import counted
 from meshfree_gui.io import Cloud, ReadOptions, read_clouds, read_pasted
@@ -25,8 +25,8 @@ class Source:
     mesh: Mapping[str, Any] = field(default_factory=dict)
     quantities: tuple[str, ...] = ()
     leaves_out_blunders: bool = False
-    surface: Literal["height", "implicit"] | None = None
-    """None has it told from the points."""
+    surface: str | None = None
+    """The name of a kind. None has it told from the points."""
 
     @property
     def name(self) -> str:

@@ -6,8 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from meshfree_gui.drawing import ColourScale
-from meshfree_gui.operations.measuring import Line
+from meshfree_gui.drawing import ColourScale, Line
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 import pyvista as pv
 
-from meshfree_gui.drawing import Field
+from engine.surfaces.grids import settle_plateaus
+from meshfree_gui.drawing import Field, Line
 from meshfree_gui.formatting import round_ticks
-from meshfree_gui.operations.grids import settled
-from meshfree_gui.operations.measuring import Line
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, segments, set_data
 from meshfree_gui.scene.camera import Camera
 from meshfree_gui.scene.display import Display
@@ -135,7 +134,7 @@ def _in_steps(field: Field, axis: int, step: float) -> np.ndarray:
     middle = step * np.round(field.box[:, axis].mean() / step)
     heights = field.vertices[:, axis]
     if not (field.is_solid or field.is_graph):
-        heights = settled(heights, field.vertices[:, :2], field.points, step)
+        heights = settle_plateaus(heights, field.vertices[:, :2], field.points, step)
     # Offset a little, or level ground at a round height would be covered in rounding's contours.
     steps = (heights - middle) / step + 1e-5
     return np.asarray(steps.clip(-_MOST_LEVELS, _MOST_LEVELS))

@@ -115,8 +115,8 @@ FUNCTIONS = {
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that decides a made-up data set. `Recipe(**asdict(recipe))` is the same one."""
+class SyntheticData:
+    """All that decides a made-up data set. `SyntheticData(**asdict(recipe))` is the same one."""
 
     dimension: int = 2
     layout: str = "halton"

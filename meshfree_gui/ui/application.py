@@ -62,15 +62,18 @@ def take_screenshot(source: Source | None, quantities: Sequence[str], path: Path
             loop.exec()
         if not window.isVisible():
             raise KeyboardInterrupt
-        outcomes = [*session.problems, *(sampled.outcome for sampled in session.samples.values())]
+        outcomes = [
+            *session.messages.problems,
+            *(sampled.outcome for sampled in session.results.samples.values()),
+        ]
         for notice in outcomes:
             if isinstance(notice, Notice) and notice.severity == "error":
-                raise UsageError(notice.cause, f"{notice.remedy.rstrip('.')}.")
+                raise notice.as_error()
         # Each round of layout can ask for another.
         for _ in range(3):
             application.processEvents()
         save_picture(window, path)
-        return session.problems
+        return session.messages.problems
 
 
 def start_qt() -> QApplication:
@@ -115,5 +118,5 @@ def main_window(preferences: Preferences) -> Iterator[MainWindow]:
 def _report_fault(window: MainWindow, error: BaseException) -> None:
     notice = Notice.of_error(error)
     # Once only, since showing it may be what fails.
-    if notice not in window.session.problems:
-        window.session.report(notice)
+    if notice not in window.session.messages.problems:
+        window.session.messages.report(notice)

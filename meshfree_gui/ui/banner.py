@@ -63,10 +63,10 @@ class Banner(QWidget):
         self._column.setSpacing(1)
         self.setAccessibleName("Problems")
         self.hide()
-        session.notices_changed.connect(self._present)
+        session.messages.changed.connect(self._present)
 
     def _present(self) -> None:
-        problems = self._session.problems
+        problems = self._session.messages.problems
         # A dismissed problem is shown again if it goes away and comes back.
         self._dismissed = [notice for notice in self._dismissed if notice in problems]
         notices = [notice for notice in problems if notice not in self._dismissed]

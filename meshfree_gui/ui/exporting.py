@@ -20,11 +20,10 @@ from PySide6.QtWidgets import (
 )
 
 from meshfree_gui.formatting import short
-from meshfree_gui.kinds.quantities import ATTRIBUTES, HEIGHT
+from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice, UsageError
 from meshfree_gui.operations import exporting as exports
-from meshfree_gui.operations.exporting import ExportKind
-from meshfree_gui.operations.products import ExportOptions, Products, require_crs
+from meshfree_gui.operations.exporting import Export, ExportKind, ExportOptions, require_crs
 from meshfree_gui.ui import files
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label
@@ -52,16 +51,24 @@ class Exporting(QObject):
         super().__init__(window)
         self._window, self._session = window, window.session
         self._options: dict[ExportKind, ExportOptions] = {}
-        self._session.opened.connect(self._forget_options)
+        self._session.state.opened.connect(self._forget_options)
 
     def export(self, kind: ExportKind) -> None:
-        window, fit, document = self._window, self._session.current_fit, self._session.document
-        if fit is None or document is None:
+        window, fit, project = (
+            self._window,
+            self._session.results.current,
+            self._session.state.project,
+        )
+        if fit is None or project is None:
             return
-        products = Products(fit, document, self._options.get(kind, ExportOptions()))
-        if document.kind not in kind.documents:
+        products = Export(
+            fit, project, self._options.get(kind, ExportOptions()), self._session.state.notices
+        )
+        if not kind.applies(project.surface.kind):
             cause = f"{kind.title} cannot be exported from this kind of surface."
-            self._session.report(Notice("error", cause, "Choose the height field, under Data"))
+            self._session.messages.report(
+                Notice("error", cause, "Choose the height field, under Data")
+            )
             return
         if kind.options:
             dialog = ExportDialog(kind, products, window)
@@ -78,7 +85,7 @@ class Exporting(QObject):
             try:
                 exports.require_format(path, kind.formats)
             except UsageError as error:
-                self._session.report(Notice.of_error(error))
+                self._session.messages.report(Notice.of_error(error))
             else:
                 self._session.export(products, path, at)
 
@@ -86,12 +93,12 @@ class Exporting(QObject):
         window = self._window
         ending = f"-{window.views[0].quantity}"
         if path := window.ask_to_save("Save picture", ending, exports.PICTURE_FORMATS):
-            assert self._session.document
+            assert self._session.state.project
             try:
-                exports.require_destination(path, self._session.document.inputs)
+                exports.require_destination(path, self._session.state.project.inputs)
                 files.save_picture(window.views, path)
             except EXPECTED_ERRORS as error:
-                self._session.report(Notice.of_error(error))
+                self._session.messages.report(Notice.of_error(error))
             else:
                 window.status.setText(f"Saved a picture to {path}")
 
@@ -100,14 +107,14 @@ class Exporting(QObject):
 
 
 class ExportDialog(QDialog):
-    def __init__(self, kind: ExportKind, products: Products, parent: QWidget) -> None:
+    def __init__(self, kind: ExportKind, products: Export, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle(f"Export {kind.title}")
         self.products, self._kind = products, kind
         self._offered = {
             name: attribute.title
             for name, attribute in ATTRIBUTES.items()
-            if attribute.applies(products.document)
+            if attribute.is_attribute_of(products.surface)
         }
         self.attributes: dict[str, QCheckBox] = {}
         self.menus: dict[str, QComboBox] = {}
@@ -126,14 +133,14 @@ class ExportDialog(QDialog):
         describe(self.solid, "Solid", "A watertight solid, as a 3-D printer needs")
         self._numbers = {name: getattr(self, name) for name in _NUMBERS}
         self.crs = QLineEdit(products.options.crs or "")
-        self.crs.setPlaceholderText("The file's own" if products.document.cloud.crs else "None")
+        self.crs.setPlaceholderText("The file's own" if products.project.data.cloud.crs else "None")
         describe(self.crs, "Coordinate system", "The one that the points are in, as EPSG:32617")
         self.hint = plain_label(wrap=True, muted=True)
         self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing() + 4)
 
         form = QFormLayout(self)
         for option in kind.options:
-            if option not in ("solid", "floor") or products.document.kind == "height":
+            if option not in ("solid", "floor") or products.project.surface.kind.has_plan:
                 form.addRow(*self._row(option))
         choices = QDialogButtonBox.StandardButton
         buttons = QDialogButtonBox(choices.Ok | choices.Cancel)
@@ -168,8 +175,8 @@ class ExportDialog(QDialog):
         if option in ("colour", "mapped"):
             menu = self.menus[option] = narrow_combo()
             if option == "colour":
-                is_own = self.products.document.kind == "implicit"
-                is_own &= self.products.document.cloud.colours is not None
+                is_own = not self.products.project.surface.kind.has_values
+                is_own &= self.products.project.data.cloud.colours is not None
                 menu.addItem("The scan's colours" if is_own else "Nothing", None)
             for name, title in self._offered.items():
                 menu.addItem(title, name)
@@ -185,7 +192,7 @@ class ExportDialog(QDialog):
         column = QVBoxLayout(boxes)
         column.setContentsMargins(0, 0, 0, 0)
         for name, title in self._offered.items():
-            if not (is_table and name == HEIGHT):
+            if not (is_table and name == "height"):
                 self.attributes[name] = QCheckBox(title)
                 self.attributes[name].setChecked(name in ticked)
                 column.addWidget(self.attributes[name])

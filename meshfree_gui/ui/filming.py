@@ -14,7 +14,7 @@ from PySide6.QtWidgets import QWidget
 
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice
 from meshfree_gui.operations.exporting import require_destination
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 from meshfree_gui.ui.figure_export import ANIMATION_FORMATS, PLOT_FORMATS, Sweep, save_plot
 
 if TYPE_CHECKING:
@@ -33,30 +33,30 @@ class Filming(QObject):
     @property
     def plot(self) -> QWidget | None:
         """The views of a curve, or else the profile."""
-        window, document = self._window, self._session.document
-        if document and document.kind == "curve":
+        window, project = self._window, self._session.state.project
+        if project and project.surface.kind.is_plot:
             return window.views
         return window.profile.figure if window.profile.isVisible() else None
 
     def can_sweep(self, setting: str) -> bool:
         control = getattr(self._window.fit_panel, setting)
-        is_ready = self._session.current_fit and not self._session.reader.is_busy
+        is_ready = self._session.results.current_fit and not self._session.reader.is_busy
         return bool(is_ready and control.isEnabled() and control.isVisible())
 
     def export_plot(self) -> None:
-        plot, document = self.plot, self._session.document
+        plot, project = self.plot, self._session.state.project
         formats = {".svg": PLOT_FORMATS[".svg"], **PLOT_FORMATS}
-        if plot and document and (path := self._window.ask_to_save("Save plot", "-plot", formats)):
+        if plot and project and (path := self._window.ask_to_save("Save plot", "-plot", formats)):
             with self._reporting(), _as_vectors(plot):
-                require_destination(path, document.inputs)
+                require_destination(path, project.inputs)
                 save_plot(plot, path)
                 self._window.status.setText(f"Saved the plot to {path}")
 
     def export_sweep(self, setting: str) -> None:
         """From one end of its slider to the other. Afterwards the setting is as it was."""
         window, session = self._window, self._session
-        fit, document = session.current_fit, session.document
-        if fit is None or document is None:
+        fit, project = session.results.current_fit, session.state.project
+        if fit is None or project is None:
             return
         path = window.ask_to_save("Save animation", f"-{setting}", ANIMATION_FORMATS)
         if path is None:
@@ -65,24 +65,24 @@ class Filming(QObject):
         values = [float(f"{value:.3g}") for value in np.geomspace(low, high, _FRAMES)]
 
         def apply(value: float) -> None:
-            session.change_settings(after_preview=True, **{setting: value})
+            session.state.change_settings(dragging=True, **{setting: value})
 
         with self._reporting():
-            require_destination(path, document.inputs)
+            require_destination(path, project.inputs)
             self.sweep = Sweep(window.views, values, apply, session.settled, path)
-            self.sweep.finished.connect(partial(self._end_sweep, document))
+            self.sweep.finished.connect(partial(self._end_sweep, project))
 
-    def _end_sweep(self, before: Document, outcome: Notice) -> None:
+    def _end_sweep(self, before: Project, outcome: Notice) -> None:
         self.sweep = None
-        self._session.edit(before)
-        self._session.report(outcome)
+        self._session.state.edit(before)
+        self._session.messages.report(outcome)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
             yield
         except EXPECTED_ERRORS as error:
-            self._session.report(Notice.of_error(error))
+            self._session.messages.report(Notice.of_error(error))
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.actions import add_action, add_menu, add_switch
 from meshfree_gui.ui.copying import copy_fit
 from meshfree_gui.ui.filming import SWEPT
-from meshfree_gui.ui.viewing import pinning
+from meshfree_gui.ui.viewing import arrangement
 from meshfree_gui.ui.viewing.point_editing import MOUSE_HINT
 from meshfree_gui.ui.viewing.view_menu import ViewMenu
 from meshfree_gui.ui.viewing.viewport import Tool
@@ -79,21 +79,21 @@ class Menus:
     def present(self) -> None:
         window = self._window
         session, selection = window.session, window.selection
-        document, history = session.document, session.history
+        project, history = session.state.project, session.state.history
         for action in (self.save, self.save_as, self.select, *self._with_document):
-            action.setEnabled(document is not None)
-        self.tools.setVisible(document is not None and not window.presentation.isChecked())
+            action.setEnabled(project is not None)
+        self.tools.setVisible(project is not None and not window.presentation.isChecked())
         why_not = ""
-        if session.current_fit is None:
+        if session.results.current_fit is None:
             why_not = "There is no fit for the current settings yet"
         elif session.exporter.is_busy:
             why_not = "Another export is still being written"
         for kind, action in self.exports.items():
-            applies = document is None or document.kind in kind.documents
+            applies = project is None or kind.applies(project.surface.kind)
             refusal = why_not if applies else "There is none for this kind of data"
             action.setEnabled(not refusal)
             action.setToolTip(refusal or f"Write {', '.join(dict.fromkeys(kind.formats.values()))}")
-        self.picture.setEnabled(session.fit is not None)
+        self.picture.setEnabled(session.results.fit is not None)
         self.plot.setEnabled(window.filming.plot is not None)
         for setting, action in self.sweeps.items():
             action.setEnabled(window.filming.can_sweep(setting))
@@ -108,26 +108,26 @@ class Menus:
             action.setEnabled(bool(title))
             action.setText(f"&{action.iconText()} {title or ''}".strip())
         selected, fitted = len(selection.rows), selection.fitted_count
-        left_out = len(document.data.left_out) if document else 0
+        left_out = len(project.data.left_out) if project else 0
         self.leave_out.setEnabled(fitted > 0)
         self.crop.setEnabled(fitted > 0)
         self.restore.setEnabled(selected > fitted if selected else left_out > 0)
         self.restore.setText("Res&tore Selected" if selected else "Res&tore All")
         self.leave_out_blunders.setEnabled(bool(selection.blunders))
         for action in (self.pin, *self.copies):
-            action.setEnabled(session.current_fit is not None)
+            action.setEnabled(session.results.current_fit is not None)
         for action in self._with_pin:
-            action.setEnabled(bool(document and document.pin))
-        can_edit = bool(document and is_editable(document))
+            action.setEnabled(bool(project and project.pinned))
+        can_edit = bool(project and is_editable(project))
         limit = f"For curves and surfaces of heights, of up to {MOST_POINTS:,} points"
         self.edit_points.setEnabled(can_edit)
         self.edit_points.setToolTip(MOUSE_HINT if can_edit else limit)
         self.edit_points.setChecked(window.views.tool == "edit")
-        self.compare.setEnabled(document is not None and document.kind != "implicit")
+        self.compare.setEnabled(project is not None and project.surface.kind.has_values)
         self.select.setChecked(window.views.tool == "select")
         self.profile.setChecked(window.views.display.profile is not None)
         for action in (self.profile, self.volumes):
-            action.setEnabled(bool(document and document.kind == "height"))
+            action.setEnabled(bool(project and project.surface.kind.has_plan))
         self.view.present()
 
     def _fill_file(self, file: QMenu) -> None:
@@ -187,9 +187,11 @@ class Menus:
     def _fill_edit(self, edit: QMenu) -> None:
         window, selection = self._window, self._window.selection
         self.undo = add_action(
-            edit, "&Undo", window.session.undo, _KEYS.Undo, "Take back the last change"
+            edit, "&Undo", window.session.state.undo, _KEYS.Undo, "Take back the last change"
         )
-        self.redo = add_action(edit, "&Redo", window.session.redo, tip="Make that change again")
+        self.redo = add_action(
+            edit, "&Redo", window.session.state.redo, tip="Make that change again"
+        )
         keys = [
             *QKeySequence.keyBindings(_KEYS.Redo),
             *map(QKeySequence, ("Ctrl+Y", "Ctrl+Shift+Z")),
@@ -239,13 +241,17 @@ class Menus:
             "Rank the methods by their error at points that are held out",
         )
         fit.addSeparator()
-        self.pin = add_action(fit, "&Pin This Fit", partial(pinning.pin, session, views), "Ctrl+P")
+        self.pin = add_action(
+            fit, "&Pin This Fit", partial(arrangement.pin, session, views), "Ctrl+P"
+        )
         self.pin.setToolTip("Set this fit aside, to see beside the next one")
-        self.unpin = add_action(fit, "&Unpin", partial(pinning.unpin, session, views))
+        self.unpin = add_action(fit, "&Unpin", partial(arrangement.unpin, session, views))
         self._with_pin = [
             self.unpin,
-            add_action(fit, "Show Pinned &Fit", partial(pinning.show_beside, views, "pinned")),
-            add_action(fit, "Show &Difference", partial(pinning.show_beside, views, "difference")),
+            add_action(fit, "Show Pinned &Fit", partial(arrangement.show_beside, views, "pinned")),
+            add_action(
+                fit, "Show &Difference", partial(arrangement.show_beside, views, "difference")
+            ),
         ]
         fit.addSeparator()
         tip = "Plot the surface and its error band along a line that you drag in a view"

@@ -12,9 +12,10 @@ from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.io import Cloud, ReadOptions
 from meshfree_gui.notices import Notice
-from meshfree_gui.project.point_edits import made_document, recipe_of
+from meshfree_gui.operations.opening import synthetic_project
+from meshfree_gui.project.layers import Opened
 from meshfree_gui.project.source import Source
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.synthetic.data import SyntheticData
 from meshfree_gui.ui import files
 from meshfree_gui.ui.dialogs.import_dialog import ImportDialog
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
@@ -31,7 +32,7 @@ class Opening(QObject):
         """What the user last asked for, unless it has been through the dialog."""
         self._failed: Source | None = None
         # Queued, so that the window shows the points before a dialog covers it.
-        self._session.opened.connect(self._confirm, Qt.ConnectionType.QueuedConnection)
+        self._session.state.opened.connect(self._confirm, Qt.ConnectionType.QueuedConnection)
         self._session.reader.failed.connect(self._offer_dialog)
 
     def open(self, source: Source) -> None:
@@ -61,40 +62,46 @@ class Opening(QObject):
             self.open(Source(text=content.text()))
         else:
             cause = "The clipboard holds no text."
-            self._session.report(Notice("error", cause, "Copy a table of x, y and z first"))
+            self._session.messages.report(
+                Notice("error", cause, "Copy a table of x, y and z first")
+            )
 
     def make(self) -> None:
         """The dialog starts from the recipe of the open points, if they were made."""
-        document = self._session.document
-        dialog = MakeDialog((document and recipe_of(document)) or Recipe(), self._window)
+        project = self._session.state.project
+        dialog = MakeDialog((project and project.data.synthetic) or SyntheticData(), self._window)
         recipe = dialog.recipe if dialog.exec() else None
         dialog.worker.join()
         dialog.deleteLater()
         if recipe and self._window.saving.may_discard():
             self._asked = None
-            self._session.report()
-            self._session.reader.submit(lambda _: [made_document(recipe)], "Making the points")
+            self._session.messages.report()
+            self._session.reader.submit(
+                lambda _: [Opened(synthetic_project(recipe))], "Making the points"
+            )
 
     def revise(self) -> None:
-        """Show the dialog for the open document."""
-        document = self._session.document
-        assert document
-        source = document.source
-        if source == Source():
-            if recipe_of(document):
+        """Show the dialog for the open project."""
+        project = self._session.state.project
+        assert project
+        source = project.points.source
+        if source is None:
+            if project.data.synthetic:
                 self.make()
             else:
                 cause = "The points have been edited, so they cannot be read another way."
-                self._session.report(Notice("note", cause, "Undo the edits first"))
+                self._session.messages.report(Notice("note", cause, "Undo the edits first"))
             return
-        columns = document.data.columns or (None if source.is_project else source.reading.columns)
+        columns = project.data.columns or (None if source.is_project else source.reading.columns)
         shown = replace(source, reading=replace(source.reading, columns=columns))
-        is_as_read = source.is_project or document.data.columns is None
-        reading = self._ask(shown, document.cloud if is_as_read else None)
+        is_as_read = source.is_project or project.data.columns is None
+        reading = self._ask(shown, project.data.cloud if is_as_read else None)
         if reading == shown.reading:
-            self._session.report()
+            self._session.messages.report()
         elif reading and source.is_project:
-            self._session.change_data(lambda data: data.with_columns(reading.columns or data.names))
+            self._session.state.change_data(
+                lambda data: data.with_columns(reading.columns or data.names)
+            )
         elif reading:
             revised = replace(source, reading=reading)
             is_untouched = not (self._window.saving.is_unsaved or self._window.saving.path)
@@ -102,16 +109,15 @@ class Opening(QObject):
             (self._session.open if is_untouched else self._session.reread)(revised)
 
     def choose_value(self, name: str) -> None:
-        document = self._session.document
-        assert document
-        source, columns = document.source, (*document.data.names[:-1], name)
-        can_reread = not source.is_project and all(path.is_file() for path in source.paths)
-        can_reread = can_reread and source != Source()
-        if document.cloud.skipped and can_reread and not len(document.data.left_out):
+        project = self._session.state.project
+        assert project
+        source, columns = project.points.source, (*project.data.roles.coordinates, name)
+        can_reread = source and not source.is_project and all(p.is_file() for p in source.paths)
+        if source and project.data.cloud.skipped and can_reread and not len(project.data.left_out):
             # A row that was skipped for a gap in the old column may be whole in the new one.
             self._session.reread(replace(source, reading=replace(source.reading, columns=columns)))
         else:
-            self._session.change_data(lambda data: data.with_columns(columns))
+            self._session.state.change_data(lambda data: data.with_columns(columns))
 
     def answer(self, notice: Notice) -> None:
         """A notice's button has asked for the dialog."""
@@ -133,18 +139,18 @@ class Opening(QObject):
         return reading
 
     def _confirm(self) -> None:
-        document, asked = self._session.document, self._asked
+        project, asked = self._session.state.project, self._asked
         self._asked = None
-        if not document or document.source is not asked or document.source.is_project:
+        if not (project and asked) or project.points.source is not asked or asked.is_project:
             return
-        if document.cloud.doubtful:
+        if project.data.cloud.doubtful:
             self.revise()
 
     def _offer_dialog(self, notice: Notice) -> None:
         source, self._asked = self._asked, None
         if source and not source.is_project and all(path.is_file() for path in source.paths):
             self._failed = source
-            self._session.report(replace(notice, offers_import=True))
+            self._session.messages.report(replace(notice, offers_import=True))
 
 
 def local_files(content: QMimeData) -> list[Path]:

@@ -14,7 +14,7 @@ from meshfree_gui.jobs.recovery import Recovery
 from meshfree_gui.notices import Notice, Report
 from meshfree_gui.operations.exporting import require_destination, require_format
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import RESOURCES, Source
 from meshfree_gui.ui.files import finish_writing
 from meshfree_gui.ui.viewing.arrangement import with_views
@@ -34,21 +34,21 @@ class Saving(QObject):
         """The project that Save writes to."""
         self.recovery = Recovery(window.preferences.recovery_folder, self._snapshot, self)
         self._window, self._session = window, window.session
-        self._saved: Document | None = None
-        self._kept: Document | None = None
-        self._let_go: Document | None = None
+        self._saved: Project | None = None
+        self._kept: Project | None = None
+        self._let_go: Project | None = None
         """The work that the user agreed to lose to what is being read."""
         self._session.may_replace = self._may_replace
         self._session.reader.must_wait = self._is_in_use
         self._session.reader.submitted.connect(self._note_consent)
-        self._session.opened.connect(self._take_opened)
-        self._session.document_changed.connect(self._follow)
+        self._session.state.opened.connect(self._take_opened)
+        self._session.state.changed.connect(self._follow)
         self._session.saver.produced.connect(self._take_saved)
         self.recovery.worker.failed.connect(self._warn_of_no_copy)
 
     @property
     def is_unsaved(self) -> bool:
-        history = self._session.history
+        history = self._session.state.history
         return bool(history and not (self._saved and history.present.has_same_work(self._saved)))
 
     def save(self) -> None:
@@ -62,7 +62,7 @@ class Saving(QObject):
             self._write(path)
 
     def may_discard(self) -> bool:
-        """Whether the document may go: it is saved, now or before, or the user lets it go."""
+        """Whether the project may go: it is saved, now or before, or the user lets it go."""
         if not finish_writing(self._window, self._session.saver):
             return False
         if not self.is_unsaved:
@@ -102,28 +102,28 @@ class Saving(QObject):
         box.setText(text)
         return box
 
-    def _snapshot(self) -> Document:
-        assert self._session.history
-        return with_views(self._session.history.present, self._window.views)
+    def _snapshot(self) -> Project:
+        assert self._session.state.history
+        return with_views(self._session.state.history.present, self._window.views)
 
     def _write(self, path: Path) -> None:
-        self._session.report()
+        self._session.messages.report()
         self._let_go = None
         job = partial(_save, self._snapshot(), path)
         self._session.saver.write(job, path, f"Saving {path.name}")
 
     def _note_consent(self) -> None:
-        history = self._session.history
+        history = self._session.state.history
         self._let_go = history.present if history else None
 
     @property
     def _has_new_work(self) -> bool:
-        history = self._session.history
+        history = self._session.state.history
         is_let_go = history and self._let_go and history.present.has_same_work(self._let_go)
         return self.is_unsaved and not is_let_go
 
     def _is_in_use(self) -> bool:
-        """A save, a dialog or a drag that began on one document must not end on another."""
+        """A save, a dialog or a drag that began on one project must not end on another."""
         is_dragging = self._has_new_work and bool(QApplication.mouseButtons())
         return self._session.saver.is_busy or is_dragging or bool(QApplication.activeModalWidget())
 
@@ -131,9 +131,9 @@ class Saving(QObject):
         return not self._has_new_work or self.may_discard()
 
     def _take_opened(self) -> None:
-        assert self._session.document
-        self._saved, self.path, self._let_go = self._session.document, None, None
-        source = self._saved.source
+        assert self._session.state.project
+        self._saved, self.path, self._let_go = self._session.state.project, None, None
+        source = self._saved.points.source or Source()
         if self.recovery.path and self.recovery.path.parent in (p.parent for p in source.paths):
             self._kept, self._saved = self._saved, None
             self.recovery.take_over(source.paths[0])
@@ -142,30 +142,30 @@ class Saving(QObject):
             self.path = source.paths[0].absolute() if source.is_project else None
         self._follow()
 
-    def _take_saved(self, saved: tuple[Document, Path]) -> None:
+    def _take_saved(self, saved: tuple[Project, Path]) -> None:
         self._saved, self.path = saved
         self._window.preferences.add_recent_file(self.path)
         self._window.status.setText(f"Saved the project to {self.path}")
         self._follow()
 
     def _follow(self) -> None:
-        document = self._session.document
-        assert document
+        project = self._session.state.project
+        assert project
         if not self.is_unsaved:
             self._kept = None
             self.recovery.forget()
-        elif not (self._kept and document.has_same_work(self._kept)):
-            self._kept = document
-            self.recovery.keep(len(document.cloud.points))
+        elif not (self._kept and project.has_same_work(self._kept)):
+            self._kept = project
+            self.recovery.keep(len(project.data.cloud.points))
         self.changed.emit()
 
     def _warn_of_no_copy(self, notice: Notice) -> None:
         cause = f"No copy of your work can be kept against a crash. {notice.cause}"
-        self._session.report_too(Notice("warning", cause, "Save it as a project"))
+        self._session.messages.add(Notice("warning", cause, "Save it as a project"))
 
 
-def _save(document: Document, path: Path, report: Report) -> Iterator[tuple[Document, Path]]:
+def _save(project: Project, path: Path, report: Report) -> Iterator[tuple[Project, Path]]:
     require_format(path, PROJECT_FORMATS)
-    require_destination(path, document.cloud.sources)
-    save_project(document, path, report)
-    yield document, path
+    require_destination(path, project.data.cloud.sources)
+    save_project(project, path, report)
+    yield project, path

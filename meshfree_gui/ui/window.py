@@ -45,9 +45,8 @@ from meshfree_gui.ui.preferences import Layout, Preferences
 from meshfree_gui.ui.presentation import Presentation
 from meshfree_gui.ui.saving import Saving
 from meshfree_gui.ui.start_screen import StartScreen
-from meshfree_gui.ui.viewing.arrangement import restore_views
+from meshfree_gui.ui.viewing.arrangement import drop_pinned_views, restore_views, show_beside
 from meshfree_gui.ui.viewing.manipulation import Manipulation
-from meshfree_gui.ui.viewing.pinning import drop_pinned_views, show_beside
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS, ViewGrid
 from meshfree_gui.ui.widgets import ElidedLabel, chain_tabs, fit_to_screen, plain_label
 
@@ -107,10 +106,10 @@ class MainWindow(QMainWindow):
         self.views.display_changed.connect(self._present_actions)
         self.selection.changed.connect(self._present_selection)
         self.saving.changed.connect(self._present_title)
-        session.opened.connect(self._present_file)
+        session.state.opened.connect(self._present_file)
         session.exported.connect(self._present_export)
-        session.document_changed.connect(self.status.clear)
-        session.notices_changed.connect(self._present_actions)
+        session.state.changed.connect(self.status.clear)
+        session.results.changed.connect(self._present_actions)
         for worker in session.workers:
             worker.busy_changed.connect(self._present_actions)
 
@@ -128,14 +127,16 @@ class MainWindow(QMainWindow):
         self.opening.open_paths([path])
 
     def ask_to_save(self, title: str, ending: str, formats: Mapping[str, str]) -> Path | None:
-        assert self.session.document
-        stem = (self.saving.path or Path(self.session.document.name)).stem
+        assert self.session.state.project
+        stem = (self.saving.path or Path(self.session.state.project.name)).stem
         return files.ask_to_save(self, title, self.folder / f"{stem}{ending}", formats)
 
     def cancel(self) -> None:
         """Whoever stops a fit does not mean to lose a file, so writes go on while one runs."""
         session = self.session
-        computing = [worker for worker in (session.reader, session.fitter) if worker.is_busy]
+        computing = [
+            worker for worker in (session.reader, session.results.worker) if worker.is_busy
+        ]
         for worker in computing or session.workers:
             session.cancel(worker)
 
@@ -272,17 +273,17 @@ class MainWindow(QMainWindow):
         show_beside(self.views, quantity)
 
     def _present_file(self) -> None:
-        document = self.session.document
-        assert document
+        project = self.session.state.project
+        assert project
         self.pages.setCurrentWidget(self.workspace)
-        if document.pin is None:
+        if project.pinned is None:
             drop_pinned_views(self.views)
-        restore_views(document, self.views)
+        restore_views(project, self.views)
         self.views[0].viewport.setFocus()
 
     def _present_title(self) -> None:
-        assert self.session.document
-        name = self.saving.path.name if self.saving.path else self.session.document.name
+        assert self.session.state.project
+        name = self.saving.path.name if self.saving.path else self.session.state.project.name
         self.setWindowTitle(f"{name.replace('[*]', '[*][*]')}[*] – Meshfree")
         self.setWindowModified(self.saving.is_unsaved)
 

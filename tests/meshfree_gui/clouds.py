@@ -1,4 +1,4 @@
-"""Small files of every kind of document, whose true shapes are known."""
+"""Small files of every kind of project, whose true shapes are known."""
 
 import numpy as np
 

@@ -26,14 +26,14 @@ class AnalysisDialog(QDialog):
         column.addWidget(buttons)
         self.resize(620, 600)
         buttons.rejected.connect(self.reject)
-        session.notices_changed.connect(self._present)
+        session.results.changed.connect(self._present)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._session.want(ANALYSES, True)
+        self._session.results.want(ANALYSES, True)
         self._present()
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self._session.want(ANALYSES, False)
+        self._session.results.want(ANALYSES, False)
 
     def _present(self) -> None:
         page = "".join(map(self._section, ANALYSES)) if self.isVisible() else self._shown
@@ -44,7 +44,7 @@ class AnalysisDialog(QDialog):
             bar.setValue(place)
 
     def _section(self, name: str) -> str:
-        found, title = self._session.findings.get(name), f"<h4>{ANALYSES[name].title}</h4>"
+        found, title = self._session.results.findings.get(name), f"<h4>{ANALYSES[name].title}</h4>"
         if found is None or isinstance(found, Notice):
             text = escape(found.cause) if found else "Not worked out yet."
             return f'{title}<p style="color: {muted_colour().name()}">{text}</p>'

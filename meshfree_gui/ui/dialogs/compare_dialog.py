@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
@@ -12,7 +11,12 @@ from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.fitting import HEADER, compare_methods, ranking_rows, settings_of
+from meshfree_gui.operations.fitting import (
+    RANKING_HEADER,
+    compare_methods,
+    ranking_rows,
+    with_ranked,
+)
 from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.widgets import TextTable, ToolDialog, plain_label, tooltip
 
@@ -39,15 +43,15 @@ class CompareDialog(ToolDialog):
         self.table.chosen.connect(self._apply)
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._take_failure)
-        session.document_changed.connect(self.follow)
+        session.state.changed.connect(self.follow)
 
     def follow(self) -> None:
-        document = self._session.document
-        if self.isVisible() and document and document.data is not self._data:
-            self._data, self.ranking = document.data, []
-            self.table.fill(HEADER, [])
+        project = self._session.state.project
+        if self.isVisible() and project and project.data is not self._data:
+            self._data, self.ranking = project.data, []
+            self.table.fill(RANKING_HEADER, [])
             self.words.setText("Each method is being fitted with the same points held out.")
-            self.worker.submit(lambda _: [compare_methods(document)], "Comparing the methods")
+            self.worker.submit(lambda _: [compare_methods(project)], "Comparing the methods")
 
     def _stop(self) -> None:
         self.worker.cancel()
@@ -57,9 +61,9 @@ class CompareDialog(ToolDialog):
     def _take(self, ranking: list[Ranked]) -> None:
         assert self._data
         self.ranking = ranking
-        self.table.fill(HEADER, ranking_rows(ranking))
+        self.table.fill(RANKING_HEADER, ranking_rows(ranking))
         self.words.setText(
-            f"The RMS error in {self._data.names[-1]} at points that were held out, best first. "
+            f"The RMS error in {self._data.roles.value} at points that were held out, best first. "
             "A difference of a few percent may be chance. Click a row to use it."
         )
 
@@ -67,6 +71,6 @@ class CompareDialog(ToolDialog):
         self.words.setText(str(notice))
 
     def _apply(self, row: int) -> None:
-        document, entry = self._session.document, self.ranking[row]
-        if document and not math.isnan(entry.error):
-            self._session.edit(replace(document, settings=settings_of(entry, document.settings)))
+        project, entry = self._session.state.project, self.ranking[row]
+        if project and not math.isnan(entry.error):
+            self._session.state.edit(with_ranked(project, entry))

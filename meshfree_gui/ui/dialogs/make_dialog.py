@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QComboBox, QDialog, QDialogButtonBox, QFormLayout,
 
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Notice, UsageError
-from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, MOST_POINTS, TYPED, Recipe
+from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, MOST_POINTS, TYPED, SyntheticData
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import BLUE, describe, narrow_combo, plain_label, small_plot
 
@@ -18,7 +18,7 @@ _MOST_PREVIEWED = 1500
 
 
 class MakeDialog(QDialog):
-    def __init__(self, recipe: Recipe, parent: QWidget) -> None:
+    def __init__(self, recipe: SyntheticData, parent: QWidget) -> None:
         super().__init__(parent)
         self.setWindowTitle("Make Data")
         self.recipe = recipe
@@ -116,7 +116,7 @@ class MakeDialog(QDialog):
     def _read(self) -> None:
         function = self.function.currentData()
         try:
-            self.recipe = Recipe(
+            self.recipe = SyntheticData(
                 self.dimension.currentData(),
                 self.placing.currentData(),
                 function=function,

@@ -11,8 +11,9 @@ from engine.surfaces.earthworks import Earthworks
 from meshfree_gui.formatting import short, to_step
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.measuring import Ground
+from meshfree_gui.operations.measuring import cut_and_fill
 from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import ToolDialog, describe, plain_label, tooltip
@@ -31,9 +32,9 @@ class VolumesDialog(ToolDialog):
         super().__init__("Area and Volumes", parent)
         self.worker = Worker("volumes", self)
         self._session = session
-        self._ground: Ground | None = None
+        self._surface: HeightField | None = None
         self._level: float | None = None
-        self._asked: tuple[Ground, float | None] | None = None
+        self._asked: tuple[HeightField, float | None] | None = None
         self.to_level, self.to_pin = QRadioButton("A &level"), QRadioButton("The &pinned fit")
         describe(self.to_level, "Datum: a level", "Measure against a level plane")
         describe(self.to_pin, "Datum: the pinned fit", "Measure against the fit that is pinned")
@@ -65,35 +66,35 @@ class VolumesDialog(ToolDialog):
         self.finished.connect(self._stop)
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._take_failure)
-        session.opened.connect(lambda: self._set_level(None))
-        session.document_changed.connect(self.follow)
-        session.fit_changed.connect(self.follow)
+        session.state.opened.connect(lambda: self._set_level(None))
+        session.state.changed.connect(self.follow)
+        session.results.fit_changed.connect(self.follow)
 
     def follow(self) -> None:
-        document, fit = self._session.document, self._session.current_fit
-        if not self.isVisible() or document is None:
+        project, current = self._session.state.project, self._session.results.current
+        if not self.isVisible() or project is None:
             return
-        if document.kind != "height":
+        if not project.surface.kind.has_plan:
             self.reject()
             return
-        self.to_pin.setEnabled(document.pin is not None)
-        if document.pin is None:
+        self.to_pin.setEnabled(project.pinned is not None)
+        if project.pinned is None:
             self.to_level.setChecked(True)
-        level = float(document.values.min()) if self._level is None else self._level
+        level = float(project.data.values.min()) if self._level is None else self._level
         why_not = "" if self.to_level.isChecked() else "The datum is the pinned fit"
         self.level.present(level, is_auto=self._level is None, why_disabled=why_not)
-        if fit is None:
+        if not isinstance(current, HeightField):
             self._stop()
             self._clear("There is no fit for the current settings yet.")
             return
-        ground = self._ground
-        if not (ground and ground.fit is fit and ground.document.has_same_work(document)):
-            ground = self._ground = Ground(fit, document)
+        surface = self._surface
+        if not (surface and surface.has_same_shape(current)):  # the old one keeps its mesh
+            surface = self._surface = current
         datum = None if why_not else level
-        if self._asked != (ground, datum):
-            self._asked = ground, datum
+        if self._asked != (surface, datum):
+            self._asked = surface, datum
             self._clear("")
-            self.worker.submit(lambda _: [ground.volumes(datum)], "Measuring")
+            self.worker.submit(lambda _: [cut_and_fill(surface, datum)], "Measuring")
 
     def _set_level(self, level: float | None) -> None:
         self._level = level
@@ -101,7 +102,7 @@ class VolumesDialog(ToolDialog):
 
     def _stop(self) -> None:
         self.worker.cancel()
-        self._ground = self._asked = None
+        self._surface = self._asked = None
 
     def _clear(self, words: str) -> None:
         self.words.setText(words)
@@ -109,7 +110,7 @@ class VolumesDialog(ToolDialog):
             label.setText("…")
 
     def _take(self, found: Earthworks) -> None:
-        assert self._ground
+        assert self._surface
         for name, label in self.figures.items():
             size = found.plan_area if "area" in name else max(found.cut, found.fill)
             value = getattr(found, name)
@@ -118,7 +119,7 @@ class VolumesDialog(ToolDialog):
         where = "the footprint" if self.to_level.isChecked() else "the ground that both fits cover"
         self.words.setText(
             f"In the data's own units, over {where}, on a mesh of resolution "
-            f"{self._ground.resolution:,}. The Mesh panel sets the footprint and resolution."
+            f"{self._surface.resolution:,}. The Mesh panel sets the footprint and resolution."
         )
 
     def _take_failure(self, notice: Notice) -> None:

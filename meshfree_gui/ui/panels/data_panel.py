@@ -7,9 +7,9 @@ from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSpinBox, QWidget
 
 from engine.core.errors import counted
 from meshfree_gui.jobs.session import Session
+from meshfree_gui.kinds import KINDS
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.notices import reading_notices
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 from meshfree_gui.ui.widgets import (
     ElidedLabel,
     add_choice,
@@ -23,11 +23,6 @@ from meshfree_gui.ui.widgets import (
 )
 
 _MOST_NOTES = 3
-_SURFACES = {
-    "height": ("Height field", "One height at each x and y, as in a survey"),
-    "implicit": ("3-D scan", "The skin of an object, which can fold over and close"),
-    "volume": ("Values in 3-D", "A fourth column is fitted throughout space, and shown at a level"),
-}
 
 
 class DataPanel(QWidget):
@@ -70,67 +65,59 @@ class DataPanel(QWidget):
         self.value.textActivated.connect(self._choose_value)
         self.surface.activated.connect(self._choose_surface)
         self.picked.valueChanged.connect(self._pick)
-        session.document_changed.connect(self._present)
+        session.state.changed.connect(self._present)
 
     def _present(self) -> None:
-        document = self._session.document
-        assert document
-        if document.data is not self._data:
-            self._data = document.data
-            self._present_data(document)
-        self._present_surface(document)
+        project = self._session.state.project
+        assert project
+        if project.data is not self._data:
+            self._data = project.data
+            self._present_data(project)
+        self._present_surface(project)
         with QSignalBlocker(self.picked):
-            self.picked.setRange(1, len(document.cloud.points))
-            self.picked.setValue(document.picked + 1)
-        point = document.data.all_points[document.picked]
+            self.picked.setRange(1, len(project.data.cloud.points))
+            self.picked.setValue(project.picked + 1)
+        point = project.data.all_points[project.picked]
         self.picked_at.setText("at " + ", ".join(f"{value:.10g}" for value in point))
 
-    def _present_data(self, document: Document) -> None:
-        data, cloud = document.data, document.cloud
-        self.name.setText(document.name)
-        self.name.setToolTip(tooltip("\n".join(map(str, cloud.sources[:20])) or document.name))
+    def _present_data(self, project: Project) -> None:
+        data, cloud = project.data, project.data.cloud
+        self.name.setText(project.name)
+        self.name.setToolTip(tooltip("\n".join(map(str, cloud.sources[:20])) or project.name))
         absent = {"skipped": cloud.skipped + data.gaps, "left out": len(data.left_out)}
         counts = [f"{count:,} {why}" for why, count in absent.items() if count]
         self.count.setText(", ".join([counted(len(data.points), "point"), *counts]))
-        said = "\n".join(map(str, reading_notices(data)[-20:]))
+        said = "\n".join(map(str, data.notices()[-20:]))
         self.count.setToolTip(tooltip(said) if said else "")
         self.names.setText(", ".join(data.names))
         notes = cloud.notes if data.columns is None else ()
         self.notes.setText("\n".join(notes[:_MOST_NOTES]) + "\n…" * (len(notes) > _MOST_NOTES))
         self._form.setRowVisible(self.notes, bool(notes))
         self.value.clear()
-        self.value.addItems([name for name in cloud.columns if name not in data.names[:-1]])
-        self.value.setCurrentText(data.names[-1])
+        self.value.addItems([name for name in cloud.columns if name not in data.roles.coordinates])
+        self.value.setCurrentText(data.roles.value)
 
-    def _present_surface(self, document: Document) -> None:
+    def _present_surface(self, project: Project) -> None:
+        present, data = project.surface.kind, project.data
         self.surface.clear()
-        for kind, (title, meaning) in _SURFACES.items():
-            if kind != "volume" or document.kind == "volume" or _further_columns(document):
-                add_choice(self.surface, title, kind, meaning)
-        self.surface.setCurrentIndex(self.surface.findData(document.kind))
-        self._form.setRowVisible(self.surface, document.kind != "curve")
-        self._form.setRowVisible(self.value, self.value.count() > 1 and document.kind != "implicit")
+        for name, kind in KINDS.items():
+            if not kind.is_plot and kind.columns <= len(data.names) + len(data.spare_columns):
+                add_choice(self.surface, kind.title, name, kind.description)
+        self.surface.setCurrentIndex(self.surface.findData(present.name))
+        self._form.setRowVisible(self.surface, not present.is_plot)
+        self._form.setRowVisible(self.value, self.value.count() > 1 and present.has_values)
 
     def _choose_surface(self) -> None:
-        document, kind = self._session.document, self.surface.currentData()
-        if document is None or kind == document.kind:
-            return
-        if kind == "volume":
-            names = [*document.data.names, _further_columns(document)[0]]
-            self._session.change_data(lambda data: data.with_columns(names))
-        else:
-            self._session.edit(document.with_surface(kind))
+        state, kind = self._session.state, KINDS[self.surface.currentData()]
+        if state.project and kind is not state.project.surface.kind:
+            state.change(lambda project: project.with_kind(kind))
 
     def _choose_value(self, name: str) -> None:
         assert self._data
-        if name != self._data.names[-1]:
-            self.value.setCurrentText(self._data.names[-1])  # until the change has succeeded
+        if name != self._data.roles.value:
+            self.value.setCurrentText(self._data.roles.value)  # until the change has succeeded
             self.value_chosen.emit(name)
 
     def _pick(self, number: int) -> None:
-        self._session.pick(number - 1)
+        self._session.state.pick(number - 1)
         self._present()
-
-
-def _further_columns(document: Document) -> list[str]:
-    return [name for name in document.cloud.columns if name not in document.data.names]

@@ -19,7 +19,7 @@ from engine.selection.radius import TradeOff
 from engine.surfaces import MeshReport
 from meshfree_gui.formatting import power_of_ten, short
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.fit import Fit
+from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.notices import Notice
 from meshfree_gui.operations.findings import FIGURES, mesh_facts
 from meshfree_gui.ui.dialogs.analysis_dialog import AnalysisDialog
@@ -58,7 +58,7 @@ class SpectrumPlot(_Plots):
 
     def present(self, diagnostics: Diagnostics | None, fit: Fit | None) -> None:
         self._plot.getPlotItem().setVisible(bool(diagnostics and len(diagnostics.spectrum)))
-        if fit is None or diagnostics is None or not len(diagnostics.spectrum):
+        if not isinstance(fit, ModelFit) or diagnostics is None or not len(diagnostics.spectrum):
             self.curve.clear()
             self.caption.setText("")
             return
@@ -121,7 +121,7 @@ class TradeOffPlot(_Plots):
 
     def present(self, curve: TradeOff | Notice | None, fit: Fit | None) -> None:
         """While a new curve is awaited the old one stays, with the radius moving over it."""
-        applies = bool(fit and fit.has_radius and fit.document.kind != "implicit")
+        applies = isinstance(fit, ModelFit) and fit.has_radius
         self.setVisible(applies and not isinstance(curve, Notice))
         if fit and applies:
             for marker in self._markers:
@@ -235,37 +235,39 @@ class DiagnosticsPanel(QWidget):
 
         self.analyse.clicked.connect(self.analysis.show)
         self.trade_off.chosen.connect(self._choose_radius)
-        session.notices_changed.connect(self._present)
-        session.iterated.connect(self._present_iteration)
-        session.fit_changed.connect(self._present_solve)
+        session.results.changed.connect(self._present)
+        session.results.iterated.connect(self._present_iteration)
+        session.results.fit_changed.connect(self._present_solve)
 
     def _present_iteration(self, convergence: Convergence) -> None:
-        if self._session.current_fit is None:
+        if self._session.results.current_fit is None:
             self.convergence.present(convergence)
 
     def _present_solve(self) -> None:
-        fit = self._session.fit
-        has_model = fit and fit.document.kind != "implicit"
-        self.convergence.present(fit.model.convergence if fit and has_model else None, is_over=True)
+        fit = self._session.results.fit
+        convergence = fit.model.convergence if isinstance(fit, ModelFit) else None
+        self.convergence.present(convergence, is_over=True)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._session.want(_FINDINGS, True)
+        self._session.results.want(_FINDINGS, True)
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self._session.want(_FINDINGS, False)
+        self._session.results.want(_FINDINGS, False)
 
     def _choose_radius(self, radius: float) -> None:
         """The curve is that of the kernel in force, so that stays, even if it was chosen."""
-        assert self._session.fit
-        self._session.change_settings(radius=radius, kernel=self._session.fit.settings["kernel"])
+        assert self._session.results.fit
+        self._session.state.change_settings(
+            radius=radius, kernel=self._session.results.fit.settings["kernel"]
+        )
 
     def _present(self) -> None:
-        session, found = self._session, self._session.diagnostics
-        is_scan = bool(session.document and session.document.kind == "implicit")
+        session, found = self._session, self._session.results.diagnostics
+        is_scan = bool(session.state.project and not session.state.project.surface.kind.has_values)
         for widget in (self.table, self._blunders, self.analyse):
             widget.setVisible(not is_scan)
         self.mesh_table.setVisible(is_scan)
-        report = session.findings.get("mesh")
+        report = session.results.findings.get("mesh")
         facts = dict(mesh_facts(report)) if isinstance(report, MeshReport) else {}
         for title, label in self.mesh_figures.items():
             label.setText(facts.get(title, "–"))
@@ -275,17 +277,17 @@ class DiagnosticsPanel(QWidget):
             self.figures[figure.field].setText(figure.of(diagnostics) if diagnostics else "–")
         self.estimates.setVisible(bool(diagnostics and diagnostics.estimated))
         self.spectrum_plot.setVisible(not is_scan)
-        self.spectrum_plot.present(diagnostics, session.fit)
-        self.trade_off.present(session.findings.get("trade_off"), session.fit)
+        self.spectrum_plot.present(diagnostics, session.results.fit)
+        self.trade_off.present(session.results.findings.get("trade_off"), session.results.fit)
         self._present_words()
 
     def _present_words(self) -> None:
         session = self._session
-        reasons = " ".join(session.fit.explanation) if session.fit else ""
+        reasons = " ".join(session.results.fit.explanation) if session.results.fit else ""
         self.choice.setText(reasons)
         for label in (self.choice_heading, self.choice):
             label.setVisible(bool(reasons))
-        untold = (each for each in session.fit_notices if each.cause not in self.verdict.text())
+        untold = (each for each in session.results.notices if each.cause not in self.verdict.text())
         notes = [str(notice) for notice in untold if notice.severity == "note"]
         self.notes.setText("\n\n".join(notes))
         self.notes_heading.setVisible(bool(notes))

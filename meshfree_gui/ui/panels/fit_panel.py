@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -18,7 +17,7 @@ from engine.methods import METHODS, role_of
 from engine.options import AUTO, DEGREE, RADIUS, SMOOTHING
 from engine.settings import Recipe
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.fit import SCAN_METHODS
+from meshfree_gui.kinds.scan import SCAN_METHODS, ScanFit
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.number_control import SliderControl
@@ -81,8 +80,8 @@ class FitPanel(QWidget):
         self.radius.dragged.connect(self._drag_radius)
         self.smoothing.changed.connect(self._set_smoothing)
         self.smoothing.dragged.connect(self._drag_smoothing)
-        session.document_changed.connect(self._present)
-        session.fit_changed.connect(self._present)
+        session.state.changed.connect(self._present)
+        session.results.fit_changed.connect(self._present)
 
     def _rules_row(self) -> QHBoxLayout:
         row = QHBoxLayout()
@@ -94,7 +93,7 @@ class FitPanel(QWidget):
         return row
 
     def _choose_rule(self, rule: str) -> None:
-        self._session.change_settings(radius=rule if self.rules[rule].isChecked() else None)
+        self._session.state.change_settings(radius=rule if self.rules[rule].isChecked() else None)
 
     def _fill_menus(self) -> None:
         describe(self.method, "Method", "How the surface is built from the points")
@@ -112,13 +111,13 @@ class FitPanel(QWidget):
 
     @property
     def _settings(self) -> Recipe:
-        assert self._session.document
-        return self._session.document.settings
+        assert self._session.state.project
+        return self._session.state.project.surface.recipe
 
     def _apply(self, settings: Recipe) -> None:
-        assert self._session.document
+        assert self._session.state.project
         if settings != self._settings:
-            self._session.edit(replace(self._session.document, settings=settings))
+            self._session.state.edit(self._session.state.project.with_recipe(settings))
 
     def _choose_method(self) -> None:
         self._apply(with_method(self._settings, self.method.currentData()))
@@ -136,7 +135,7 @@ class FitPanel(QWidget):
         try:
             return engine.kernel(text).name if accepted else self._settings.kernel
         except engine.FitError as error:
-            self._session.report(Notice("error", error.cause, error.remedy.text))
+            self._session.messages.report(Notice("error", error.cause, error.remedy.text))
             return self._settings.kernel
 
     def _choose_degree(self) -> None:
@@ -156,22 +155,28 @@ class FitPanel(QWidget):
 
     def _set_scaled(self, *, is_dragged: bool = False, **changes: Any) -> None:
         """A radius or a smoothing is sized for the kernel on screen, so that stays with it."""
-        document, fit = self._session.document, self._session.fit
-        assert document
-        if fit and document.settings.kernel is None and not {*changes.values()} & {None, AUTO, 0}:
+        project, fit = self._session.state.project, self._session.results.fit
+        assert project
+        if (
+            fit
+            and project.surface.recipe.kernel is None
+            and not {*changes.values()} & {None, AUTO, 0}
+        ):
             changes["kernel"] = fit.settings.get("kernel")
-        edited = replace(document, settings=document.settings.changed(**changes))
-        self._session.edit(edited, after_preview=is_dragged, as_draft=is_dragged)
+        edited = project.with_recipe(project.surface.recipe.changed(**changes))
+        self._session.state.edit(edited, dragging=is_dragged, draft=is_dragged)
 
     def _present(self) -> None:
         """Show what was given, and on Auto what the fit on screen chose."""
-        given, fit = self._settings, self._session.fit
+        given, fit = self._settings, self._session.results.fit
         chosen: Mapping[str, Any] = fit.settings if fit else {}
         method = METHODS.get(given.method if given.method != AUTO else chosen.get("method", ""))
         unused = method.unused if method else {}
         role = METHODS.get(role_of(given), method)
         is_weighted = bool(role and role.weighted)
-        is_scan = bool(self._session.document and self._session.document.kind == "implicit")
+        is_scan = bool(
+            self._session.state.project and not self._session.state.project.surface.kind.has_values
+        )
         if is_scan:
             unused = {}
         self._offer_methods(is_scan=is_scan)
@@ -228,7 +233,7 @@ class FitPanel(QWidget):
         self._present_smoothing(chosen, unused.get("smoothing", ""))
 
     def _present_radius(self, chosen: float | None, why_disabled: str) -> None:
-        given, fit = self._settings, self._session.fit
+        given, fit = self._settings, self._session.results.fit
         if fit:
             self.radius.set_ends(*fit.radius_range)
         chosen = chosen if fit and fit.has_radius else None
@@ -242,10 +247,10 @@ class FitPanel(QWidget):
             self.neighbours.setText("")
 
     def _present_smoothing(self, chosen: Mapping[str, Any], why_disabled: str) -> None:
-        given, fit = self._settings, self._session.fit
+        given, fit = self._settings, self._session.results.fit
         if fit:
             self.smoothing.set_ends(*fit.smoothing_range)
-        is_scan = bool(fit and fit.document.kind == "implicit")
+        is_scan = isinstance(fit, ScanFit)
         if (
             isinstance(given.smoothing, str)
             or given.chooses_smoothing

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +10,9 @@ from PySide6.QtWidgets import QCheckBox, QSizePolicy, QToolButton, QWidget
 
 from engine import surfaces
 from meshfree_gui.jobs.session import Session
+from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
-from meshfree_gui.kinds.surface import Subject
+from meshfree_gui.kinds.volume import Volume
 from meshfree_gui.ui.number_control import NumberControl, RangeControl
 from meshfree_gui.ui.widgets import add_choice, describe, form_layout, narrow_combo
 
@@ -69,8 +69,8 @@ class MeshPanel(QWidget):
         form.addRow(self.export)
 
         self.footprint.activated.connect(self._choose_footprint)
-        self.distance.changed.connect(self._set_distance)
-        self.resolution.changed.connect(self._set_resolution)
+        self.distance.changed.connect(partial(self._set, "distance", False))
+        self.resolution.changed.connect(partial(self._set, "resolution", False))
         self.fill_holes.clicked.connect(lambda is_on: self._change(fill_holes=is_on))
         self.no_gaps.clicked.connect(
             lambda is_on: self._change(footprint="no-gaps" if is_on else "hull")
@@ -81,14 +81,13 @@ class MeshPanel(QWidget):
         for name, control in (("isovalue", self.isovalue), ("slice_at", self.slice_at)):
             control.changed.connect(partial(self._set, name, False))
             control.dragged.connect(partial(self._set, name, True))
-        session.document_changed.connect(self._present)
-        session.views_changed.connect(self._present)
+        session.state.changed.connect(self._present)
+        session.results.views_changed.connect(self._present)
 
     def _change(self, *, is_dragged: bool = False, **changes: Any) -> None:
-        document = self._session.document
-        assert document
-        mesh = replace(document.mesh, **changes)
-        self._session.edit(replace(document, mesh=mesh), after_preview=is_dragged)
+        project = self._session.state.project
+        assert project
+        self._session.state.edit(project.with_mesh(**changes), dragging=is_dragged)
 
     def _set(self, name: str, is_dragged: bool, value: float | None) -> None:
         self._change(is_dragged=is_dragged, **{name: value})
@@ -96,49 +95,46 @@ class MeshPanel(QWidget):
     def _choose_footprint(self) -> None:
         self._change(footprint=self.footprint.currentData(), distance=None)
 
-    def _set_distance(self, distance: float | None) -> None:
-        self._change(distance=distance)
-
-    def _set_resolution(self, resolution: int | None) -> None:
-        self._change(resolution=resolution)
-
     def _present(self) -> None:
-        document, subject = self._session.document, self._session.subject
-        assert document
-        mesh, kind = document.mesh, document.kind
-        self.setVisible(kind != "curve")
-        for kinds, rows in (
-            (("height",), [self.footprint]),
-            (("height", "volume"), [self.distance]),
-            (("implicit",), [self.fill_holes]),
-            (("volume",), [self.isovalue, self.isovalue.slider, self.no_gaps]),
-            (("volume",), [self.slice_axis, self.slice_at, self.slice_at.slider]),
+        project, results = self._session.state.project, self._session.results
+        assert project
+        mesh, kind = project.surface.mesh, project.surface.kind
+        shown = results.shown if results.shown and results.shown.kind is kind else None
+        self.setVisible(bool(kind.mesh_options))
+        heeded = kind.mesh_options
+        for is_shown, rows in (
+            # Only a plan has an outline to choose. Any other footprint can just leave out gaps.
+            (kind.has_plan, [self.footprint]),
+            ("footprint" in heeded and not kind.has_plan, [self.no_gaps]),
+            ("distance" in heeded, [self.distance]),
+            ("fill_holes" in heeded, [self.fill_holes]),
+            ("isovalue" in heeded, [self.isovalue, self.isovalue.slider]),
+            ("slice_at" in heeded, [self.slice_axis, self.slice_at, self.slice_at.slider]),
         ):
             for row in rows:
-                self._form.setRowVisible(row, kind in kinds)
+                self._form.setRowVisible(row, is_shown)
         self.fill_holes.setChecked(mesh.fill_holes)
         self.no_gaps.setChecked(not mesh.fills_gaps)
-        if subject and subject.fit.document.kind == kind == "volume":
-            self._present_volume(mesh, subject)
-        is_height = bool(subject and subject.fit.document.kind == kind == "height")
+        if isinstance(shown, Volume):
+            self._present_volume(mesh, shown)
         self.footprint.setCurrentIndex(self.footprint.findData(mesh.footprint))
         needs = f"Applies only to the footprint “{_FOOTPRINTS['distance'][0]}”"
         self.distance.present(
-            mesh.distance or (subject.footprint.distance if subject and is_height else None),
+            mesh.distance or (shown.footprint.distance if isinstance(shown, HeightField) else None),
             is_auto=mesh.distance is None,
-            why_disabled="" if mesh.footprint == "distance" or kind == "volume" else needs,
+            why_disabled=needs if kind.has_plan and mesh.footprint != "distance" else "",
         )
         self.resolution.present(
-            mesh.resolution or self._session.default_resolution,
-            is_auto=mesh.resolution is None,
+            mesh.resolution or results.default_resolution, is_auto=mesh.resolution is None
         )
 
-    def _present_volume(self, mesh: MeshSettings, subject: Subject) -> None:
-        values = subject.fit.document.values
+    def _present_volume(self, mesh: MeshSettings, volume: Volume) -> None:
+        values = volume.data.values
         self.isovalue.set_ends(values.min(), values.max())
-        self.isovalue.present(subject.fit.isovalue(mesh), is_auto=mesh.isovalue is None)
+        level = volume.default_isovalue if mesh.isovalue is None else mesh.isovalue
+        self.isovalue.present(level, is_auto=mesh.isovalue is None)
         self.slice_axis.setCurrentIndex(self.slice_axis.findData(mesh.slice_axis))
-        low, high = subject.box[:, "xyz".index(mesh.slice_axis)]
+        low, high = volume.box[:, "xyz".index(mesh.slice_axis)]
         self.slice_at.set_ends(low, high)
         place = (low + high) / 2 if mesh.slice_at is None else mesh.slice_at
         self.slice_at.present(place, is_auto=mesh.slice_at is None)

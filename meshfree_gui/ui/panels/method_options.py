@@ -19,7 +19,7 @@ from engine.options import (
     SwitchOption,
 )
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.fit import Fit
+from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo
 
@@ -48,8 +48,8 @@ class MethodOptions(QWidget):
             if name not in COMMON and (row := self._control(option)):
                 self._rows[option] = row
                 self._form.addRow(option.title, row)
-        session.document_changed.connect(self._present)
-        session.fit_changed.connect(self._present)
+        session.state.changed.connect(self._present)
+        session.results.fit_changed.connect(self._present)
 
     def _control(self, option: Option[Any]) -> QWidget | None:
         match option:
@@ -97,7 +97,7 @@ class MethodOptions(QWidget):
 
     def _set(self, option: Option[Any], value: Any) -> None:
         changes: dict[str, Any] = dict.fromkeys(option.resets) | {option.name: value}
-        self._session.change_settings(**changes)
+        self._session.state.change_settings(**changes)
 
     def _step(self, option: CountOption[Any], change: int) -> None:
         count = self.numbers[option.name].value
@@ -112,17 +112,23 @@ class MethodOptions(QWidget):
             self._set(option, None)
 
     def _present(self) -> None:
-        document = self._session.document
-        assert document
-        recipe, is_scan = document.settings, document.kind == "implicit"
-        fit = None if is_scan else self._session.current_fit
-        columns = [name for name in document.cloud.columns if name not in document.data.names[:-1]]
+        project = self._session.state.project
+        assert project
+        recipe, is_scan = project.surface.recipe, not project.surface.kind.has_values
+        fit = self._session.results.current_fit
+        columns = [
+            name
+            for name in project.data.cloud.columns
+            if name not in project.data.roles.coordinates
+        ]
         for option, row in self._rows.items():
             name, given = option.name, recipe.get(option.name)
-            applies = name in taken_by(recipe.method) and _is_called_for(self._session.fit, option)
+            applies = name in taken_by(recipe.method) and _is_called_for(
+                self._session.results.fit, option
+            )
             if isinstance(option, ColumnOption):
                 applies = applies and len(columns) > 1
-                self._present_columns(option, given, columns, document.sites.shape[1])
+                self._present_columns(option, given, columns, project.data.sites.shape[1])
             elif name in self.numbers:
                 value = _chosen(fit, option) if given is None else given
                 value = len(value) if isinstance(value, tuple) else value
@@ -162,7 +168,7 @@ def _is_called_for(fit: Fit | None, option: Option[Any]) -> bool:
 
 
 def _chosen(fit: Fit | None, option: Option[Any]) -> Any:
-    if fit is None or option.name not in taken_by(fit.settings["method"]):
+    if not isinstance(fit, ModelFit) or option.name not in taken_by(fit.settings["method"]):
         return None
     if isinstance(option, CountOption) and option.counts:
         return len(getattr(fit.model, option.name))

@@ -10,10 +10,12 @@ import pyqtgraph as pg
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QApplication, QHBoxLayout, QToolButton, QVBoxLayout, QWidget
 
+from meshfree_gui.drawing import Line
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.measuring import Ground, Profile
+from meshfree_gui.operations.measuring import HeightProfile, profile_along
 from meshfree_gui.scene.actors import DARK, LIGHT
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.viewing.views import ViewGrid
@@ -41,9 +43,9 @@ class ProfilePanel(QWidget):
     def __init__(self, session: Session, grid: ViewGrid) -> None:
         super().__init__()
         self.worker = Worker("profile", self)
-        self.profile: Profile | None = None
+        self.profile: HeightProfile | None = None
         self._session, self._grid = session, grid
-        self._asked: tuple[object, ...] = ()
+        self._asked: tuple[HeightField, Line] | None = None
         self._colours = DARK if is_dark() else LIGHT
         self.plot = still_plot(self._colours.background)
         self.plot.setMinimumHeight(110)
@@ -100,16 +102,16 @@ class ProfilePanel(QWidget):
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._take_failure)
         self.worker.busy_changed.connect(self._follow)
-        for signal in (grid.display_changed, session.document_changed, session.fit_changed):
+        for signal in (grid.display_changed, session.state.changed, session.results.fit_changed):
             signal.connect(self._follow)
 
     def switch(self, is_on: bool) -> None:
         """The first line runs from west to east through the picked point."""
-        document = self._session.document
-        if not (is_on and document):
+        project = self._session.state.project
+        if not (is_on and project):
             self._grid.change_display(profile=None)
             return
-        xs, y = document.sites[:, 0], float(document.data.all_points[document.picked, 1])
+        xs, y = project.data.sites[:, 0], float(project.data.all_points[project.picked, 1])
         self._grid.change_display(profile=(float(xs.min()), y, float(xs.max()), y))
 
     def _set_end(self, index: int, value: float) -> None:
@@ -121,26 +123,30 @@ class ProfilePanel(QWidget):
             QApplication.clipboard().setText(self.profile.as_text())
 
     def _follow(self) -> None:
-        document, fit = self._session.document, self._session.current_fit
-        line = self._grid.display.profile if document and document.kind == "height" else None
+        project, surface = self._session.state.project, self._session.results.current
+        line = self._grid.display.profile if project and project.surface.kind.has_plan else None
         self.setVisible(line is not None)
-        if line is None or document is None:
-            self._asked = ()
+        if line is None:
+            self._asked = None
             self._draw(None, "")
             return
         for control, value in zip(self.ends, line, strict=True):
             control.present(value, is_auto=False)
-        asked = (fit, line, document.mesh, document.pin)
-        if fit is None:
-            self._asked = ()
+        if not isinstance(surface, HeightField):
+            self._asked = None
             self.copy.setEnabled(False)
             self.words.setText("Out of date: there is no fit for the current settings yet.")
         # A drag's next line waits for this one, or none would ever be seen.
-        elif asked != self._asked and not self.worker.is_busy:
-            self._asked = asked
-            self.worker.submit(lambda _: [Ground(fit, document).profile(line)], "Profile")
+        elif not (self.worker.is_busy or self._has_asked(surface, line)):
+            self._asked = surface, line
+            self.worker.submit(lambda _: [profile_along(surface, line)], "Profile")
 
-    def _take(self, profile: Profile) -> None:
+    def _has_asked(self, surface: HeightField, line: Line) -> bool:
+        return bool(
+            self._asked and self._asked[0].has_same_shape(surface) and self._asked[1] == line
+        )
+
+    def _take(self, profile: HeightProfile) -> None:
         band = f"The band is ±{_STANDARD_ERRORS} standard errors of a new measurement."
         words = [profile.why_no_errors or band]
         words += [] if profile.pinned is None else ["The pinned fit is dashed."]
@@ -149,7 +155,7 @@ class ProfilePanel(QWidget):
     def _take_failure(self, notice: Notice) -> None:
         self._draw(None, str(notice))
 
-    def _draw(self, profile: Profile | None, words: str) -> None:
+    def _draw(self, profile: HeightProfile | None, words: str) -> None:
         self.profile = profile
         self.words.setText(words)
         self.copy.setEnabled(profile is not None)
@@ -167,7 +173,7 @@ class ProfilePanel(QWidget):
             self.plot.setLabel(side, escaped(name), color=self._colours.text)
 
 
-def _outlines(profile: Profile) -> np.ndarray:
+def _outlines(profile: HeightProfile) -> np.ndarray:
     """A loop round each stretch of the band, with NaN between them."""
     loops = []
     for run in np.ma.clump_unmasked(np.ma.masked_invalid(profile.errors)):

@@ -64,10 +64,12 @@ class ShapePanel(QWidget):
             control.changed.connect(partial(self._set_bound, end))
         for part, control in enumerate((self.ratio, self.angle)):
             control.changed.connect(partial(self._set_anisotropy, part))
-        self.local.changed.connect(lambda value: session.change_settings(local_anisotropy=value))
-        self.patch.changed.connect(lambda value: session.change_settings(neighbours=value))
-        session.document_changed.connect(self._present)
-        session.fit_changed.connect(self._present)
+        self.local.changed.connect(
+            lambda value: session.state.change_settings(local_anisotropy=value)
+        )
+        self.patch.changed.connect(lambda value: session.state.change_settings(neighbours=value))
+        session.state.changed.connect(self._present)
+        session.results.fit_changed.connect(self._present)
         self._unfold(False)
 
     def _unfold(self, is_open: bool) -> None:
@@ -77,20 +79,20 @@ class ShapePanel(QWidget):
     def _set_bound(self, end: int, limit: float | None) -> None:
         bounds = [self.low.value, self.high.value]
         bounds[end] = limit
-        self._session.change_settings(bounds=None if bounds == [None, None] else bounds)
+        self._session.state.change_settings(bounds=None if bounds == [None, None] else bounds)
 
     def _set_anisotropy(self, part: int, value: float | None) -> None:
         pair: list[float | None] = [self.ratio.value or 1.0, self.angle.value or 0.0]
         pair[part] = value
-        self._session.change_settings(anisotropy=None if value is None else pair)
+        self._session.state.change_settings(anisotropy=None if value is None else pair)
 
     def _present(self) -> None:
-        assert self._session.document
-        given, fit = self._session.document.settings, self._session.fit
-        kind = self._session.document.kind
-        self.setVisible(kind != "implicit")
+        assert self._session.state.project
+        given, fit = self._session.state.project.surface.recipe, self._session.results.fit
+        kind = self._session.state.project.surface.kind
+        self.setVisible(kind.has_values)
         for control in (self.ratio, self.angle):
-            self._form.setRowVisible(control, kind == "height")
+            self._form.setRowVisible(control, kind.has_plan)
         chosen: Any = fit.settings if fit else {}
         for control, limit in zip((self.low, self.high), given.bounds or (None, None), strict=True):
             control.present(limit, is_auto=limit is None)

@@ -12,8 +12,7 @@ from engine.core.errors import counted
 from engine.diagnostics.verdict import Verdict
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.fit import Blunders
-from meshfree_gui.kinds.verdicts import notice_of
+from meshfree_gui.kinds.fit import BlunderList
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.widgets import (
     AMBER,
@@ -46,22 +45,22 @@ class VerdictPanel(QWidget):
         self._column.addWidget(self.words)
         self._column.addWidget(self.advice)
         self.advice.hide()
-        session.notices_changed.connect(self._present)
+        session.results.changed.connect(self._present)
 
     def _present(self) -> None:
-        session, found = self._session, self._session.verdict
+        session, found = self._session, self._session.results.verdict
         if isinstance(found, Notice):
             text, colour = str(found), RED
         elif found is None:
-            text, colour = "Not worked out yet." if session.fit else "No fit yet.", GREY
-        elif session.has_stalled:
+            text, colour = "Not worked out yet." if session.results.fit else "No fit yet.", GREY
+        elif session.results.has_stalled:
             text, colour = f"Of the previous fit: {found}", GREY
         else:
             text, colour = str(found), _TRUST_COLOURS[found.trust]
         self.words.setText(text)
         tint(self.words, colour)
         # The previous fit's remedies are for settings that are no longer in force.
-        offered = found if isinstance(found, Verdict) and session.current_fit else None
+        offered = found if isinstance(found, Verdict) and session.results.current_fit else None
         if offered is not self._offered:
             self._offer(offered)
 
@@ -78,7 +77,7 @@ class VerdictPanel(QWidget):
                 self._add("Show the gaps", "See where the surface is a guess", show)
             for remedy in remark.remedies:
                 if remedy.settings:
-                    apply = partial(self._session.apply_remedy, notice_of(remark, remedy))
+                    apply = partial(self._session.apply_remedy, Notice.of_remark(remark, remedy))
                     self._add(remedy.text, f"{remark.text} {remedy.text}.", apply)
                 elif remark.trust != "good":
                     advice.append(f"{remedy.text}.")
@@ -105,7 +104,7 @@ class BlundersPanel(QWidget):
     def __init__(self, session: Session, selection: Selection) -> None:
         super().__init__()
         self._session, self._selection = session, selection
-        self._listed: Blunders | None = None
+        self._listed: BlunderList | None = None
         self.words = plain_label(wrap=True)
         self.table = TextTable("Blunders", selectable=True)
         self.leave_out, self.look = QPushButton(), QPushButton("Look for Blunders")
@@ -121,17 +120,17 @@ class BlundersPanel(QWidget):
 
         self.table.chosen.connect(self._pick)
         self.leave_out.clicked.connect(selection.leave_out_blunders)
-        self.look.clicked.connect(session.look_for_blunders)
-        session.notices_changed.connect(self._present)
+        self.look.clicked.connect(session.results.look_for_blunders)
+        session.results.changed.connect(self._present)
         self._present()
 
     def _pick(self, rank: int) -> None:
         if self._listed:
-            self._session.pick(int(self._listed.rows[rank]))
+            self._session.state.pick(int(self._listed.rows[rank]))
 
     def _present(self) -> None:
-        fit, found = self._session.current_fit, self._selection.blunders
-        outcome = self._session.blunders if fit else None
+        fit, found = self._session.results.current_fit, self._selection.blunders
+        outcome = self._session.results.findings.get("blunders") if fit else None
         awaits_request = bool(fit and outcome is None and not fit.is_quick_to_check)
         if found:
             text = f"Neighbours contradict {counted(len(found), 'point')}, shown in red."

@@ -1,36 +1,38 @@
-"""The views as a project's `views` section."""
+"""Arranging the views: as a project's `views` section says, and to compare with a pinned fit."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
-from meshfree_gui.kinds.quantities import QUANTITIES
-from meshfree_gui.project.layers import Document
+from meshfree_gui.jobs.session import Session
+from meshfree_gui.kinds.quantities import VIEWS
+from meshfree_gui.project.layers import Project
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.frame import ROTATIONS
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS, ViewGrid
 
 
-def with_views(document: Document, grid: ViewGrid) -> Document:
+def with_views(project: Project, grid: ViewGrid) -> Project:
+    """Every key is spelled out, so that renaming a field cannot change the format."""
     views = {
-        **document.sections.get("views", {}),
+        **project.views,
         "quantities": [view.quantity for view in grid.views],
-        "camera": asdict(grid.viewpoint),
+        "camera": {key: getattr(grid.viewpoint, key) for key in _CAMERA},
         "points": grid.shows_points,
-        "display": asdict(grid.display),
+        "display": {key: getattr(grid.display, key) for key in _DISPLAY},
     }
-    return replace(document, sections={**document.sections, "views": views})
+    return replace(project, views=views)
 
 
-def restore_views(document: Document, grid: ViewGrid) -> None:
+def restore_views(project: Project, grid: ViewGrid) -> None:
     """A view that is not understood is no reason to keep anyone from their points."""
-    views = document.sections.get("views", {})
+    views = project.views
     with suppress(TypeError, KeyError):
-        if names := [name for name in views["quantities"] if name in QUANTITIES]:
+        if names := [name for name in views["quantities"] if name in VIEWS]:
             grid.show_quantities(names[: VIEW_COUNTS[-1]])
     with suppress(TypeError, KeyError, ValueError):
         grid.set_viewpoint(_viewpoint(views["camera"]))
@@ -62,6 +64,7 @@ def _line(line: Any) -> tuple[float, ...]:
     return x0, y0, x1, y1
 
 
+_CAMERA = ("azimuth", "elevation", "zoom", "focus", "framed_from")
 _DISPLAY: dict[str, Callable[[Any], object]] = {
     "up": _up,
     "wireframe": bool,
@@ -78,3 +81,29 @@ def _viewpoint(camera: Mapping[str, Any]) -> Viewpoint:
     turn, tilt = map(float, camera["framed_from"])
     azimuth, elevation, zoom = (float(camera[key]) for key in ("azimuth", "elevation", "zoom"))
     return Viewpoint(azimuth, elevation, zoom if zoom > 0 else 1.0, (x, y, z), (turn, tilt))
+
+
+def pin(session: Session, grid: ViewGrid) -> None:
+    if session.results.current_fit:
+        session.results.pin()
+        if not any(VIEWS[view.quantity].follows_pin for view in grid.views):
+            show_beside(grid, "pinned")
+
+
+def unpin(session: Session, grid: ViewGrid) -> None:
+    if session.state.project:
+        drop_pinned_views(grid)
+        session.state.edit(session.state.project.without_pin())
+
+
+def show_beside(grid: ViewGrid, quantity: str) -> None:
+    """In the second of two views, or the last of four."""
+    names = [view.quantity for view in grid.views]
+    if quantity not in names:
+        grid.show_quantities([*(names[:-1] or names), quantity])
+
+
+def drop_pinned_views(grid: ViewGrid) -> None:
+    names = [view.quantity for view in grid.views if not VIEWS[view.quantity].follows_pin]
+    if len(names) < len(grid.views):
+        grid.show_quantities(names)

@@ -1,10 +1,9 @@
-"""The tool that edits the document's points in the views."""
+"""The tool that edits the project's points in the views."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,10 +13,10 @@ from PySide6.QtGui import QKeyEvent
 from engine.settings import Recipe
 from meshfree_gui.drawing import Field
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.fit import Pin
+from meshfree_gui.kinds.fit import ModelFit
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice, UsageError
 from meshfree_gui.project import point_edits
-from meshfree_gui.project.layers import Document
+from meshfree_gui.project.layers import Project
 from meshfree_gui.ui.viewing.point_editing import CurveStage, PointEditor, SurfaceStage
 from meshfree_gui.ui.viewing.viewport import Viewport
 from meshfree_gui.ui.viewing.views import ViewGrid
@@ -39,8 +38,8 @@ class Manipulation(QObject):
         super().__init__(grid)
         self._session, self._grid = session, grid
         self._editors: dict[Viewport, PointEditor] = {}
-        self._start: Document | None = None
-        """The document as the drag began."""
+        self._start: Project | None = None
+        """The project as the drag began."""
         self._steady: Recipe | None = None
         grid.presented.connect(self._follow)
         grid.tool_changed.connect(self._follow)
@@ -57,8 +56,8 @@ class Manipulation(QObject):
         return True
 
     def _follow(self) -> None:
-        document, grid = self._session.document, self._grid
-        if grid.tool == "edit" and not (document and point_edits.is_editable(document)):
+        project, grid = self._session.state.project, self._grid
+        if grid.tool == "edit" and not (project and point_edits.is_editable(project)):
             grid.set_tool("look")
         for view in grid.views:
             if view.canvas not in self._editors:
@@ -70,7 +69,7 @@ class Manipulation(QObject):
 
     def _attach(self, viewport: Viewport, stage: SurfaceStage | CurveStage) -> None:
         editor = self._editors[viewport] = PointEditor(viewport, stage)
-        editor.picked.connect(self._session.pick)
+        editor.picked.connect(self._session.state.pick)
         editor.dragged.connect(partial(self._drag, viewport))
         editor.dropped.connect(partial(self._drop, viewport))
         editor.added.connect(partial(self._add, viewport))
@@ -81,16 +80,16 @@ class Manipulation(QObject):
         # A place that will not do is passed over, and explained if the point is dropped there.
         with suppress(UsageError):
             start = self._start or self._begin(viewport, row)
-            document = point_edits.moved(start, row, *_read(viewport, place))
-            settings = self._steady or start.settings
-            self._session.edit(replace(document, settings=settings), after_preview=True)
+            project = point_edits.moved(start, row, *_read(viewport, place))
+            recipe = self._steady or start.surface.recipe
+            self._session.state.edit(project.with_recipe(recipe), dragging=True)
 
-    def _begin(self, viewport: Viewport, row: int) -> Document:
+    def _begin(self, viewport: Viewport, row: int) -> Project:
         """The axes and the automatic settings keep still until the drop, or all would jump."""
-        assert self._session.history
-        self._start = _require_drawn(self._session.history.present, viewport.scene.field, row)
-        fit = self._session.current_fit
-        self._steady = Pin.of(fit).document.settings if fit else None
+        assert self._session.state.project
+        self._start = _require_drawn(self._session.state.project, viewport.scene.field, row)
+        fit = self._session.results.current_fit
+        self._steady = fit.resolved_recipe if fit else None
         self._grid.hold_axes(True)
         return self._start
 
@@ -98,15 +97,15 @@ class Manipulation(QObject):
         start, self._start = self._start, None
         self._grid.hold_axes(False)
 
-        def move(present: Document) -> Document:
-            document = start or _require_drawn(present, viewport.scene.field, row)
-            return point_edits.moved(document, row, *_read(viewport, place))
+        def move(present: Project) -> Project:
+            project = start or _require_drawn(present, viewport.scene.field, row)
+            return point_edits.moved(project, row, *_read(viewport, place))
 
         self._apply(move, start)
 
     def _add(self, viewport: Viewport, place: np.ndarray) -> None:
         site, value = _read(viewport, place)
-        if fit := self._session.fit:
+        if isinstance(fit := self._session.results.fit, ModelFit):
             height = float(fit.model(site[None])[0]) if value is None else value
             self._apply(partial(point_edits.added, site=site, value=height, is_guess=value is None))
 
@@ -114,17 +113,15 @@ class Manipulation(QObject):
         field = viewport.scene.field
         self._apply(lambda present: point_edits.deleted(_require_drawn(present, field, row), row))
 
-    def _apply(
-        self, change: Callable[[Document], Document], fallback: Document | None = None
-    ) -> None:
+    def _apply(self, change: Callable[[Project], Project], fallback: Project | None = None) -> None:
         session = self._session
-        assert session.history
+        assert session.state.project
         try:
-            session.edit(change(session.history.present))
+            session.state.edit(change(session.state.project))
         except EXPECTED_ERRORS as error:
             if fallback:
-                session.edit(fallback)
-            session.report(Notice.of_error(error))
+                session.state.edit(fallback)
+            session.messages.report(Notice.of_error(error))
 
 
 def _read(viewport: Viewport, place: np.ndarray) -> tuple[np.ndarray, float | None]:
@@ -136,24 +133,24 @@ def _read(viewport: Viewport, place: np.ndarray) -> tuple[np.ndarray, float | No
     return place[:1], None if field.is_graph or field.colours_points else float(place[1])
 
 
-def _require_drawn(document: Document, field: Field | None, row: int) -> Document:
+def _require_drawn(project: Project, field: Field | None, row: int) -> Project:
     """A view of an earlier fit may number the points differently."""
-    points = document.data.all_points
+    points = project.data.all_points
     if field is None or not np.array_equal(
         field.points[field.rows == row, :-1], points[row : row + 1, :-1]
     ):
         raise UsageError("The view does not show the present points.", "Wait for the fit, or undo.")
-    return document
+    return project
 
 
-def _after_key(key: int, document: Document) -> Document:
-    row = document.picked
+def _after_key(key: int, project: Project) -> Project:
+    row = project.picked
     if key == _KEY.Key_Delete:
-        return point_edits.deleted(document, row)
+        return point_edits.deleted(project, row)
     axis, sense = _NUDGES.get(key, (0, 1))
-    point = document.data.all_points[row].copy()
-    point[axis] += sense * _NUDGE * (np.ptp(document.data.points[:, axis]) or 1.0)
+    point = project.data.all_points[row].copy()
+    point[axis] += sense * _NUDGE * (np.ptp(project.data.points[:, axis]) or 1.0)
     if key == _KEY.Key_Insert:
-        return point_edits.added(document, point[:-1], point[-1], is_guess=True)
+        return point_edits.added(project, point[:-1], point[-1], is_guess=True)
     is_raised = axis in (-1, len(point) - 1)
-    return point_edits.moved(document, row, point[:-1], point[-1] if is_raised else None)
+    return point_edits.moved(project, row, point[:-1], point[-1] if is_raised else None)

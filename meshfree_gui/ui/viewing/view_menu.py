@@ -43,14 +43,14 @@ class ViewMenu:
         self._grid.points_shown.connect(self.present)
 
     def present(self) -> None:
-        document, display = self._window.session.document, self._grid.display
-        kind = document.kind if document else None
-        self._up_menu.setEnabled(kind in ("implicit", "volume"))
+        project, display = self._window.session.state.project, self._grid.display
+        kind = project.surface.kind if project else None
+        self._up_menu.setEnabled(bool(kind and kind.is_solid))
         self.ups[display.up].setChecked(True)
         for action in (*self.sides.values(), self.wireframe, self.contours):
-            action.setEnabled(kind not in (None, "curve"))
+            action.setEnabled(bool(kind and not kind.is_plot))
         for action in self._stretches:
-            action.setEnabled(kind == "height")
+            action.setEnabled(bool(kind and kind.has_plan))
         self.wireframe.setChecked(display.wireframe)
         self.contours.setChecked(display.contours)
         self.points.setChecked(self._grid.shows_points)

@@ -12,7 +12,8 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 from meshfree_gui.drawing import Field, Highlight
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds import HEIGHT
+from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.notices import Notice
 from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
@@ -40,8 +41,8 @@ class ViewGrid(QWidget):
         self._count = 0
         self.shows_points = True
         self.display = Display()
-        self._offered = list(QUANTITIES)
-        self._kind = "height"
+        self._offered = list(VIEWS)
+        self._kind = HEIGHT
         self._names: tuple[str, ...] = ()
         self._drawn: dict[View, tuple[str, Field, Highlight | None]] = {}
         # A close-up turns with the other views, but zooming in on them would lose it.
@@ -50,11 +51,11 @@ class ViewGrid(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setSpacing(2)
         self.set_count(1)
-        session.opened.connect(self._forget_file)
-        session.document_changed.connect(self._follow_document)
+        session.state.opened.connect(self._forget_file)
+        session.state.changed.connect(self._follow_project)
         selection.changed.connect(self._present)
-        session.views_changed.connect(self._present)
-        session.fitter.busy_changed.connect(self._present)
+        session.results.views_changed.connect(self._present)
+        session.results.worker.busy_changed.connect(self._present)
 
     def __getitem__(self, index: int) -> View:
         return self.views[index]
@@ -91,7 +92,7 @@ class ViewGrid(QWidget):
         self._present()
 
     def reset_camera(self) -> None:
-        self.set_viewpoint(AT_EYE_LEVEL if self._kind == "implicit" else Viewpoint())
+        self.set_viewpoint(Viewpoint() if self._kind.has_values else AT_EYE_LEVEL)
 
     def show_points(self, shown: bool) -> None:
         self.shows_points = shown
@@ -144,7 +145,7 @@ class ViewGrid(QWidget):
 
     def _among_offered(self, names: Sequence[str], count: int) -> list[str]:
         """So many names, with others in place of those that are missing or do not apply."""
-        usual = (name for name in self._offered if not QUANTITIES[name].follows_pin)
+        usual = (name for name in self._offered if not VIEWS[name].follows_pin)
         choices = [name for name in (*_FIRST_QUANTITIES, *usual) if name in self._offered]
         spares = (name for name in dict.fromkeys(choices) if name not in names)
         wanted = [*names, *[""] * count][:count]
@@ -154,53 +155,52 @@ class ViewGrid(QWidget):
 
     def _add_view(self) -> None:
         view = View(self)
-        view.offer([QUANTITIES[name] for name in self._offered])
+        view.offer([VIEWS[name] for name in self._offered])
         self._grid.addWidget(view, *divmod(len(self._views), 2))
         self._views.append(view)
         view.menu.activated.connect(self._watch)
         view.canvas.traced.connect(lambda line: self.change_display(profile=line))
         for viewport in (view.canvas, view.curve):
-            viewport.picked.connect(self._session.pick)
+            viewport.picked.connect(self._session.state.pick)
             viewport.set_tool(self.tool)
             viewport.selected.connect(self._select)
             viewport.hovered.connect(self.hovered)
             viewport.viewpoint_requested.connect(self._move_cameras)
 
-    def _follow_document(self) -> None:
-        document = self._session.document
-        assert document
-        if document.kind != self._kind:
-            self._kind = document.kind
-            self.show_points(document.kind != "implicit")
+    def _follow_project(self) -> None:
+        project = self._session.state.project
+        assert project
+        if project.surface.kind is not self._kind:
+            self._kind = project.surface.kind
+            self.show_points(project.surface.kind.has_values)
             self._forget_file()
-        if document.data.names != self._names:
+        if project.data.names != self._names:
             # These numbers were in the units of other columns.
-            self._names = document.data.names
+            self._names = project.data.names
             self.change_display(interval=None, exaggeration=None, ranges={})
         offered = [
-            name for name, quantity in QUANTITIES.items() if document and quantity.applies(document)
+            name for name, quantity in VIEWS.items() if quantity.applies(self._kind, project.data)
         ]
-        if offered and offered != self._offered:
+        if offered != self._offered:
             self._offered, names = offered, [view.quantity for view in self._views]
-            if document and document.pin is None:
-                names = ["" if QUANTITIES[name].follows_pin else name for name in names]
+            if project.pinned is None:
+                names = ["" if VIEWS[name].follows_pin else name for name in names]
             for view in self._views:
-                view.offer([QUANTITIES[name] for name in offered])
+                view.offer([VIEWS[name] for name in offered])
             self._resize(self._count, names)
 
     def _select(self, gesture: Gesture) -> None:
         select(self._selection, gesture)
 
     def _watch(self) -> None:
-        self._session.watch(view.quantity for view in self.views)
+        self._session.results.watch(view.quantity for view in self.views)
         self._present()
 
     def _forget_file(self) -> None:
-        document = self._session.document
-        assert document
+        project = self._session.state.project
+        assert project
         self._drawn.clear()
-        is_scan = document.kind == "implicit"
-        up = guess_up(document.data.points) if is_scan else "z"
+        up = "z" if project.surface.kind.has_values else guess_up(project.data.points)
         self.change_display(up=up, interval=None, exaggeration=None, ranges={}, profile=None)
         self.reset_camera()
 
@@ -219,8 +219,8 @@ class ViewGrid(QWidget):
         self.presented.emit()
 
     def _present_view(self, view: View) -> None:
-        session = self._session
-        sampled = session.samples.get(view.quantity)
+        results = self._session.results
+        sampled = results.samples.get(view.quantity)
         is_preview = sampled is not None and not sampled.is_final
         message, state = "", ""
         if sampled is None:
@@ -228,20 +228,20 @@ class ViewGrid(QWidget):
             if view in self._drawn and self._drawn[view][0] != view.quantity:
                 del self._drawn[view]
             state = "Out of date" if view in self._drawn else ""
-            state = "Updating…" if session.fitter.is_busy else state
+            state = "Updating…" if results.worker.is_busy else state
         elif isinstance(sampled.outcome, Notice):
             self._drawn.pop(view, None)
             message = str(sampled.outcome)
         else:
-            highlight = sampled.outcome.highlight or session.highlight
+            highlight = sampled.outcome.highlight or results.highlight
             self._drawn[view] = (view.quantity, sampled.outcome, highlight)
             state = "Preview" if is_preview else ""
-        if view in self._drawn and session.has_stalled:
+        if view in self._drawn and results.has_stalled:
             state = "Previous fit"
 
         _, field, highlight = self._drawn.get(view, ("", None, None))
-        follows_pick = any(QUANTITIES[each.quantity].follows_pick for each in self.views)
-        if self._kind == "implicit" and not (self.shows_points or follows_pick):
+        follows_pick = any(VIEWS[each.quantity].follows_pick for each in self.views)
+        if not (self._kind.has_values or self.shows_points or follows_pick):
             highlight = None
         field = field and self._recoloured(view, field)
         viewpoint = self._close_up if field and field.is_close_up else self._whole

@@ -3,7 +3,6 @@
 import json
 import shlex
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import meshio
@@ -13,9 +12,9 @@ import trimesh
 
 import engine
 from meshfree_gui.cli import arguments, main
-from meshfree_gui.kinds.fit import fit_document
 from meshfree_gui.notices import UsageError
-from meshfree_gui.operations.opening import open_document
+from meshfree_gui.operations.fitting import fit_surface
+from meshfree_gui.operations.opening import open_source
 from meshfree_gui.operations.reproduce import as_command, as_python
 from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui import clouds
@@ -184,7 +183,7 @@ def test_what_a_kind_lacks_is_refused(command, cause, capsys):
 
 def opened(words):
     options = arguments.fit_parser().parse_intermixed_args(words)
-    return open_document(arguments.source_of(options, options.files))
+    return open_source(arguments.source_of(options, options.files)).project
 
 
 @pytest.mark.parametrize(
@@ -200,28 +199,28 @@ def opened(words):
 def test_the_copied_command_and_python_make_the_same_fit(options):
     Path("it's; here").mkdir()
     name, *rest = options.split()
-    document = opened([shutil.copy(name, "it's; here"), *rest, "-o", "a.ply"])
-    fit = fit_document(document)
-    again = fit_document(opened(shlex.split(as_command(document, fit))[2:]))
+    project = opened([shutil.copy(name, "it's; here"), *rest, "-o", "a.ply"])
+    fit = fit_surface(project).fit
+    again = fit_surface(opened(shlex.split(as_command(project, fit))[2:])).fit
     made = {}
-    exec(as_python(document, fit), made)
-    if document.kind == "implicit":
+    exec(as_python(project, fit), made)
+    if not project.surface.kind.has_values:
         assert np.array_equal(again.scan.vertices, fit.scan.vertices)
         assert made["mesh"].vertices == pytest.approx(fit.scan.vertices)
     else:
-        x = document.sites + 0.01
+        x = project.data.sites + 0.01
         assert np.array_equal(again.model(x), fit.model(x))
         assert made["model"](x) == pytest.approx(fit.model(x), abs=1e-12)
 
 
 def test_points_left_out_go_into_python_and_keep_a_command_from_being_copied():
-    document = opened(["franke.csv", "--kernel", "cubic", "-o", "a.ply"])
-    document = replace(document, data=document.data.without(np.array([3, 7])))
-    fit, made = fit_document(document), {}
-    exec(as_python(document, fit), made)
+    project = opened(["franke.csv", "--kernel", "cubic", "-o", "a.ply"])
+    project = project.with_data(project.data.without(np.array([3, 7])))
+    fit, made = fit_surface(project).fit, {}
+    exec(as_python(project, fit), made)
     assert made["model"](AT) == pytest.approx(fit.model(AT), abs=1e-12)
     with pytest.raises(UsageError, match="left out"):
-        as_command(document, fit)
+        as_command(project, fit)
 
 
 def test_a_terminal_gets_a_progress_bar_that_leaves_no_trace(capsys, monkeypatch):

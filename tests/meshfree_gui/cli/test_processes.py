@@ -114,19 +114,19 @@ FAULT_THEN_CRASH = """
 def act(window, session):
     if window.saving.recovery.path.exists():
         os._exit(9)
-    if session.current_fit and not window.saving.is_unsaved:
+    if session.results.current_fit and not window.saving.is_unsaved:
         if not window.banner.rows:
             raise LookupError("a planted bug")
         print(window.banner.rows[0].text.text(), flush=True)
-        session.change_settings(radius=0.375)
+        session.state.change_settings(radius=0.375)
 """
 
 RECOVER = """
 def act(window, session):
     if box := QApplication.activeModalWidget():
         box.defaultButton().click()
-    elif session.document and window.isVisible():
-        print(session.document.settings.radius)
+    elif session.state.project and window.isVisible():
+        print(session.state.project.surface.recipe.radius)
         window.close_unasked()
 """
 

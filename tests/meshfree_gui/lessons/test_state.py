@@ -59,7 +59,7 @@ def test_edited_points_are_drawn_saved_and_opened_again(name, tmp_path):
     assert (saved.state.values, saved.state.picked) == (state.values, state.picked)
     np.testing.assert_array_equal(saved.state.points, state.points)
     assert holds_lesson(path)
-    assert len(load_project(path).cloud.points) == len(state.points)
+    assert len(load_project(path).project.data.cloud.points) == len(state.points)
 
 
 def test_the_lesson_of_version_1_opens():

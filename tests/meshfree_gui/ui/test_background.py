@@ -7,8 +7,9 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtWidgets import QStyle
 
 import engine
-from meshfree_gui.jobs import tasks
-from meshfree_gui.kinds.surface import PREVIEW_RESOLUTION, Subject
+from meshfree_gui.jobs import session as sessions
+from meshfree_gui.kinds.height import HeightField
+from meshfree_gui.kinds.views import PREVIEW_RESOLUTION
 from meshfree_gui.project.source import EXAMPLES
 from tests.meshfree_gui.ui.user import PLAIN, changed_share, coloured_share, pixels
 
@@ -17,13 +18,15 @@ WENDLAND = {"method": "rbf", "kernel": "wendland:3,1", "radius": 0.5}
 
 def radii_fitted(window):
     session, radii = window.session, []
-    session.fit_changed.connect(lambda: radii.append(session.fit.model.settings["radius"]))
+    session.results.fit_changed.connect(
+        lambda: radii.append(session.results.fit.model.settings["radius"])
+    )
     return radii
 
 
 def test_the_window_lives_during_a_fit_which_can_be_cancelled_and_resumed(window, user, fit_gate):
     user.open(**WENDLAND)
-    view, activity = window.views[0], window.activities[window.session.fitter]
+    view, activity = window.views[0], window.activities[window.session.results.worker]
     fit_gate.shut()
     user.type(window.fit_panel.radius.box, "0.1")
     user.wait_until(lambda: activity.stage.text() == "Held…")
@@ -77,7 +80,7 @@ def test_a_pick_or_a_new_view_during_a_fit_is_served_without_restarting_it(windo
     assert not fit_gate.cancelled.is_set()
     assert "point 5." in view.caption.text()
     field = view.canvas.scene.field
-    expected = window.session.current_fit.model.cardinal(field.vertices[::50, :2])[:, 4]
+    expected = window.session.results.current_fit.model.cardinal(field.vertices[::50, :2])[:, 4]
     assert np.allclose(field.values[::50], expected)
 
 
@@ -99,13 +102,13 @@ def test_a_drag_shows_each_fit_that_it_starts_and_ends_on_the_last(window, user,
     assert 0.5 < radii[0] < radii[1]
     user.release(slider, handle + QPoint(30, 0))
     user.wait()
-    assert window.session.current_fit.model.settings["radius"] == radii[1]
+    assert window.session.results.current_fit.model.settings["radius"] == radii[1]
 
 
 def test_a_preview_is_drawn_before_the_full_surface(window, user, gate, monkeypatch):
-    mesh, held = Subject.mesh, gate.guard(Subject.mesh)
+    mesh, held = HeightField.mesh, gate.guard(HeightField.mesh)
     monkeypatch.setattr(
-        Subject, "mesh", lambda self, n: (held if n > PREVIEW_RESOLUTION else mesh)(self, n)
+        HeightField, "mesh", lambda self, n: (held if n > PREVIEW_RESOLUTION else mesh)(self, n)
     )
     gate.shut()
     view = window.views[0]
@@ -120,14 +123,14 @@ def test_a_preview_is_drawn_before_the_full_surface(window, user, gate, monkeypa
 
 
 def test_escape_cancels_reading(window, user, gate, monkeypatch):
-    monkeypatch.setattr(tasks, "open_document", gate.guard(tasks.open_document))
+    monkeypatch.setattr(sessions, "open_source", gate.guard(sessions.open_source))
     gate.shut()
     window.open_path(EXAMPLES["franke"].path)
     user.wait_until(gate.reached.is_set)
     user.shortcut(Qt.Key.Key_Escape, PLAIN)
     user.wait_until(gate.cancelled.is_set)
     assert window.start_screen.isVisible()
-    assert window.session.document is None
+    assert window.session.state.project is None
 
 
 def test_closing_during_a_fit_stops_it_and_its_thread(window, user, fit_gate):

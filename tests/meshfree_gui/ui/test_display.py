@@ -37,7 +37,7 @@ def test_display_options_show_outlast_a_refit_and_are_saved(window, user, ramp, 
     assert "below" in dialog.hint.text()
     dialog.close()
     display = window.views.display
-    window.session.change_settings(smoothing=0.1)
+    window.session.state.change_settings(smoothing=0.1)
     user.wait()
     user.answer_next_dialog(tmp_path / "ramp.meshfree")
     window.saving.save_as()
@@ -72,7 +72,7 @@ def test_a_colour_range_is_never_empty(given, logarithmic, expected):
 
 def test_the_status_bar_reads_the_quantity_under_the_cursor(window, user):
     user.open(show=("power", "leave_one_out"), method="rbf", kernel="cubic")
-    model, points = window.session.fit.model, window.session.document.data.points
+    model, points = window.session.results.fit.model, window.session.state.project.data.points
 
     def read(view, point):
         user.move(view.canvas, pixel_of(view, point) + QPoint(5, 5))
@@ -103,7 +103,7 @@ def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, use
         (0.2, 0.1, 0.8, 0.9, 1), abs=0.02
     )
     assert np.allclose(z, 2 * x)
-    assert np.allclose(error, window.session.fit.model.uncertainty(np.c_[x, y]))
+    assert np.allclose(error, window.session.results.fit.model.uncertainty(np.c_[x, y]))
     window.menus.profile.trigger()
     assert not panel.isVisible()
     assert window.views.tool == "look"
@@ -141,12 +141,12 @@ def test_data_is_made_from_a_typed_formula_and_a_bad_one_is_explained(window, us
     user.in_next_dialog(refuse)
     window.menus.make.trigger()
     user.wait()
-    document = window.session.document
+    project = window.session.state.project
     assert said[0][0]
     assert not said[0][1]
-    assert len(np.unique(document.sites[:, 0])) == 5
-    assert np.allclose(document.values, document.sites @ (1, -3))
-    assert document.sections["made"]["formula"] == "x - 3*y"
+    assert len(np.unique(project.data.sites[:, 0])) == 5
+    assert np.allclose(project.data.values, project.data.sites @ (1, -3))
+    assert project.data.synthetic.formula == "x - 3*y"
 
 
 def test_no_contour_is_drawn_on_a_flat_sea(window, user, tmp_path):

@@ -2,8 +2,8 @@ import numpy as np
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
+import engine
 from engine import Ranked
-from meshfree_gui.operations import fitting as comparison
 from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.scene.camera import FROM_ABOVE
 from tests.meshfree_gui.ui.user import CONTROL, PLAIN, changed_share, pixel_of, pixels
@@ -13,7 +13,7 @@ FRANKE = np.loadtxt(EXAMPLES["franke"].path, delimiter=",", skiprows=1)
 
 
 def fitted(window):
-    return window.session.current_fit.document.data.points
+    return window.session.results.current_fit.data.points
 
 
 def test_a_drag_is_one_step_and_a_pick_is_none(window, user):
@@ -94,8 +94,11 @@ def test_a_blunder_is_listed_marked_and_left_out_by_one_click(window, user, tmp_
     assert red > 2 * green + 60
     user.click(panel.leave_out)
     user.wait()
-    assert 41 in window.session.document.data.left_out
-    assert abs(window.session.current_fit.model(points[[41], :2])[0] - points[41, 2] + 3) < 0.01
+    assert 41 in window.session.state.project.data.left_out
+    assert (
+        abs(window.session.results.current_fit.model(points[[41], :2])[0] - points[41, 2] + 3)
+        < 0.01
+    )
 
 
 def test_bounds_and_anisotropy_are_set_by_hand(window, user):
@@ -106,17 +109,17 @@ def test_bounds_and_anisotropy_are_set_by_hand(window, user):
         user.type(control.box, text)
     user.type(panel.angle.box, "90")
     user.wait()
-    settings = window.session.current_fit.model.settings
+    settings = window.session.results.current_fit.model.settings
     assert settings["bounds"] == (-2, 0.6)
     assert np.allclose(np.abs(settings["anisotropy"]), [[0, 1], [3, 0]])
     assert window.views[0].canvas.scene.field.vertices[:, 2].max() <= 0.6
     panel.high.auto.click()
-    assert window.session.document.settings.bounds == (-2, None)
+    assert window.session.state.project.surface.recipe.bounds == (-2, None)
 
 
 def test_a_pinned_fit_stays_beside_the_next_and_their_difference_is_shown(window, user):
     user.open(**CUBIC)
-    first = window.session.fit.model
+    first = window.session.results.fit.model
     user.shortcut(Qt.Key.Key_P)
     user.choose(window.fit_panel.method, "shepard")
     user.wait()
@@ -127,14 +130,14 @@ def test_a_pinned_fit_stays_beside_the_next_and_their_difference_is_shown(window
     user.wait()
     field = other.canvas.scene.field
     nodes = field.vertices[:, :2]
-    assert np.allclose(field.values, window.session.fit.model(nodes) - first(nodes))
+    assert np.allclose(field.values, window.session.results.fit.model(nodes) - first(nodes))
     window.menus.unpin.trigger()
     assert len(window.views.views) == 1
 
 
 def test_a_click_in_the_comparison_applies_its_row(window, user, monkeypatch):
     ranking = [Ranked("Cubic", CUBIC, 0.1, ""), Ranked("Broken", {"degree": 9}, np.nan, "Why")]
-    monkeypatch.setattr(comparison, "compare", lambda *_: ranking)
+    monkeypatch.setattr(engine, "compare", lambda *_: ranking)
     user.open(method="shepard", bounds=(0, None))
     user.shortcut(Qt.Key.Key_M)
     table = window.comparison.table
@@ -143,7 +146,7 @@ def test_a_click_in_the_comparison_applies_its_row(window, user, monkeypatch):
         at = table.visualItemRect(table.item(row, 0)).center()
         QTest.mouseClick(table.viewport(), Qt.MouseButton.LeftButton, pos=at)
     user.wait()
-    assert dict(window.session.document.settings) == CUBIC | {"bounds": (0, None)}
+    assert dict(window.session.state.project.surface.recipe) == CUBIC | {"bounds": (0, None)}
     assert table.item(1, 1).text() == "no fit"
 
 

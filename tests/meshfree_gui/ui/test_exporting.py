@@ -39,7 +39,7 @@ def test_the_window_exports_the_mesh_that_the_command_line_does(window, user, tm
     assert main(["fit", str(EXAMPLES["hills"].path), *options]) == 0
     mesh = meshio.read(tmp_path / "window.ply")
     assert np.array_equal(mesh.points, meshio.read(tmp_path / "command.ply").points)
-    assert np.allclose(mesh.points[:, 2], window.session.fit.model(mesh.points[:, :2]))
+    assert np.allclose(mesh.points[:, 2], window.session.results.fit.model(mesh.points[:, :2]))
 
 
 def test_a_shifted_origin_is_reported(window, user, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.notices import Notice
 from meshfree_gui.project.source import Source
 from tests.meshfree_gui import clouds
@@ -21,11 +21,11 @@ def test_the_levels_can_be_stepped_through(window, user):
     user.open(method="multilevel")
     options, view = window.fit_panel.options, window.views[0]
     levels, finest = options.numbers["levels"].value, pixels(view)
-    misfits = [np.abs(window.session.fit.misfit).max()]
+    misfits = [np.abs(window.session.results.fit.residuals).max()]
     for _ in range(levels - 1):
         options.steps["levels", -1].click()
         user.wait()
-        misfits.append(np.abs(window.session.fit.misfit).max())
+        misfits.append(np.abs(window.session.results.fit.residuals).max())
     assert view.caption.text().endswith("1 level")
     assert misfits == sorted(misfits)
     assert changed_share(finest, pixels(view)) > 0.02
@@ -36,17 +36,20 @@ def test_one_click_takes_hardys_radius_and_another_a_radius_of_the_trade_off(win
     user.open(method="rbf", kernel="multiquadric")
     window.fit_panel.rules["hardy"].click()
     user.wait()
-    sites = window.session.document.sites
+    sites = window.session.state.project.data.sites
     nearest = np.sort(np.linalg.norm(sites[:, None] - sites, axis=2), axis=1)[:, 1]
     assert float(window.fit_panel.radius.box.text()) == pytest.approx(0.815 * nearest.mean(), 0.01)
-    trade_off, condition = window.diagnostics_panel.trade_off, window.session.diagnostics.condition
+    trade_off, condition = (
+        window.diagnostics_panel.trade_off,
+        window.session.results.diagnostics.condition,
+    )
     assert trade_off.conditions.yData[8] > trade_off.conditions.yData[0] + 2
     plot = trade_off.plots[0]
     place = QPoint(int(0.7 * plot.width()), plot.height() // 2)
     QTest.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=place)
     user.wait()
-    assert window.session.document.settings.radius > nearest.mean()
-    assert window.session.diagnostics.condition > 10 * condition
+    assert window.session.state.project.surface.recipe.radius > nearest.mean()
+    assert window.session.results.diagnostics.condition > 10 * condition
     assert not window.fit_panel.rules["hardy"].isChecked()
 
 
@@ -62,16 +65,18 @@ def test_patches_stand_in_for_a_global_fit_only_while_the_slider_is_held(window,
     slider.setSliderDown(False)
     user.wait()
     assert caption.text().startswith("Radial basis functions")
-    assert window.session.fit.settings["radius"] > 0.1
-    window.session.undo()
-    assert (window.session.document.settings.radius, window.session.document.draft) == (0.1, None)
+    assert window.session.results.fit.settings["radius"] > 0.1
+    window.session.state.undo()
+    user.wait()
+    request = window.session.results.current_fit.request
+    assert (request.recipe.radius, request.draft) == (0.1, None)
 
 
 def test_a_named_solver_has_its_convergence_plotted(window, user):
     user.open("hills", method="rbf", kernel="thin_plate_spline")
     plot, seen = window.diagnostics_panel.convergence, []
     assert not plot.isVisible()
-    window.session.iterated.connect(seen.append)
+    window.session.results.iterated.connect(seen.append)
     user.choose(window.fit_panel.options.menus["solver"], "gmres")
     user.wait()
     assert plot.caption.text().startswith("GMRES: converged")
@@ -82,15 +87,15 @@ def test_a_named_solver_has_its_convergence_plotted(window, user):
 def test_findings_are_computed_only_while_they_are_shown(window, user):
     user.open(method="rbf", kernel="cubic")
     panel = window.diagnostics_panel
-    assert "unisolvency" not in window.session.findings
+    assert "unisolvency" not in window.session.results.findings
     panel.analysis.show()
-    user.wait_until(lambda: "bases" in window.session.findings)
+    user.wait_until(lambda: "bases" in window.session.results.findings)
     assert "Lebesgue constant" in panel.analysis.page.toPlainText()
     panel.analysis.close()
     window.right.hide()
-    window.session.change_settings(kernel="linear")
+    window.session.state.change_settings(kernel="linear")
     user.wait()
-    assert set(window.session.findings) == {"blunders"}
+    assert set(window.session.results.findings) == {"blunders"}
     window.right.show()
     user.wait()
     assert panel.verdict.text().startswith("Good.")
@@ -101,9 +106,9 @@ def test_slopes_are_chosen_from_columns(window, user, tmp_path):
     for menu, name in zip(window.fit_panel.options.columns["slopes"], ("dx", "dy"), strict=False):
         user.choose(menu, name)
     user.wait()
-    document = window.session.document
-    slopes = window.session.fit.model.gradient(document.sites)
-    assert slopes[:, 0] == pytest.approx(document.data.column("dx"), abs=1e-3)
+    project = window.session.state.project
+    slopes = window.session.results.fit.model.gradient(project.data.sites)
+    assert slopes[:, 0] == pytest.approx(project.data.column("dx"), abs=1e-3)
     assert "with slopes" in window.views[0].caption.text()
 
 
@@ -141,15 +146,15 @@ def test_the_level_and_the_slice_of_a_volume_move(window, user, tmp_path):
 @pytest.mark.parametrize("make", [clouds.curve, clouds.sloped, clouds.volume, clouds.ball])
 def test_every_quantity_that_is_offered_can_be_sampled(make, window, user, tmp_path):
     open_file(user, make(tmp_path), **({} if make is clouds.ball else {"kernel": "cubic"}))
-    subject = window.session.subject
-    for quantity in QUANTITIES.values():
-        if quantity.applies(subject.fit.document) and not quantity.follows_pin:
-            field = quantity.sample(subject, 16)
+    surface = window.session.results.shown
+    for quantity in VIEWS.values():
+        if quantity.applies(surface.kind, surface.data) and not quantity.follows_pin:
+            field = quantity.sample(surface, 16)
             assert len(field.values) == len(
                 field.points if field.colours_points else field.vertices
             )
             assert np.isfinite(field.values).all()
-    assert not any(isinstance(found, Notice) for found in window.session.findings.values())
+    assert not any(isinstance(found, Notice) for found in window.session.results.findings.values())
 
 
 def test_the_points_are_sketched_until_the_first_fit_is_ready(window, user, fit_gate, tmp_path):

@@ -55,7 +55,7 @@ def test_a_surveyors_guess_is_shown_with_its_skipped_row_and_can_be_changed(wind
     wait = in_import_dialog(user, swap)
     window.open_path(tmp_path / "survey.txt")
     wait()
-    assert np.allclose(window.session.document.sites, np.c_[5000 + X, 2000 + Y])
+    assert np.allclose(window.session.state.project.data.sites, np.c_[5000 + X, 2000 + Y])
     assert "PNEZD" not in user.banner
     assert not window.isWindowModified()
 
@@ -65,7 +65,7 @@ def test_a_refused_file_can_be_rescued_from_the_banner(window, user, tmp_path):
     table(path, [X, Y, np.full(20, np.nan), X + Y], "x,y,z,w")
     window.open_path(path)
     user.wait()
-    assert window.session.document is None
+    assert window.session.state.project is None
 
     def choose(dialog, settle):
         assert not dialog.ok.isEnabled()
@@ -75,7 +75,7 @@ def test_a_refused_file_can_be_rescued_from_the_banner(window, user, tmp_path):
     wait = in_import_dialog(user, choose)
     user.click(window.banner.rows[0].remedy)
     wait()
-    assert np.allclose(window.session.document.values, X + Y)
+    assert np.allclose(window.session.state.project.data.values, X + Y)
 
 
 def test_las_classes_are_chosen_on_request(window, user, tmp_path):
@@ -94,8 +94,8 @@ def test_las_classes_are_chosen_on_request(window, user, tmp_path):
     wait = in_import_dialog(user, keep_ground)
     user.click(window.data_panel.columns)
     wait()
-    assert window.session.document.values.max() < 3
-    assert window.session.document.settings.method == "shepard"
+    assert window.session.state.project.data.values.max() < 3
+    assert window.session.state.project.surface.recipe.method == "shepard"
 
 
 def test_another_value_regains_the_rows_that_the_first_lacked(window, user, tmp_path):
@@ -111,7 +111,7 @@ def test_another_value_regains_the_rows_that_the_first_lacked(window, user, tmp_
     assert window.views[0].colour_bar.colour_scale.low >= 200
     user.shortcut(Qt.Key.Key_Z)
     user.wait()
-    assert np.allclose(window.session.current_fit.document.values, 100 + Y)
+    assert np.allclose(window.session.results.current_fit.data.values, 100 + Y)
 
 
 def test_several_files_and_a_pasted_table_open(window, user, tmp_path):
@@ -124,4 +124,4 @@ def test_several_files_and_a_pasted_table_open(window, user, tmp_path):
     QApplication.clipboard().setText("x\ty\tz\n0\t0\t1,5\n1\t0\t2,5\n0\t1\t3,5\n")
     user.shortcut(Qt.Key.Key_V)
     user.wait()
-    assert window.session.current_fit.document.values.tolist() == [1.5, 2.5, 3.5]
+    assert window.session.results.current_fit.data.values.tolist() == [1.5, 2.5, 3.5]

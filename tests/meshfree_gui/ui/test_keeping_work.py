@@ -21,7 +21,7 @@ def work(window, user, path=EXAMPLES["franke"].path):
 
 
 def test_a_failed_copy_does_not_hide_a_failed_save(window, user):
-    window.session.report(Notice("error", "The save failed."))
+    window.session.messages.report(Notice("error", "The save failed."))
     window.saving.recovery.worker.failed.emit(Notice("error", "The disk is full."))
     assert "The save failed." in user.banner
     assert "No copy of your work" in user.banner
@@ -50,7 +50,7 @@ def test_a_project_restores_what_was_on_screen_without_its_source(window, user, 
     window.menus.restore.trigger()
     user.shortcut(Qt.Key.Key_S)
     assert window.close()
-    assert len(load_project(tmp_path / "work.meshfree").values) == 60
+    assert len(load_project(tmp_path / "work.meshfree").project.data.values) == 60
 
 
 def test_unsaved_work_goes_only_when_it_is_saved_or_discarded(window, user, tmp_path, monkeypatch):
@@ -79,7 +79,7 @@ def test_a_copy_is_kept_while_work_is_unsaved_and_is_no_other_windows_to_take(wi
     work(window, user)
     copy = window.saving.recovery.path
     user.wait_until(copy.exists)
-    assert load_project(copy).data.left_out.tolist() == [3, 4]
+    assert load_project(copy).project.data.left_out.tolist() == [3, 4]
     assert not Recovery(copy.parent, None, window).lost_work()
     user.shortcut(Qt.Key.Key_Z)
     user.wait_until(lambda: not copy.exists())
@@ -87,7 +87,7 @@ def test_a_copy_is_kept_while_work_is_unsaved_and_is_no_other_windows_to_take(wi
 
 def test_lost_work_is_recovered_as_unsaved_work(window, user):
     work(window, user)
-    lost = window.session.document
+    lost = window.session.state.project
     Recovery(window.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
     user.open("cliff", method="shepard")
     asked = user.press_in_next_question("Recover")

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,19 +7,20 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from meshfree_gui.project.point_edits import made_document
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.operations.opening import synthetic_project
+from meshfree_gui.project.layers import Opened
+from meshfree_gui.synthetic.data import SyntheticData
 from meshfree_gui.ui import filming
 from tests.meshfree_gui.ui.user import LEFT, PLAIN
 
 
 def make(window, user, dimension, show):
-    document = made_document(Recipe(dimension, "grid", 9, "plane"))
-    settings = document.settings.changed(method="rbf", kernel="wendland:3,1")
+    project = synthetic_project(SyntheticData(dimension, "grid", 9, "plane"))
+    settings = project.surface.recipe.changed(method="rbf", kernel="wendland:3,1")
     window.views.show_quantities(show)
-    window.session.reader.submit(lambda _: [replace(document, settings=settings)], "Making")
+    window.session.reader.submit(lambda _: [Opened(project.with_recipe(settings))], "Making")
     user.wait()
-    return window.session.document
+    return window.session.state.project
 
 
 def seen_at(view, point):
@@ -42,29 +42,29 @@ def test_every_view_follows_a_dragged_point_and_each_edit_is_one_step(
     assert np.allclose(cardinal.viewport.scene.field.points[4, :-1], target[:-1], atol=0.02)
     user.release(view.viewport, at)
     user.wait()
-    *site, value = session.document.data.points[4]
+    *site, value = session.state.project.data.points[4]
     assert value == pytest.approx(
         1 + 2 * site[0] - site[1] if dimension == 2 else target[-1], abs=0.02
     )
-    assert session.document.settings == start.settings
+    assert session.state.project.surface.recipe == start.surface.recipe
     assert window.menus.undo.text() == "&Undo Move Point"
 
     new = np.array([0.8, 0.2, 2.4] if dimension == 2 else [0.8, 1.2])
     at = view.viewport.mapTo(window, seen_at(view, new))
     QTest.mouseDClick(window.windowHandle(), LEFT, PLAIN, at)
     user.wait()
-    assert np.allclose(session.document.data.points[9], new, atol=0.03)
-    before = session.document.values[9]
+    assert np.allclose(session.state.project.data.points[9], new, atol=0.03)
+    before = session.state.project.data.values[9]
     QTest.keyClick(view.viewport, Qt.Key.Key_PageUp)
     user.wait()
-    assert session.document.values[9] > before
+    assert session.state.project.data.values[9] > before
     at = seen_at(view, start.data.points[2])
     user.press(view.viewport, at, Qt.MouseButton.RightButton)
     user.release(view.viewport, at, Qt.MouseButton.RightButton)
-    assert np.array_equal(session.document.data.points[2], start.data.points[3])
+    assert np.array_equal(session.state.project.data.points[2], start.data.points[3])
     for _ in range(4):
-        session.undo()
-    assert session.document is start
+        session.state.undo()
+    assert session.state.project is start
 
 
 def test_a_sweep_is_filmed_and_changes_nothing(window, user, tmp_path, monkeypatch):
@@ -75,7 +75,7 @@ def test_a_sweep_is_filmed_and_changes_nothing(window, user, tmp_path, monkeypat
     user.wait_until(lambda: window.filming.sweep is None)
     with Image.open(tmp_path / "sweep.gif") as film:
         assert film.n_frames == 3  # frames that are alike would have been merged
-    assert window.session.document is start
+    assert window.session.state.project is start
     assert not window.menus.undo.isEnabled()
 
     user.wait()
@@ -108,7 +108,7 @@ def test_the_fit_is_copied_as_python_and_a_refusal_is_explained(window, user):
     python.trigger()
     names, sites = {}, [[0.3, 0.4]]
     exec(QApplication.clipboard().text(), names)
-    assert names["model"](sites) == window.session.fit.model(sites)
+    assert names["model"](sites) == window.session.results.fit.model(sites)
     make(window, user, 2, ("surface",))
     command.trigger()
     assert "not those of a file" in user.banner

@@ -30,8 +30,8 @@ from vtkmodules.vtkCommonCore import vtkObjectBase
 
 from meshfree_gui.drawing import Field
 from meshfree_gui.kinds.fit import Fit
-from meshfree_gui.project.layers import Document
-from meshfree_gui.synthetic.data import Recipe
+from meshfree_gui.project.layers import Project
+from meshfree_gui.synthetic.data import SyntheticData
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
 from meshfree_gui.ui.preferences import Preferences
 from meshfree_gui.ui.widgets import fit_to_screen
@@ -69,7 +69,7 @@ def mnemonics(things):
 
 def test_every_control_has_a_name_a_tooltip_and_a_key_of_its_own(window, user):
     user.open(method="rbf", kernel="cubic")
-    making = MakeDialog(Recipe(), window)
+    making = MakeDialog(SyntheticData(), window)
     for action in (window.menus.profile, window.menus.volumes, window.menus.view.scales):
         action.trigger()
     faults = []
@@ -152,7 +152,7 @@ def test_opening_one_file_after_another_leaves_nothing_behind(window, user, tmp_
         user.open(tmp_path / "few.csv", method="rbf", kernel="cubic")
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
         gc.collect()
-        kinds = (vtkObjectBase, Document, Fit, Field)
+        kinds = (vtkObjectBase, Project, Fit, Field)
         found = Counter(type(it).__name__ for it in gc.get_objects() if issubclass(type(it), kinds))
         children = Counter(it.metaObject().className() for it in window.findChildren(QObject))
         del children["QProgressStyleAnimation"]  # Qt's own, for a moment after a bar has swept

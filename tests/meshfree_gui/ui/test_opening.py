@@ -117,4 +117,4 @@ def test_degenerate_points_get_a_surface_and_no_fault(window, user, tmp_path, ro
 def test_real_surveys_open(window, user, name):
     user.open(SCATTERED / name)
     assert coloured_share(pixels(window.views[0])) > 0.08
-    assert not [notice for notice in window.session.problems if notice.severity == "error"]
+    assert not [notice for notice in window.session.messages.problems if notice.severity == "error"]

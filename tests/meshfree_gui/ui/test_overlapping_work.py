@@ -7,10 +7,9 @@ import pytest
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
-from meshfree_gui.jobs import tasks
+from meshfree_gui.jobs import session as sessions
 from meshfree_gui.jobs.recovery import Recovery
-from meshfree_gui.operations import exporting as exports
-from meshfree_gui.operations.products import ExportOptions, Products
+from meshfree_gui.operations.exporting import Export, ExportOptions
 from meshfree_gui.project.codec import load_project
 from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui import opening, saving
@@ -24,8 +23,8 @@ CLIFF = EXAMPLES["cliff"].path
 def reading(gates, user, monkeypatch):
     user.open(method="rbf", kernel="gaussian", radius=0.2)
     gate = gates()
-    monkeypatch.setattr(tasks, "open_document", gate.guard(tasks.open_document))
-    monkeypatch.setattr(opening, "made_document", gate.guard(opening.made_document))
+    monkeypatch.setattr(sessions, "open_source", gate.guard(sessions.open_source))
+    monkeypatch.setattr(opening, "synthetic_project", gate.guard(opening.synthetic_project))
     gate.shut()
     return gate
 
@@ -34,7 +33,7 @@ def reading(gates, user, monkeypatch):
 def writing(gates, reading, monkeypatch):
     gate = gates()
     monkeypatch.setattr(saving, "save_project", gate.guard(saving.save_project))
-    monkeypatch.setattr(exports, "export", gate.guard(exports.export))
+    monkeypatch.setattr(Export, "write", gate.guard(Export.write))
     gate.shut()
     return gate
 
@@ -51,7 +50,7 @@ def save(window, user, path):
 
 def export(window, user, path):
     session = window.session
-    session.export(Products(session.fit, session.document, ExportOptions()), path)
+    session.export(Export(session.results.current, session.state.project, ExportOptions()), path)
 
 
 def let_it_be_read(window, reading, qtbot):
@@ -91,7 +90,7 @@ def by_making(window, user):
 
 
 def by_recovery(window, user):
-    lost = window.session.document
+    lost = window.session.state.project
     Recovery(window.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
     user.press_in_next_question("Recover")
     window.saving.offer_lost_work()
@@ -133,7 +132,7 @@ def test_a_save_that_outlasts_a_read_is_not_taken_for_the_new_file(
     user.answer_next_dialog(tmp_path / "b.meshfree")
     window.menus.save.trigger()
     user.wait()
-    assert load_project(tmp_path / "a.meshfree").name == "franke.csv"
+    assert load_project(tmp_path / "a.meshfree").project.name == "franke.csv"
 
 
 def test_a_file_that_arrives_behind_the_save_dialog_is_not_what_is_saved(
@@ -147,7 +146,7 @@ def test_a_file_that_arrives_behind_the_save_dialog_is_not_what_is_saved(
     user.in_next_dialog(answer, QFileDialog)
     window.menus.save.trigger()
     user.wait()
-    assert load_project(tmp_path / "a.meshfree").name == "franke.csv"
+    assert load_project(tmp_path / "a.meshfree").project.name == "franke.csv"
     assert window.windowTitle().startswith("cliff.csv")
 
 
@@ -159,7 +158,9 @@ def test_saves_follow_one_another(window, user, writing, tmp_path):
     window.menus.save.trigger()
     writing.open()
     user.wait()
-    assert [len(load_project(tmp_path / f"{name}.meshfree").values) for name in "ab"] == [60, 58]
+    assert [
+        len(load_project(tmp_path / f"{name}.meshfree").project.data.values) for name in "ab"
+    ] == [60, 58]
 
 
 @pytest.mark.parametrize(("write", "name"), [(save, "a.meshfree"), (export, "a.ply")])

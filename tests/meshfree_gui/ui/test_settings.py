@@ -40,7 +40,7 @@ def test_every_method_draws_and_the_camera_colours_and_pick_stay(window, user):
     assert view.canvas.plotter.camera_position == camera
     assert view.colour_bar.colour_scale == scale
     assert np.array_equal(
-        view.canvas.scene.highlight.point, window.session.document.cloud.points[6]
+        view.canvas.scene.highlight.point, window.session.state.project.data.cloud.points[6]
     )
 
 
@@ -66,7 +66,7 @@ def test_auto_shows_the_chosen_value_and_can_be_left_and_restored(window, user):
     radius = window.fit_panel.radius
     chosen = radius.box.text()
     assert radius.auto.isChecked()
-    assert np.isclose(float(chosen), window.session.fit.model.settings["radius"], rtol=1e-3)
+    assert np.isclose(float(chosen), window.session.results.fit.model.settings["radius"], rtol=1e-3)
     user.type(radius.box, "0.123")
     user.wait()
     assert not radius.auto.isChecked()
@@ -77,11 +77,11 @@ def test_auto_shows_the_chosen_value_and_can_be_left_and_restored(window, user):
 
 def test_a_mistyped_number_changes_nothing(window, user):
     user.open(**WENDLAND)
-    fit = window.session.fit
+    fit = window.session.results.fit
     for text in ("-1", "wide", "nan", "0"):
         user.type(window.fit_panel.radius.box, text)
         assert window.fit_panel.radius.box.text() == "0.2"
-    assert window.session.current_fit is fit
+    assert window.session.results.current_fit is fit
 
 
 def test_a_control_that_does_not_apply_says_why(window, user):
@@ -185,10 +185,10 @@ def test_the_fill_of_gaps_has_controls_only_where_there_are_gaps(window, user, t
     user.open(clouds.lake(tmp_path), method="partition_of_unity")
     assert menus["gaps"].isVisibleTo(window)
     assert menus["gaps"].currentText().startswith("Auto: ")
-    filled = window.session.fit.model([[0.5, 0.5]])
+    filled = window.session.results.fit.model([[0.5, 0.5]])
     user.choose(menus["gaps"], "off")
     user.wait()
-    assert abs(window.session.fit.model([[0.5, 0.5]]) - filled) > 0.01
+    assert abs(window.session.results.fit.model([[0.5, 0.5]]) - filled) > 0.01
     user.choose(window.fit_panel.method, "mls")
     user.wait()
     assert menus["gaps"].currentText() == "Not filled"

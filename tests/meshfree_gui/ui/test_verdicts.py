@@ -34,7 +34,7 @@ def test_one_click_shows_the_gaps_and_one_leaves_them_out(window, user, tmp_path
     assert coloured_share(pixels(window.views[0])) < whole
     assert panel.verdict.text().startswith("Good.")
     assert panel.figures["gap_error"].text() == "–"
-    window.session.undo()
+    window.session.state.undo()
     user.wait()
     assert panel.verdict.text().startswith("Use with care.")
 
@@ -76,7 +76,7 @@ def test_a_curves_gap_is_shown_and_its_remedy_is_in_words(window, user, tmp_path
     user.open(clouds.write(tmp_path / "wave.csv", "t,v", np.c_[t, np.sin(t / 3) + noise]))
     assert window.diagnostics_panel.verdict_panel.advice.text() == "Measure in the gaps."
     press(user, "Show the gaps")
-    places, depths = window.session.samples["gaps"].outcome.vertices.T
+    places, depths = window.session.results.samples["gaps"].outcome.vertices.T
     assert places[depths > 0][[0, -1]] == pytest.approx([29, 70], abs=2)
 
 
@@ -86,7 +86,7 @@ def test_gaps_among_values_in_space_are_shown_on_the_slice_and_left_out(window, 
     points = points[np.linalg.norm(points - 0.5, axis=1) > 0.38]
     values = np.sin(9 * points[:, 0]) + points[:, 2] + random.normal(0, 0.02, len(points))
     user.open(clouds.write(tmp_path / "void.csv", "x,y,z,v", np.c_[points, values]), ["gaps"])
-    assert window.session.samples["gaps"].outcome.values.max() > 0
+    assert window.session.results.samples["gaps"].outcome.values.max() > 0
     press(user, "Leave out the gaps")
     assert window.mesh_panel.no_gaps.isChecked()
     assert "left out" in window.diagnostics_panel.verdict.text()

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from meshfree_gui.kinds.quantities import QUANTITIES
+from meshfree_gui.kinds.quantities import VIEWS
 from tests.meshfree_gui.ui.user import (
     changed_share,
     coloured_share,
@@ -19,7 +19,8 @@ from tests.meshfree_gui.ui.user import (
 def test_every_quantity_draws_a_picture_of_its_own(window, user, method):
     user.open(method=method)
     view = window.views[0]
-    offered = (each for each in QUANTITIES.values() if each.applies(window.session.document))
+    project = window.session.state.project
+    offered = (each for each in VIEWS.values() if each.applies(project.surface.kind, project.data))
     for name in reversed([each.name for each in offered if not each.follows_pin]):
         user.choose(view.menu, name)
         user.wait()
@@ -35,7 +36,7 @@ def test_every_quantity_draws_a_picture_of_its_own(window, user, method):
 def test_a_click_picks_the_point_under_it_and_its_cardinal_function_follows(window, user):
     user.open(show=("surface", "cardinal"), method="rbf", kernel="cubic")
     surface, cardinal = window.views.views
-    points = window.session.document.cloud.points
+    points = window.session.state.project.data.cloud.points
     row = int(points[:, 2].argmax())
     before = pixels(cardinal)
     at = pixel_of(surface, points[row])
@@ -53,10 +54,10 @@ def test_a_click_picks_the_point_under_it_and_its_cardinal_function_follows(wind
 
 def test_neither_a_drag_nor_a_click_on_the_background_picks(window, user):
     user.open()
-    picked = window.session.document.picked
+    picked = window.session.state.project.picked
     user.click(window.views[0].canvas, QPoint(3, 3))
     user.drag(window.views[0].canvas, (90, 40))
-    assert window.session.document.picked == picked
+    assert window.session.state.project.picked == picked
 
 
 def test_the_cameras_are_linked(window, user):
@@ -97,21 +98,21 @@ def test_a_small_function_in_a_large_cloud_is_shown_close_up(window, user, tmp_p
 
 def test_an_interpolant_shows_leave_one_out_errors_for_residuals_and_says_so(window, user):
     user.open(show=("residuals",), method="rbf", kernel="cubic")
-    view, model = window.views[0], window.session.fit.model
+    view, model = window.views[0], window.session.results.fit.model
     assert "leave-one-out" in view.caption.text()
     assert np.allclose(view.canvas.scene.field.values, model.leave_one_out())
     user.type(window.fit_panel.smoothing.box, "0.01")
     user.wait()
-    document = window.session.document
+    project = window.session.state.project
     assert view.label.text() == "Residual in z"
-    misfit = document.values - window.session.fit.model(document.sites)
+    misfit = project.data.values - window.session.results.fit.model(project.data.sites)
     assert np.allclose(view.canvas.scene.field.values, misfit)
 
 
 def test_the_status_bar_reads_true_coordinates_under_the_cursor(window, user):
     user.open("hills")
-    view, document = window.views[0], window.session.document
-    point = document.cloud.points[document.picked]
+    view, project = window.views[0], window.session.state.project
+    point = project.data.cloud.points[project.picked]
     user.move(view.canvas, pixel_of(view, point) + QPoint(5, 5))
     user.move(view.canvas, pixel_of(view, point))
     words = window.reading.text().split()

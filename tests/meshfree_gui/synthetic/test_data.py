@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 from meshfree_gui.notices import UsageError
-from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, TYPED, Recipe
+from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS, TYPED, SyntheticData
 from tests.engine.fields import franke
 
 CASES = [(name, d) for name, layout in LAYOUTS.items() for d in layout.dimensions]
@@ -15,7 +15,7 @@ CASES = [(name, d) for name, layout in LAYOUTS.items() for d in layout.dimension
 @pytest.mark.parametrize(("layout", "dimension"), CASES)
 @pytest.mark.parametrize("count", [1, 49])
 def test_a_layout_gives_distinct_points_in_the_unit_box(layout, dimension, count):
-    recipe = Recipe(dimension, layout, count)
+    recipe = SyntheticData(dimension, layout, count)
     points = recipe.points()
     assert points.shape == (count, dimension)
     assert 0 <= points.min() <= points.max() <= 1
@@ -25,7 +25,7 @@ def test_a_layout_gives_distinct_points_in_the_unit_box(layout, dimension, count
 
 def test_the_layouts_are_what_they_are_called():
     def points(layout, count, dimension=2):
-        return Recipe(dimension, layout, count).points()
+        return SyntheticData(dimension, layout, count).points()
 
     np.testing.assert_allclose(
         points("halton", 3), [[1 / 2, 1 / 3], [1 / 4, 2 / 3], [3 / 4, 1 / 9]]
@@ -42,18 +42,18 @@ def test_the_layouts_are_what_they_are_called():
 @pytest.mark.parametrize("dimension", [1, 2])
 @pytest.mark.parametrize("function", FUNCTIONS)
 def test_a_function_is_its_shown_formula(function, dimension):
-    recipe = Recipe(dimension, "grid", function=function)
+    recipe = SyntheticData(dimension, "grid", function=function)
     typed = replace(recipe, function=TYPED, formula=recipe.truth().text)
     np.testing.assert_array_equal(typed.values(), recipe.values())
     assert np.ptp(recipe.values()) > 0.4
 
 
 def test_frankes_function():
-    np.testing.assert_allclose(Recipe().values(), franke(Recipe().points()))
+    np.testing.assert_allclose(SyntheticData().values(), franke(SyntheticData().points()))
 
 
 def test_noise_has_its_size_and_leaves_the_points_alone():
-    clean = Recipe(layout="random", count=5000)
+    clean = SyntheticData(layout="random", count=5000)
     noisy = replace(clean, noise=0.1)
     np.testing.assert_array_equal(noisy.points(), clean.points())
     errors = noisy.values() - clean.values()
@@ -63,8 +63,8 @@ def test_noise_has_its_size_and_leaves_the_points_alone():
 
 
 def test_a_recipe_survives_json():
-    recipe = Recipe(1, "clustered", np.int64(30), TYPED, "x^2", np.float32(0.5), 7)
-    again = Recipe(**json.loads(json.dumps(asdict(recipe))))
+    recipe = SyntheticData(1, "clustered", np.int64(30), TYPED, "x^2", np.float32(0.5), 7)
+    again = SyntheticData(**json.loads(json.dumps(asdict(recipe))))
     assert again == recipe
     np.testing.assert_array_equal(again.values(), recipe.values())
 
@@ -87,9 +87,9 @@ def test_a_recipe_survives_json():
 )
 def test_an_impossible_recipe_is_refused(fields):
     with pytest.raises(UsageError):
-        Recipe(**fields)
+        SyntheticData(**fields)
 
 
 def test_an_undefined_value_is_refused_with_its_place():
     with pytest.raises(UsageError, match=r"at \(0, 0\)"):
-        Recipe(layout="grid", function=TYPED, formula="log(x)").values()
+        SyntheticData(layout="grid", function=TYPED, formula="log(x)").values()

@@ -13,20 +13,22 @@ import pytest
 from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, FileError, limits
+from meshfree_gui.kinds import CURVE, SCAN
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import fit_document
 from meshfree_gui.kinds.settings import MeshSettings
+from meshfree_gui.operations.fitting import fit_surface
+from meshfree_gui.operations.opening import synthetic_project
 from meshfree_gui.project.codec import load_project, save_project
-from meshfree_gui.project.layers import Document
-from meshfree_gui.project.source import Source
+from meshfree_gui.project.layers import LineLayer, Lines, PointLayer, Project, SurfaceLayer
+from meshfree_gui.synthetic.data import SyntheticData
 
 # Written by the first version of the format. It is never to be written again.
 SAMPLE = Path(__file__).with_name("version-1.meshfree")
 
 
-def rewritten(path, change=lambda tree: None, members=()):
+def rewritten(path, change=lambda tree: None, members=(), sample=SAMPLE):
     """The sample with changes made to its JSON, and with some members replaced."""
-    with zipfile.ZipFile(SAMPLE) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
+    with zipfile.ZipFile(sample) as old, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as new:
         contents = {name: old.read(name) for name in old.namelist()}
         change(tree := json.loads(contents["project.json"]))
         for name, content in (
@@ -42,35 +44,35 @@ def npy(array):
 
 
 def test_the_sample_of_version_1_opens():
-    document = load_project(SAMPLE)
-    x, y = document.sites.T
-    assert (document.name, document.picked, document.notices) == ("wells.csv", 7, ())
-    assert document.data.names == ("east", "north", "head")
-    assert document.data.left_out.tolist() == [5]
-    assert document.values.tolist() == (x + 10 * y).tolist()
-    assert (len(x), document.cloud.crs, document.cloud.skipped) == (11, "EPSG:32617", 1)
-    assert document.settings == Recipe(
+    project, notices = load_project(SAMPLE)
+    x, y = project.data.sites.T
+    assert (project.name, project.picked, notices) == ("wells.csv", 7, ())
+    assert project.data.names == ("east", "north", "head")
+    assert project.data.left_out.tolist() == [5]
+    assert project.data.values.tolist() == (x + 10 * y).tolist()
+    assert (len(x), project.data.cloud.crs, project.data.cloud.skipped) == (11, "EPSG:32617", 1)
+    assert project.surface.recipe == Recipe(
         method="rbf", kernel="cubic", bounds=(0, None), anisotropy=(2, 30)
     )
-    assert document.mesh == MeshSettings("distance", 1.5, 64)
-    assert document.sections["views"]["quantities"] == ["surface", "difference"]
-    assert fit_document(document).model([[1.5, 0.5]]) == pytest.approx(6.5, abs=1e-3)
-    assert document.pin.fit.model([[1.5, 0.5]]) == pytest.approx(7)
+    assert project.surface.mesh == MeshSettings("distance", 1.5, 64)
+    assert project.views["quantities"] == ["surface", "difference"]
+    assert fit_surface(project).model([[1.5, 0.5]]) == pytest.approx(6.5, abs=1e-3)
+    assert fit_surface(project).pinned.model([[1.5, 0.5]]) == pytest.approx(7)
 
 
 def test_the_scan_of_version_1_opens():
-    document = load_project(SAMPLE.with_stem("version-1-scan"))
-    cloud, mesh = document.cloud, document.mesh
-    assert (document.kind, document.settings.method, document.notices) == ("implicit", "mls", ())
+    project, notices = load_project(SAMPLE.with_stem("version-1-scan"))
+    cloud, mesh = project.data.cloud, project.surface.mesh
+    assert (project.surface.kind, project.surface.recipe.method, notices) == (SCAN, "mls", ())
     assert (mesh.fill_holes, mesh.resolution) == (True, 32)
     assert np.array_equal(cloud.points, 2 * cloud.normals)
     assert cloud.colours.tolist() == [[200, 30, 10]] * 300
-    radii = np.linalg.norm(fit_document(document).result.vertices, axis=1)
+    radii = np.linalg.norm(fit_surface(project).fit.scan.vertices, axis=1)
     assert radii == pytest.approx(2, abs=0.02)
 
 
 def test_the_keys_that_are_written_are_those_of_version_1(tmp_path):
-    save_project(load_project(SAMPLE), tmp_path / "a.meshfree")
+    save_project(load_project(SAMPLE).project, tmp_path / "a.meshfree")
     tree = json.loads(np.load(tmp_path / "a.meshfree")["project.json"])
     sections = tree.pop("sections")
     assert tree == {"format": "meshfree-project", "version": 1, "essential": []}
@@ -88,6 +90,73 @@ def test_the_keys_that_are_written_are_those_of_version_1(tmp_path):
     assert list(sections["cloud"]["columns"][0]) == ["name", "values"]
 
 
+def layered():
+    """The sample, with a layer of every type beyond it."""
+    project = load_project(SAMPLE).project
+    made = PointLayer("made", synthetic_project(SyntheticData(1, count=5)).data)
+    return project.with_layers(
+        LineLayer("fences", Lines((np.eye(2), np.ones((3, 2))))),
+        LineLayer("none yet", Lines(())),
+        SurfaceLayer("wave", made.id, CURVE, Recipe(kernel="cubic"), MeshSettings(resolution=9)),
+        made,
+    )
+
+
+def contents(project):
+    """All that a project holds, with each id replaced by its layer's place."""
+    places = {layer.id: place for place, layer in enumerate(project.layers)}
+
+    def of(layer):
+        if isinstance(layer, SurfaceLayer):
+            return places[layer.points], layer.kind.name, dict(layer.recipe), layer.mesh
+        if isinstance(layer, LineLayer):
+            return layer.lines.polylines
+        data = layer.data
+        return vars(data.cloud), data.columns, data.left_out, data.synthetic
+
+    about = places[project.active_id], places.get(project.pinned_id), project.picked, project.views
+    return about, [(layer.name, of(layer)) for layer in project.layers]
+
+
+@pytest.mark.parametrize(
+    ("change", "essential"),
+    [
+        (lambda project: project, []),
+        (lambda project: project.without_pin().with_pin(Recipe(method="mls")), []),
+        (lambda project: synthetic_project(SyntheticData(count=9)).with_pin(Recipe()), []),
+        (lambda project: project.with_layers(replace(project.pinned, name="March")), ["layers"]),
+        (lambda project: replace(project, pinned_id=None), ["layers"]),
+        (lambda project: layered(), ["layers"]),
+    ],
+)
+def test_a_project_is_saved_whole_and_lists_its_layers_only_if_it_must(tmp_path, change, essential):
+    project, path = change(load_project(SAMPLE).project), tmp_path / "a.meshfree"
+    save_project(project, path)
+    assert json.loads(np.load(path)["project.json"])["essential"] == essential
+    opened, notices = load_project(path)
+    np.testing.assert_equal(contents(opened), contents(project))
+    assert (notices, opened.unknown_sections) == ((), project.unknown_sections)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda layers: layers.update(active=0),
+        lambda layers: layers.update(pinned=6),
+        lambda layers: layers["items"][1].update(points=4),
+        lambda layers: layers["items"][1].update(surface="curve"),
+        lambda layers: layers["items"][0].update(cloud=-1),
+        lambda layers: layers["items"][4].update(counts=[2, 2]),
+        lambda layers: layers["items"][4].update(type="raster"),
+    ],
+)
+def test_layers_that_do_not_fit_together_are_refused(tmp_path, change):
+    save_project(layered(), sample := tmp_path / "a.meshfree")
+    path = rewritten(tmp_path / "b.meshfree", lambda t: change(t["sections"]["layers"]), (), sample)
+    with pytest.raises(FileError, match="damaged"):
+        load_project(path)
+
+
 def test_every_array_setting_and_unknown_section_survives(tmp_path):
     random = np.random.default_rng(0)
     points = random.random((9, 3)) + np.array([5e5, 5e6, 0])
@@ -102,13 +171,14 @@ def test_every_array_setting_and_unknown_section_survives(tmp_path):
     )
     settings = Recipe.of({"pooling": 0.5, "blend": [(0.25, {"kernel": "linear"})]})
     lesson = {"notes": "測量", "path": np.eye(2)}
-    saved = Document("a", Source(), Dataset(cloud), settings, sections={"lesson": lesson})
+    saved = Project.of("a", Dataset(cloud)).with_recipe(settings)
+    saved = replace(saved, unknown_sections={"lesson": lesson})
     save_project(saved, tmp_path / "a.meshfree")
-    opened = load_project(tmp_path / "a.meshfree")
-    np.testing.assert_equal(vars(opened.cloud), vars(cloud))
-    np.testing.assert_equal(opened.sections, {"lesson": lesson})
-    assert opened.cloud.columns["$array"].dtype == np.uint16
-    assert opened.settings == settings
+    opened = load_project(tmp_path / "a.meshfree").project
+    np.testing.assert_equal(vars(opened.data.cloud), vars(cloud))
+    np.testing.assert_equal(opened.unknown_sections, {"lesson": lesson})
+    assert opened.data.cloud.columns["$array"].dtype == np.uint16
+    assert opened.surface.recipe == settings
     assert np.array_equal(np.load(tmp_path / "a.meshfree", allow_pickle=False)["arrays/0"], points)
 
 
@@ -149,18 +219,18 @@ def test_a_project_past_a_limit_is_refused_before_it_is_unpacked(monkeypatch, li
 
 def test_a_damaged_project_is_refused_or_unharmed(tmp_path):
     whole, path, random = SAMPLE.read_bytes(), tmp_path / "a.meshfree", np.random.default_rng(0)
-    expected = load_project(SAMPLE)
+    expected = load_project(SAMPLE).project
     for place in random.integers(len(whole), size=100):
         path.write_bytes(whole[:place])
         with pytest.raises(FileError):
             load_project(path)
         path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
         try:
-            opened = load_project(path)
+            opened = load_project(path).project
         except FileError:
             continue
         assert np.array_equal(opened.data.points, expected.data.points)
-        assert opened.settings == expected.settings
+        assert opened.surface.recipe == expected.surface.recipe
 
 
 def test_a_full_disk_leaves_the_old_project(tmp_path, monkeypatch):
@@ -170,7 +240,7 @@ def test_a_full_disk_leaves_the_old_project(tmp_path, monkeypatch):
     path = shutil.copy(SAMPLE, tmp_path / "a.meshfree")
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(FileError, match="No space"):
-        save_project(replace(load_project(path), picked=0), path)
+        save_project(replace(load_project(path).project, picked=0), path)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [SAMPLE.read_bytes()]
 
 

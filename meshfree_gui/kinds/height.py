@@ -1,0 +1,149 @@
+"""One height at each place in the plane."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from engine import Remedy, surfaces
+from engine.core.caching import cached_property
+from engine.diagnostics.overshoot import Region
+from engine.diagnostics.verdict import Remark
+from engine.surfaces.meshing import height_graph
+from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned, widened
+from meshfree_gui.kinds.fit import FitRequest, ModelFit
+from meshfree_gui.kinds.surface import Function, ModelSurface, SurfaceKind
+from meshfree_gui.notices import UsageError
+
+_GRAPH_RESOLUTION = 224
+_CLOSE_UP_SHARE = 0.6
+_FEWEST_FOR_A_SCAN = 20
+
+
+class HeightField(ModelSurface):
+    @cached_property
+    def footprint(self) -> surfaces.Footprint:
+        key = (self.mesh_settings.footprint, self.mesh_settings.distance)
+        find = partial(surfaces.footprint, self.data.sites, *key, model=self.model)
+        return self.fit.remember("footprint", key, find)
+
+    @property
+    def extent(self) -> np.ndarray:
+        return self.footprint.bounds
+
+    def depth(self, sites: np.ndarray) -> np.ndarray:
+        return self.footprint.depth(sites)
+
+    @cached_property
+    def box(self) -> np.ndarray:
+        heights = self.fit.points[:, 2]
+        return np.column_stack([self.extent, widened(heights.min(), heights.max())])
+
+    @property
+    def default_resolution(self) -> int:
+        find = partial(surfaces.default_resolution, self.data.sites)
+        return self.fit.remember("resolution", None, find)
+
+    def mesh(self, resolution: int) -> surfaces.Mesh:
+        return height_graph(self.model, self.footprint, resolution)
+
+    def highlight(self) -> Highlight:
+        return Highlight(self.fit.points[self.index], self._support(self.model, self.box))
+
+    def graph(self, function: Function, resolution: int, label: str) -> Field:
+        """As a surface of its own, close up if it is small."""
+        data, reach = self.data, self.influence.bounds
+        is_close_up = bool(
+            (np.ptp(reach, axis=0) < _CLOSE_UP_SHARE * np.ptp(self.extent, axis=0)).any()
+        )
+        footprint = surfaces.box_footprint(reach) if is_close_up else self.footprint
+        nodes, faces = surfaces.triangulate(footprint, min(resolution, _GRAPH_RESOLUTION))
+        vertices = _lifted(nodes, function)
+        faces = faces[np.isfinite(vertices[:, 2])[faces].all(axis=1)]
+
+        rows = thinned(np.flatnonzero(_within(data.sites, footprint.bounds)))
+        points = _lifted(data.sites[rows], function)
+        defined = np.isfinite(points[:, 2])
+        heights = np.concatenate([vertices[:, 2], points[:, 2]])
+        heights = heights[np.isfinite(heights)] if np.isfinite(heights).any() else np.zeros(1)
+        low, high = widened(heights.min(), heights.max())
+        box = np.column_stack([footprint.bounds, (low, high)])
+        vertices = np.nan_to_num(vertices)
+        picked = np.nan_to_num(_lifted(data.sites[[self.index]], function)[0])
+        return Field(
+            vertices,
+            faces,
+            points[defined],
+            data.rows[rows[defined]],
+            box,
+            (*data.roles.coordinates, ""),
+            vertices[:, 2],
+            ColourScale.of_function(low, high),
+            label,
+            caption=self._about_picked("Close-up around" if is_close_up else "For"),
+            is_graph=True,
+            is_close_up=is_close_up,
+            highlight=Highlight(picked, self._support(function, box)),
+        )
+
+    def _support(self, function: Function, box: np.ndarray) -> np.ndarray | None:
+        """The curve at the fit's radius, laid on `function`, with NaN where it leaves the box."""
+        if not self.fit.has_radius:
+            return None
+        outline = self.model.support_outline(self.data.sites[self.index])
+        curve = _lifted(outline, function)
+        margin = 0.1 * np.ptp(box[:, :2], axis=0)
+        curve[:, 2] = np.clip(curve[:, 2], *box[:, 2])
+        curve[~_within(outline, box[:, :2] + [-margin, margin])] = np.nan
+        return curve
+
+    def _judged_region(self) -> Region | None:
+        return None if self.mesh_settings.footprint == "hull" else self.footprint
+
+    def _doubts(self, has_warning: bool) -> list[Remark]:
+        if self.data.recognised.kind == "implicit":
+            cause = f"{self.data.recognised.reason} A height field may not follow them."
+        elif self.data.has_far_apart_twins:
+            cause = "Many points lie far above others, and a height field takes their mean."
+        else:
+            return []
+        remedy = Remedy("Fit them as a scan", surface="implicit")
+        return [Remark("warning", cause, "caution", (remedy,))]
+
+    def _further_remedies(self, remark: Remark) -> list[Remedy]:
+        if remark.topic == "error" and len(self.data.rows) > _FEWEST_FOR_A_SCAN:
+            return [Remedy("If they are an object, fit them as a scan", surface="implicit")]
+        return []
+
+
+def _fit_heights(request: FitRequest) -> ModelFit:
+    data = request.data
+    if data.recognised.kind == "implicit":
+        plan = data.sites[:: len(data.sites) // 1000 + 1]
+        if np.linalg.matrix_rank(plan - plan[0], rtol=1e-6) < 2:
+            cause = f"{data.recognised.reason} No height field has that shape."
+            raise UsageError(cause, "Choose the 3-D scan as the surface.", surface="implicit")
+    return ModelFit(request)
+
+
+def _lifted(sites: np.ndarray, function: Function) -> np.ndarray:
+    return np.column_stack([sites, function(sites)])
+
+
+def _within(sites: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    return np.asarray(((sites >= bounds[0]) & (sites <= bounds[1])).all(axis=1))
+
+
+HEIGHT = SurfaceKind(
+    name="height",
+    title="Height field",
+    noun="a height field",
+    description="One height at each x and y, as in a survey",
+    columns=3,
+    fit=_fit_heights,
+    surface=HeightField,
+    exports=("mesh", "grid", "contours", "table"),
+    mesh_options=("footprint", "distance"),
+    has_plan=True,
+)

@@ -1,0 +1,40 @@
+import gc
+import weakref
+from dataclasses import replace
+
+import numpy as np
+
+from engine.settings import Recipe
+from meshfree_gui.operations.fitting import FitStore
+from meshfree_gui.operations.opening import synthetic_project
+from meshfree_gui.synthetic.data import SyntheticData
+
+
+def started():
+    project = synthetic_project(SyntheticData(count=20))
+    return FitStore(), project.with_recipe(Recipe(method="rbf", kernel="cubic"))
+
+
+def fitted(store, project):
+    return store.fit(project.active_id, project.request(project.surface))
+
+
+def test_a_layer_is_fitted_again_only_when_its_recipe_or_its_points_change():
+    store, project = started()
+    first = fitted(store, project)
+    assert fitted(store, replace(project, picked=3).with_mesh(footprint="box")) is first
+    project = project.changed(kernel="linear")
+    assert fitted(store, project) is not first
+    assert len(fitted(store, project.with_data(project.data.without(np.array([0])))).points) == 19
+
+
+def test_a_pinned_layer_keeps_its_fit_until_no_project_has_it():
+    store, project = started()
+    first = fitted(store, project)
+    project = store.pin(project, first).changed(kernel="linear")
+    project = project.with_data(project.data.without(np.array([0])))
+    assert store.surface(project, fitted(store, project)).pinned.fit is first
+    assert fitted(store, replace(project, active_id=project.pinned_id, pinned_id=None)) is first
+    project, first = project.without_pin(), weakref.ref(first)
+    gc.collect()
+    assert (len(project.layers), first()) == (2, None)
