@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats, evenly
+from engine.core.arrays import Floats, evenly, significant
 from engine.core.errors import Note
 from engine.data.geometry import far_sites
 from engine.data.samples import Samples, bounds, pooled, prepare
@@ -155,5 +155,5 @@ def _grain_metrics(scorer: Scorer) -> list[Floats]:
 def _measured(samples: Samples, matrix: Floats, *notes: Note) -> Samples:
     """Through a matrix that is rounded, as the settings will give it."""
     matrix = matrix / np.linalg.svd(matrix, compute_uv=False)[-1]
-    rounded = as_matrix(np.vectorize(lambda entry: float(f"{entry:.5g}"))(matrix))
+    rounded = as_matrix(np.vectorize(lambda entry: significant(entry, 5))(matrix))
     return prepare(samples.points, samples.row_values, rounded).changed(notes=notes)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from engine.core.arrays import root_mean_square
+from engine.core.arrays import root_mean_square, significant
 from engine.core.errors import FitError, Remedy, UnstableFitError, is_sound
 from engine.core.progress import step
 from engine.data.geometry import stray_notes
@@ -98,7 +98,7 @@ def _build(samples: Samples, settings: Settings, retries: int) -> Approximant:
         with suppress(UnstableFitError):
             if is_sound((fit := assemble(samples, settings)).notes):
                 return fit
-        settings = replace(settings, radius=float(f"{0.6 * settings.radius:.3g}"))
+        settings = replace(settings, radius=significant(0.6 * settings.radius))
     try:
         return assemble(samples, settings)
     except UnstableFitError as failure:
@@ -129,7 +129,7 @@ def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approx
     may_pool = smooths and not exact and recipe.pooling is None
     with step(_STAGE, 2, 5):
         while may_pool and _is_drowned_in_noise(scorer.pilot):
-            size = float(f"{2 * (recipe.pooling or unpooled.spacing):.3g}")
+            size = significant(2 * (recipe.pooling or unpooled.spacing))
             recipe, scorer = recipe.changed(pooling=size), scorer_for(pooled(unpooled, size))
         if is_few and smooths and not exact:
             usual = scorer.score(likeliest(scorer.samples))

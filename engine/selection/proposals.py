@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from engine.core.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices, significant
 from engine.core.progress import poll, serial_blas
 from engine.data.geometry import far_sites
 from engine.data.polynomials import monomial_powers
@@ -61,7 +61,7 @@ def may_smooth(recipe: Recipe) -> bool:
 
 def plain(samples: Samples, names: tuple[str, ...], spacing: float = 1.0) -> list[Settings]:
     """Those kernels for whose polynomials the sites are ample. A shape is sized by `spacing`."""
-    radius = float(f"{0.7 * spacing:.3g}")
+    radius = significant(0.7 * spacing)
     fits = [spline_settings(name, 1.0 if kernel(name).scale_free else radius) for name in names]
     return [fit for fit in fits if _ample_degree(samples, fit.degree) == fit.degree]
 
@@ -172,9 +172,7 @@ def likeliest(samples: Samples) -> Settings:
         # Without smoothing the surface passes through the data, so it has to be called for.
         if _cost(samples, blocks, best, np.r_[logs[0], -np.inf]) < least + 1:
             logs[1] = -np.inf
-    return Settings(
-        "rbf", best, float(f"{np.exp(logs[0]):.3g}"), 0, float(f"{np.exp(logs[1]):.2g}")
-    )
+    return Settings("rbf", best, significant(np.exp(logs[0])), 0, significant(np.exp(logs[1]), 2))
 
 
 def _cost(samples: Samples, blocks: list[tuple[Floats, Indices]], name: str, logs: Floats) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, significant
 from engine.core.errors import FitError, Note, Remedy, is_sound
 from engine.core.progress import step
 from engine.data.geometry import enclosing_diameter
@@ -95,7 +95,7 @@ def radii_to_try(samples: Samples, settings: Settings) -> list[float]:
     else:
         low, high = 0.5 * centres_like(samples, settings).radius_holding(1), 2 * samples.width
     count = min(int(np.log(max(high / low, 1.0)) / np.log(_RUNG)) + 1, 16)
-    return [float(f"{radius:.3g}") for radius in np.geomspace(low, high, count)]
+    return [significant(radius) for radius in np.geomspace(low, high, count)]
 
 
 def centres_like(samples: Samples, settings: Settings) -> Samples:
@@ -149,7 +149,7 @@ def _rippa(samples: Samples, settings: Settings) -> float:
     least = trial_error(trial, replace(small, radius=best))
     for done, factor in enumerate(_RUNG ** (0.5 ** np.arange(4))):
         with step(_STAGE, done, 4):
-            for radius in (float(f"{best * change:.3g}") for change in (1 / factor, factor)):
+            for radius in (significant(best * change) for change in (1 / factor, factor)):
                 if (error := trial_error(trial, replace(small, radius=radius))) < least:
                     best, least = radius, error
                     break

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import nnls
 
-from engine.core.arrays import Floats, evenly
+from engine.core.arrays import Floats, evenly, significant
 from engine.core.caching import cached_property
 from engine.data.samples import Samples
 from engine.kernels import kernel
@@ -83,7 +83,7 @@ class Scorer:
         ladder = np.exp(np.arange(np.log(low), np.log(high), np.log(_SMOOTHING_STEP)))
 
         def rung(number: int) -> Candidate:
-            return self.score(replace(settings, smoothing=float(f"{ladder[number]:.2g}")))
+            return self.score(replace(settings, smoothing=significant(ladder[number], 2)))
 
         at = min(int(np.searchsorted(ladder, spectrum[len(spectrum) // 8])), len(ladder) - 1)
         if unsmoothed.error < (1 - POLICY.large_gain) * rung(at).error:
@@ -164,7 +164,7 @@ def best_with_slopes(samples: Samples, fits: list[Settings], smooths: bool) -> S
     for settings in fits:
         reach, last = samples.radius_holding(1) / settings.radius, math.inf
         change = np.ptp(kernel(settings.kernel)(reach * np.arange(3.0)))
-        levels = [float(f"{share * change:.2g}") for share in _SMOOTHINGS if smooths]
+        levels = [significant(share * change, 2) for share in _SMOOTHINGS if smooths]
         for candidate in (settings, *(replace(settings, smoothing=level) for level in levels)):
             error = trial_error(trial, candidate)
             if error < (1 - POLICY.small_gain) * least - 1e-10 * samples.value_range:
