@@ -3,11 +3,12 @@ import dataclasses
 import numpy as np
 import pytest
 
+import engine
 from engine import analysis, pde, surfaces
 
 RECORDS = [
     record
-    for package in (analysis, pde, surfaces)
+    for package in (engine, analysis, pde, surfaces)
     for record in map(vars(package).get, package.__all__)
     if dataclasses.is_dataclass(record)
     and any("numpy" in str(field.type) for field in dataclasses.fields(record))

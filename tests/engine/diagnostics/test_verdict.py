@@ -8,7 +8,7 @@ from engine import surfaces
 from engine.judging import judge_fit, judge_scan
 from engine.model import approximant_of
 from tests.engine.fields import franke, grid, uniform
-from tests.engine.test_footprints import holed
+from tests.engine.surfaces.test_footprints import holed
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
 NOISE = np.random.default_rng(3).normal(size=5000)

@@ -22,7 +22,7 @@ from tests.engine.fields import franke, grid, halton, rms, tracks, uniform, wave
 
 PRECONDITIONED = ["faul_powell", "schwarz", "gmres"]
 SPLINE = {"method": "rbf", "kernel": "thin_plate_spline"}
-DATA = Path(__file__).parents[3] / "shared" / "data"
+DATA = Path(__file__).parents[4] / "shared" / "data"
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from scipy.spatial import ConvexHull
 import engine
 from engine import surfaces
 from tests.engine.fields import franke, grid, uniform
-from tests.engine.test_surfaces import areas, rim_and_euler_number
+from tests.engine.surfaces.test_meshing import areas, rim_and_euler_number
 
 
 def holed(count=2500):

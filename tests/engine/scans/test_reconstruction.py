@@ -18,7 +18,7 @@ from tests.engine.shapes import assert_closed, judged, said
 
 BALL = 4 * np.pi / 3
 pytestmark = pytest.mark.filterwarnings("error")
-SCANS = Path(__file__).parents[3] / "shared" / "data" / "scans"
+SCANS = Path(__file__).parents[4] / "shared" / "data" / "scans"
 both_methods = pytest.mark.parametrize("method", ["mls", "partition_of_unity"])
 
 
