@@ -20,7 +20,7 @@ from vtkmodules.vtkRenderingCore import vtkTextActor, vtkTextRenderer
 from meshfree_gui.formatting import round_ticks, to_step
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, segments, set_data
 from meshfree_gui.scene.camera import Camera
-from meshfree_gui.scene.frame import Frame
+from meshfree_gui.scene.frame import SceneFrame
 
 _FONT = Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"
 _FONT_PIXELS = 11
@@ -59,7 +59,7 @@ class Axes:
         set_data(self._grid, None)
         self._write([], np.ones(2))
 
-    def lay_out(self, frame: Frame, names: tuple[str, ...], camera: Camera) -> None:
+    def lay_out(self, frame: SceneFrame, names: tuple[str, ...], camera: Camera) -> None:
         """Put the axes on the edges of the box that the surface does not hide."""
         half = frame.size / 2
         near = np.where(camera.axes[2] > 1e-9, half, -half)
@@ -124,7 +124,7 @@ class Axes:
 
 
 def _ticks(
-    frame: Frame, axis: int, edge: np.ndarray, pixels: np.ndarray
+    frame: SceneFrame, axis: int, edge: np.ndarray, pixels: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """As many ticks along an edge as their labels have room for."""
     low, high = frame.box[:, frame.data_axis(axis)]

@@ -1,4 +1,4 @@
-"""Where the user looks from, as plain data that views can share."""
+"""Where the user looks from, as plain data that views can share, and what a ray meets."""
 
 from __future__ import annotations
 
@@ -119,3 +119,35 @@ class Camera:
         zoom = min(max(self.viewpoint.zoom * factor, _ZOOMS[0]), _ZOOMS[1])
         focus = target + (self.viewpoint.focus - target) * self.viewpoint.zoom / zoom
         return replace(self.viewpoint, zoom=zoom, focus=tuple(focus.tolist()))
+
+
+@dataclass(frozen=True, eq=False)
+class Hit:
+    corners: np.ndarray
+    weights: np.ndarray
+
+    def blend(self, at_vertices: np.ndarray) -> np.ndarray:
+        return np.asarray(self.weights @ at_vertices[self.corners])
+
+
+def first_hit(
+    vertices: np.ndarray, faces: np.ndarray, eye: np.ndarray, towards: np.ndarray
+) -> Hit | None:
+    """Where a ray first meets a mesh. Building VTK's locator for each surface would stall."""
+    # Along the ray, and then two directions across it.
+    axes = np.linalg.svd((towards - eye)[None])[2]
+    axes[0] *= np.sign(axes[0] @ (towards - eye))
+    across, up = (vertices @ a.astype(vertices.dtype) > float(eye @ a) for a in axes[1:])
+    quadrants = (across + 2 * up.view(np.uint8)).astype(np.uint8)
+    first, second, third = np.take(quadrants, faces).T
+    near = faces[(first ^ second) | (first ^ third) == 3]
+    depths, x, y = np.moveaxis((vertices[near] - eye) @ axes.T, -1, 0)
+    areas = np.roll(x, -1, 1) * np.roll(y, 1, 1) - np.roll(x, 1, 1) * np.roll(y, -1, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        weights = areas / areas.sum(axis=1, keepdims=True)
+        depth = (weights * depths).sum(axis=1)
+    met = np.flatnonzero((weights > -1e-3).all(axis=1) & (depth > 0))
+    if not len(met):
+        return None
+    nearest = met[depth[met].argmin()]
+    return Hit(near[nearest], weights[nearest])

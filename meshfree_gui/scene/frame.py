@@ -19,25 +19,6 @@ _SAMPLE = 20_000
 _BASE_SHARE = 0.04  # of the height
 _SPRAWL = 0.3
 
-
-def guess_up(points: np.ndarray) -> str:
-    """z for a site or for map coordinates. Else y or z, whichever gives the steadier base."""
-    points = points[:: len(points) // _SAMPLE + 1]
-    sides = np.ptp(points, axis=0)
-    is_on_a_map = np.abs(points[0, :2]).min() > 50 * sides.max()
-    if is_on_a_map or sides[2] < _SPRAWL * sides[:2].min():
-        return "z"
-    return "y" if _steadiness(points, 1) > 1.1 * _steadiness(points, 2) else "z"
-
-
-def _steadiness(points: np.ndarray, axis: int) -> float:
-    """The area over which the lowest points spread, as a share of that for all of them."""
-    heights, plan = points[:, axis], np.delete(points, axis, axis=1)
-    base = plan[heights <= heights.min() + _BASE_SHARE * np.ptp(heights)]
-    spreads = [abs(np.linalg.det(np.cov(each.T, bias=True))) for each in (base, plan)]
-    return float(np.sqrt(spreads[0] / spreads[1])) if spreads[1] else 0.0
-
-
 # Heights as a share of the longer horizontal side, which is 1 in the scene.
 _TRUE_SCALE_HEIGHTS = (0.11, 0.45)
 _RESCALED_HEIGHT, _RESCALED_DENSE_HEIGHT = 0.22, 0.1
@@ -49,7 +30,7 @@ _STRETCHED_PLAN = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class SceneFrame:
     """A shift and a scale for each axis. OpenGL holds float32, which a map coordinate outgrows."""
 
     box: np.ndarray
@@ -65,7 +46,7 @@ class Frame:
         *,
         is_graph: bool = False,
         exaggeration: float | None = None,
-    ) -> Frame:
+    ) -> SceneFrame:
         """True to scale where that shows the relief, and otherwise stretched until it does."""
         sides = np.ptp(box, axis=0)
         size = sides / sides[:2].max()
@@ -83,7 +64,7 @@ class Frame:
         return cls(box, size)
 
     @classmethod
-    def true_to_scale(cls, box: np.ndarray, up: str = "z") -> Frame:
+    def true_to_scale(cls, box: np.ndarray, up: str = "z") -> SceneFrame:
         sides = np.abs(ROTATIONS[up]) @ np.ptp(box, axis=0)
         return cls(box, sides / sides.max(), up)
 
@@ -111,3 +92,21 @@ class Frame:
 
     def to_data(self, points: np.ndarray) -> np.ndarray:
         return (points / self.scale) @ ROTATIONS[self.up] + self.box.mean(axis=0)
+
+
+def guess_up(points: np.ndarray) -> str:
+    """z for a site or for map coordinates. Else y or z, whichever gives the steadier base."""
+    points = points[:: len(points) // _SAMPLE + 1]
+    sides = np.ptp(points, axis=0)
+    is_on_a_map = np.abs(points[0, :2]).min() > 50 * sides.max()
+    if is_on_a_map or sides[2] < _SPRAWL * sides[:2].min():
+        return "z"
+    return "y" if _steadiness(points, 1) > 1.1 * _steadiness(points, 2) else "z"
+
+
+def _steadiness(points: np.ndarray, axis: int) -> float:
+    """The area over which the lowest points spread, as a share of that for all of them."""
+    heights, plan = points[:, axis], np.delete(points, axis, axis=1)
+    base = plan[heights <= heights.min() + _BASE_SHARE * np.ptp(heights)]
+    spreads = [abs(np.linalg.det(np.cov(each.T, bias=True))) for each in (base, plan)]
+    return float(np.sqrt(spreads[0] / spreads[1])) if spreads[1] else 0.0

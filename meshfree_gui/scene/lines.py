@@ -1,14 +1,8 @@
-"""Lines that lie on the surface: contours, a wireframe, and the line of a profile.
-
-Where a ray, or a family of planes, meets a mesh.
-Both first find the few faces that can matter from one small number at each vertex. That takes
-milliseconds, where building one of VTK's locators for each new surface would stall the window.
-"""
+"""Lines that lie on the surface: contours, a wireframe, and the line of a profile."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import pyvista as pv
@@ -19,55 +13,7 @@ from meshfree_gui.formatting import round_ticks
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, segments, set_data
 from meshfree_gui.scene.camera import Camera
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.frame import Frame
-
-
-@dataclass(frozen=True, eq=False)
-class Hit:
-    corners: np.ndarray
-    weights: np.ndarray
-
-    def blend(self, at_vertices: np.ndarray) -> np.ndarray:
-        return np.asarray(self.weights @ at_vertices[self.corners])
-
-
-def first_hit(
-    vertices: np.ndarray, faces: np.ndarray, eye: np.ndarray, towards: np.ndarray
-) -> Hit | None:
-    # Along the ray, and then two directions across it.
-    axes = np.linalg.svd((towards - eye)[None])[2]
-    axes[0] *= np.sign(axes[0] @ (towards - eye))
-    across, up = (vertices @ a.astype(vertices.dtype) > float(eye @ a) for a in axes[1:])
-    quadrants = (across + 2 * up.view(np.uint8)).astype(np.uint8)
-    first, second, third = np.take(quadrants, faces).T
-    near = faces[(first ^ second) | (first ^ third) == 3]
-    depths, x, y = np.moveaxis((vertices[near] - eye) @ axes.T, -1, 0)
-    areas = np.roll(x, -1, 1) * np.roll(y, 1, 1) - np.roll(x, 1, 1) * np.roll(y, -1, 1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        weights = areas / areas.sum(axis=1, keepdims=True)
-        depth = (weights * depths).sum(axis=1)
-    met = np.flatnonzero((weights > -1e-3).all(axis=1) & (depth > 0))
-    if not len(met):
-        return None
-    nearest = met[depth[met].argmin()]
-    return Hit(near[nearest], weights[nearest])
-
-
-def level_lines(vertices: np.ndarray, faces: np.ndarray, measure: np.ndarray) -> np.ndarray:
-    """The (n, 2, 3) ends of the segments along which a measure at the vertices is whole."""
-    bands = np.take(np.floor(measure).astype(np.int16), faces).T
-    lowest = np.minimum(np.minimum(bands[0], bands[1]), bands[2])
-    counts = np.maximum(np.maximum(bands[0], bands[1]), bands[2]) - lowest
-    crossed = np.flatnonzero(counts)
-    which = np.repeat(crossed, counts[crossed])
-    levels = lowest[which] + 1 + np.arange(len(which)) - np.searchsorted(which, which)
-    tails, heads = faces[which], np.roll(faces[which], 1, axis=1)
-    before, after = measure[tails] - levels[:, None], measure[heads] - levels[:, None]
-    cut = (before < 0) != (after < 0)  # two sides of each face
-    shares = (before[cut] / (before[cut] - after[cut]))[:, None]
-    ends = (1 - shares) * vertices[tails[cut]] + shares * vertices[heads[cut]]
-    return np.asarray(ends.reshape(-1, 2, 3))
-
+from meshfree_gui.scene.frame import SceneFrame
 
 _USUAL_LEVELS, _MOST_LEVELS = 20, 200
 _WIRES = 40
@@ -88,7 +34,7 @@ class SurfaceLines:
             set_data(actor, None)
         self._drawn, self.interval = {}, None
 
-    def show(self, field: Field, frame: Frame, placed: np.ndarray, display: Display) -> None:
+    def show(self, field: Field, frame: SceneFrame, placed: np.ndarray, display: Display) -> None:
         """After `clear` for a new field. Only what the display has changed is traced again."""
         if not len(field.faces):
             return
@@ -140,7 +86,7 @@ def _in_steps(field: Field, axis: int, step: float) -> np.ndarray:
     return np.asarray(steps.clip(-_MOST_LEVELS, _MOST_LEVELS))
 
 
-def _draped(line: Line, field: Field, frame: Frame, placed: np.ndarray) -> pv.PolyData | None:
+def _draped(line: Line, field: Field, frame: SceneFrame, placed: np.ndarray) -> pv.PolyData | None:
     start, end = frame.to_scene(np.column_stack([np.reshape(line, (2, 2)), (0, 0)]))[:, :2]
     along, length = end - start, np.linalg.norm(end - start)
     if not length > 0:
@@ -149,3 +95,22 @@ def _draped(line: Line, field: Field, frame: Frame, placed: np.ndarray) -> pv.Po
     ends = level_lines(placed, field.faces, (sideways / 4).clip(-0.9, 0.9))
     shares = (ends[..., :2].mean(axis=1) - start) @ along / length**2
     return segments(ends[(shares >= 0) & (shares <= 1)])
+
+
+def level_lines(vertices: np.ndarray, faces: np.ndarray, measure: np.ndarray) -> np.ndarray:
+    """The (n, 2, 3) ends of the segments along which a measure at the vertices is whole.
+
+    One small number at each vertex picks the few faces that are crossed, in milliseconds.
+    """
+    bands = np.take(np.floor(measure).astype(np.int16), faces).T
+    lowest = np.minimum(np.minimum(bands[0], bands[1]), bands[2])
+    counts = np.maximum(np.maximum(bands[0], bands[1]), bands[2]) - lowest
+    crossed = np.flatnonzero(counts)
+    which = np.repeat(crossed, counts[crossed])
+    levels = lowest[which] + 1 + np.arange(len(which)) - np.searchsorted(which, which)
+    tails, heads = faces[which], np.roll(faces[which], 1, axis=1)
+    before, after = measure[tails] - levels[:, None], measure[heads] - levels[:, None]
+    cut = (before < 0) != (after < 0)  # two sides of each face
+    shares = (before[cut] / (before[cut] - after[cut]))[:, None]
+    ends = (1 - shares) * vertices[tails[cut]] + shares * vertices[heads[cut]]
+    return np.asarray(ends.reshape(-1, 2, 3))

@@ -14,6 +14,17 @@ from meshfree_gui.scene.camera import Camera
 _PIN_PIXELS = 26.0
 _HEAD_PIXELS = 10.0
 
+# From back to front: the field of `Marks`, a colour, and a size in pixels.
+LAYERS = (
+    ("left_out", "#a9afb8", 6.0),
+    ("blunders", "#ffffff", 16.0),
+    ("blunders", "#e81e10", 12.0),
+    ("selected", "#ff9a00", 9.0),
+)
+# Marks shrink if they would be fewer than so many pixels apart, were they spread evenly.
+_ELBOW_ROOM = {"left_out": 30.0, "blunders": 100.0, "selected": 30.0}
+_LEAST_SHARE = 0.3
+
 
 class Marker:
     """Its lines have a white casing, so that they stand out on every colour map."""
@@ -51,18 +62,6 @@ class Marker:
             actor.prop.line_width = actor.prop.point_size = size * pixel_ratio
             # Each layer lies in front of the last, and all in front of the surface.
             bring_forward(actor, camera, 16 + 6 * layer)
-
-
-# From back to front: the field of `Marks`, a colour, and a size in pixels.
-LAYERS = (
-    ("left_out", "#a9afb8", 6.0),
-    ("blunders", "#ffffff", 16.0),
-    ("blunders", "#e81e10", 12.0),
-    ("selected", "#ff9a00", 9.0),
-)
-# Marks shrink if they would be fewer than so many pixels apart, were they spread evenly.
-_ELBOW_ROOM = {"left_out": 30.0, "blunders": 100.0, "selected": 30.0}
-_LEAST_SHARE = 0.3
 
 
 class MarkLayers:

@@ -10,10 +10,10 @@ from meshfree_gui.drawing import Field, Highlight, Marks
 from meshfree_gui.formatting import to_step
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, set_data
 from meshfree_gui.scene.axes import Axes
-from meshfree_gui.scene.camera import VIEW_ANGLE, Camera, Viewpoint
+from meshfree_gui.scene.camera import VIEW_ANGLE, Camera, Hit, Viewpoint, first_hit
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.frame import Frame
-from meshfree_gui.scene.lines import Hit, SurfaceLines, first_hit
+from meshfree_gui.scene.frame import SceneFrame
+from meshfree_gui.scene.lines import SurfaceLines
 from meshfree_gui.scene.markers import Marker, MarkLayers
 
 _PICK_PIXELS = 14.0
@@ -29,7 +29,7 @@ class Scene:
 
     def __init__(self, plotter: pv.BasePlotter, palette: Palette) -> None:
         self.field: Field | None = None
-        self.frame: Frame | None = None
+        self.frame: SceneFrame | None = None
         self.camera: Camera | None = None
         self.highlight: Highlight | None = None
         self.marks: Marks | None = None
@@ -255,10 +255,10 @@ class Scene:
         )
 
 
-def _frame_of(field: Field, display: Display) -> Frame:
+def _frame_of(field: Field, display: Display) -> SceneFrame:
     if field.is_solid:
-        return Frame.true_to_scale(field.box, display.up)
-    return Frame.around(
+        return SceneFrame.true_to_scale(field.box, display.up)
+    return SceneFrame.around(
         field.box, len(field.points), is_graph=field.is_graph, exaggeration=display.exaggeration
     )
 

@@ -15,7 +15,7 @@ from meshfree_gui.kinds.quantities import Quantity
 from meshfree_gui.scene.actors import DARK, LIGHT
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.frame import Frame
+from meshfree_gui.scene.frame import SceneFrame
 from meshfree_gui.ui.viewing.canvas import Canvas
 from meshfree_gui.ui.viewing.colour_bar import ColourBar
 from meshfree_gui.ui.viewing.curve_canvas import CurveCanvas
@@ -160,7 +160,7 @@ class View(QWidget):
         self.state.setText(state)
 
 
-def _scale_in_words(frame: Frame, display: Display) -> str:
+def _scale_in_words(frame: SceneFrame, display: Display) -> str:
     if not math.isclose(frame.scale[0], frame.scale[1]):
         return "Axes not to scale"
     if math.isclose(frame.exaggeration, 1):

@@ -17,7 +17,7 @@ from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.notices import Notice
 from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
-from meshfree_gui.scene.frame import Frame, guess_up
+from meshfree_gui.scene.frame import SceneFrame, guess_up
 from meshfree_gui.ui.viewing.view import View
 from meshfree_gui.ui.viewing.viewport import Gesture, Tool, Viewport, select
 
@@ -69,7 +69,7 @@ class ViewGrid(QWidget):
         return self._whole
 
     @property
-    def ground_frame(self) -> Frame | None:
+    def ground_frame(self) -> SceneFrame | None:
         """That of the first view that shows a surface of heights."""
         for scene in (view.canvas.scene for view in self.views):
             if scene.field and not (scene.field.is_graph or scene.field.is_solid):
