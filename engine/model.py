@@ -37,8 +37,8 @@ class Model:
     def __init__(
         self, fit: Approximant, explanation: tuple[str, ...] = (), notes: tuple[Note, ...] = ()
     ) -> None:
-        self._fit, self._samples, self.__assessment__ = fit, fit.samples, self._assess(fit, notes)
-        self.notes, self.explanation = self.__assessment__.notes, explanation
+        self._fit, self._samples, self._assessment = fit, fit.samples, self._assess(fit, notes)
+        self.notes, self.explanation = self._assessment.notes, explanation
         self.convergence, self.is_local = fit.convergence, fit.is_local
 
     def __repr__(self) -> str:
@@ -47,11 +47,11 @@ class Model:
 
     def __call__(self, x: ArrayLike) -> Floats:
         """(M,) values."""
-        return self._at("Evaluating", self.__assessment__.surface.values, x)
+        return self._at("Evaluating", self._assessment.surface.values, x)
 
     def gradient(self, x: ArrayLike) -> Floats:
         """(M, d) first derivatives."""
-        local = self._at("Evaluating the gradient", self.__assessment__.surface.gradient, x)
+        local = self._at("Evaluating the gradient", self._assessment.surface.gradient, x)
         return local[:, : self._samples.dimension] @ self._samples.frame.matrix
 
     @property
@@ -63,22 +63,22 @@ class Model:
 
     def uncertainty(self, x: ArrayLike) -> Floats:
         """(M,) the standard error of a new measurement, in the values' units."""
-        return self.__assessment__.uncertainty(x)
+        return self._assessment.uncertainty(x)
 
     def expected_error(self) -> float:
         """The root mean square error to expect of a new measurement anywhere in the hull."""
-        return self.__assessment__.uncertainty.errors.overall
+        return self._assessment.uncertainty.errors.overall
 
     def leave_one_out(self) -> Floats:
         """(N,) each value minus its prediction from the other rows. NaN where there is none.
 
         A multilevel fit has no formula for these, and leaves out a twelfth of the sites at a time.
         """
-        return leave_one_out(self.__assessment__.surface)
+        return leave_one_out(self._assessment.surface)
 
     def blunders(self) -> Blunders:
         """The rows that their neighbours contradict. They stay in the fit until you remove them."""
-        return self.__assessment__.blunders
+        return self._assessment.blunders
 
     def gap_depth(self, x: ArrayLike) -> Floats:
         """(M,) in a gap, about the distance to where it ends. Elsewhere in the hull, below zero."""
@@ -86,7 +86,7 @@ class Model:
 
     def diagnostics(self) -> Diagnostics:
         """Conditioning, spacing, cross-validation and a verdict. Computed once."""
-        return self.__assessment__.diagnostics
+        return self._assessment.diagnostics
 
     # What theory says of its error and its stability.
 
@@ -105,7 +105,7 @@ class Model:
 
         For a fit of patches, levels or moving weights, it is that of the global fit to the data.
         """
-        return self.__assessment__.native_norm
+        return self._assessment.native_norm
 
     def error_bound(self, x: ArrayLike, norm: float | None = None) -> Floats:
         """(M,) the most error at x, if the data is exact and comes from a function of that norm.
@@ -123,7 +123,7 @@ class Model:
 
     def lebesgue_constant(self) -> float:
         """The greatest `lebesgue` that a search of the sites' hull finds. Computed once."""
-        return self.__assessment__.lebesgue_constant
+        return self._assessment.lebesgue_constant
 
     def local_condition(self, x: ArrayLike) -> Floats:
         """(M,) the condition number of the small system that decides the fit at x."""
@@ -235,7 +235,7 @@ class Model:
 
 def assessment_of(model: Model) -> Assessment:
     """For the engine and the application, which need more than the public interface gives."""
-    return model.__assessment__
+    return model._assessment
 
 
 def approximant_of(model: Model) -> Approximant:

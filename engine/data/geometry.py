@@ -15,6 +15,9 @@ from engine.spatial.triangulation import Hull
 
 _EXACT_UP_TO = 20_000
 _ROUNDS, _MOVES = 12, 6  # of a climb, and of each climber in a round
+_FAR = 20.0  # times the distance from the middle that holds nine sites in ten
+_GAP = 4.0  # between one distance and the next, or else the far sites are a sparse survey
+_FEWEST = 10  # sites that can make a survey
 
 
 def separation_distance(samples: Samples) -> float:
@@ -229,11 +232,6 @@ def _voronoi_corners(samples: Samples, hull: Hull) -> Floats:
         )
         left, right = np.r_[left[closer], owners[closer]], np.r_[owners[closer], right[closer]]
     return np.vstack(corners)
-
-
-_FAR = 20.0  # times the distance from the middle that holds nine sites in ten
-_GAP = 4.0  # between one distance and the next, or else the far sites are a sparse survey
-_FEWEST = 10  # sites that can make a survey
 
 
 def far_sites(samples: Samples) -> Mask:

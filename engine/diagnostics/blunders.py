@@ -1,10 +1,8 @@
 """Finding the points that their neighbours contradict.
 
-Values so far from those around them that they can be told without fitting anything.
-Medians are not swayed by several such values side by side, as any fit through them would be.
-
 The fit has no say in it. One that is not smoothed takes noise for blunders, and one that is chosen
-with the blunders in is smoothed until they no longer stand out.
+with the blunders in is smoothed until they no longer stand out. So gross outliers are told by
+medians, which several side by side do not sway, and the rest by kriging from the nearest sites.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +20,15 @@ from engine.spatial.index import Index
 _NUGGETS = np.r_[0.0, np.geomspace(1e-3, 1e4, 8)]  # in the covariance at the usual spacing
 _DRIFT = 1e6  # the variance of the slope; it is finite so that neighbours may lie in line
 _ROUNDING = 1e-11
+_GROSS_THRESHOLD = 4.0  # standard deviations of the values nearby
+_GROSS_NEIGHBOURS, _ADJACENT = 24, 8
+_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal error
+_STAGE = "Looking for blunders"
+_THRESHOLD = 6.0  # local standard errors
+_LEAST_SHARE = 0.01  # of the values' range; a smaller slip is not worth anyone's time
+_PREDICTORS, _NEIGHBOURS, _RIVALS = 16, 32, 8
+_QUANTILE, _NORMAL_QUANTILE = 0.75, 1.15
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -75,11 +82,6 @@ class Kriging:
         return np.sqrt(squares) * (squares if self.power == 3 else -1.0)
 
 
-_GROSS_THRESHOLD = 4.0  # standard deviations of the values nearby
-_GROSS_NEIGHBOURS, _ADJACENT = 24, 8
-_NORMAL_MEDIAN = 0.6745  # of the size of a standard normal error
-
-
 def gross_outliers(index: Index, values: Floats) -> Mask:
     """Those of the points in `index` that stand far out, alone or a few together.
 
@@ -114,14 +116,6 @@ def _with_equal_values(values: Floats, found: Mask) -> Mask:
     """A value that is wrong at a fair share of its points is a mark for no data, at all of them."""
     kinds = np.unique(values, return_inverse=True)[1]
     return found | (4 * np.bincount(kinds, found) >= np.bincount(kinds))[kinds]
-
-
-_STAGE = "Looking for blunders"
-_THRESHOLD = 6.0  # local standard errors
-_LEAST_SHARE = 0.01  # of the values' range; a smaller slip is not worth anyone's time
-_PREDICTORS, _NEIGHBOURS, _RIVALS = 16, 32, 8
-_QUANTILE, _NORMAL_QUANTILE = 0.75, 1.15
-_ROUNDS = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 from scipy import sparse
 
-from engine.core.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly, significant
 from engine.core.errors import Caveat, FitError, Remedy
 from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
@@ -65,7 +65,7 @@ def _usual_radius(samples: Samples, settings: Settings) -> float | None:
         return None
     spacings = radius_in_spacings(kernel(settings.kernel), samples.dimension)
     spacings *= np.sqrt(1 + settings.degree // 2 / 2)
-    return float(f"{spacings * samples.radius_holding(2 * samples.dimension - 1):.3g}")
+    return significant(spacings * samples.radius_holding(2 * samples.dimension - 1))
 
 
 class ApproximateMls(MovingFit):

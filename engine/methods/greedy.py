@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from engine.core.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices, significant
 from engine.core.errors import Caveat, FitError, Note, Remedy, counted, rounded
 from engine.core.memory import require_memory
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.methods.approximant import Approximant, Columns, Influence
-from engine.methods.least_squares import CENTRES, CentredFit, of_nearest_centre
+from engine.methods.least_squares import CENTRES, OWN_CENTRES, CentredFit, of_nearest_centre
 from engine.methods.local import sparse_rows
 from engine.methods.method import KERNEL_OPTIONS, Method
 from engine.options import ChoiceOption, NumberOption, whole_number
@@ -56,11 +56,12 @@ class Greedy(CentredFit):
 
     def _choose(self) -> Indices:
         samples, settings = self.samples, self.settings
-        fewer = Remedy("Leave the centres to be chosen", centres=None)
         if isinstance(wanted := settings[CENTRES], np.ndarray):
-            raise FitError("A greedy fit chooses its centres, and takes only their number.", fewer)
+            raise FitError(
+                "A greedy fit chooses its centres, and takes only their number.", OWN_CENTRES
+            )
         most = min(wanted or _MAX_CENTRES, len(samples))
-        require_memory(32.0 * most**2, f"A greedy fit with {counted(most, 'centre')}", fewer)
+        require_memory(32.0 * most**2, f"A greedy fit with {counted(most, 'centre')}", OWN_CENTRES)
         newton = Newton(samples, self.kernel, settings.radius, settings.degree, most)
         return newton.choose(settings[TOLERANCE] or 0.0, settings[CRITERION] == "power")
 
@@ -76,7 +77,7 @@ class Greedy(CentredFit):
         if miss <= tolerance + 1e-9 * samples.value_range or count == self.settings[CENTRES]:
             return Note(f"{text}.")
         limit = "the usual limit on centres" if count == _MAX_CENTRES else "rounding"
-        enough = float(f"{1.1 * miss:.2g}")
+        enough = significant(1.1 * miss, 2)
         return Caveat(
             f"{text}: {limit} stopped it short of the tolerance of {rounded(tolerance)}.",
             Remedy(f"Use a tolerance of {rounded(enough)}, or another method"),

@@ -35,6 +35,10 @@ from engine.settings import Settings
 from engine.solvers.spectrum import Conditioning, kernel_products
 from engine.solvers.sums import Translates
 
+OWN_CENTRES = Remedy("Leave the centres to be chosen", centres=None)
+_RESOLVED = 1e-15  # of the largest eigenvalue; below it an eigenvector is rounding noise
+_POWER_UP_TO = 25_000  # sites, since it takes every pair of them
+
 
 def _centres(value: Any, dimension: int) -> Floats:
     centres = frozen_rows(value, dimension)
@@ -63,7 +67,7 @@ class CentredFit(Linear, LeavesOneOut):
         if isinstance(count := settings[CENTRES], int) and count < self._terms:
             raise FitError(
                 f"Degree {settings.degree} needs {counted(self._terms, 'centre')}, not {count}.",
-                Remedy("Leave the centres to be chosen", centres=None),
+                OWN_CENTRES,
             )
         self._centres = self._place_centres()
         self.costly_piece = min(2**21 // len(self._centres) + 1, 4096)
@@ -101,11 +105,6 @@ def of_nearest_centre(titles: dict[str, str]) -> dict[str, str]:
     return titles | {name: f"{titles[name]} of the nearest centre" for name in ("basis", "dual")}
 
 
-_FEWER = Remedy("Leave the centres to be chosen", centres=None)
-_RESOLVED = 1e-15  # of the largest eigenvalue; below it an eigenvector is rounding noise
-_POWER_UP_TO = 25_000  # sites, since it takes every pair of them
-
-
 class LeastSquares(CentredFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
@@ -136,7 +135,9 @@ class LeastSquares(CentredFit):
         samples, wanted, degree = self.samples, self.settings[CENTRES], self.settings.degree
         assert wanted is not None
         count = wanted if isinstance(wanted, int) else len(wanted)
-        require_memory(100.0 * count**2, f"Least squares on {counted(count, 'centre')}", _FEWER)
+        require_memory(
+            100.0 * count**2, f"Least squares on {counted(count, 'centre')}", OWN_CENTRES
+        )
         if isinstance(wanted, int):
             pool = samples
             if count > len(samples):
@@ -149,7 +150,9 @@ class LeastSquares(CentredFit):
         local = samples.frame.to_local(wanted)
         distinct = np.sort(np.unique(local, axis=0, return_index=True)[1])
         if not determines(samples.at(local), distinct, degree):
-            raise FitError(f"The centres do not determine a polynomial of degree {degree}.", _FEWER)
+            raise FitError(
+                f"The centres do not determine a polynomial of degree {degree}.", OWN_CENTRES
+            )
         return replace(samples.at(local[distinct]), points=wanted[distinct])
 
     def _native_basis(self) -> tuple[Floats, float]:
@@ -231,7 +234,7 @@ class LeastSquares(CentredFit):
                 "points, which is too many.",
                 Remedy("Use the uncertainty instead, or pool the points"),
             )
-        require_memory(32.0 * len(samples) * len(self._centres), "The power function", _FEWER)
+        require_memory(32.0 * len(samples) * len(self._centres), "The power function", OWN_CENTRES)
         functionals = self._weighted_at_sites(self._coefficients)
         products = functionals.T @ kernel_products(translates, samples.sites, functionals)
         return translates, functionals, products
@@ -285,7 +288,7 @@ class LeastSquares(CentredFit):
             raise FitError(
                 f"The points tell only {len(self._damping):,} of the {len(self._centres):,} basis "
                 "functions apart, so those have no dual basis.",
-                _FEWER,
+                OWN_CENTRES,
             )
         basis = self.basis().table(self.samples.frame.to_local(self._centres.points))
         return np.linalg.solve(basis, self._orthonormal(self._centres.sites)).T

@@ -11,6 +11,11 @@ from engine.loops.moving import squared_power
 from engine.methods.approximant import LeavesOneOut, Linear
 from engine.options import MOST_NEIGHBOURS
 
+# Terms that can be afforded, each being one site in the support of one place.
+AT_EACH_PLACE = 30_000  # about a millisecond, at each of the million nodes of a grid
+IN_ONE_PASS = 5e9  # over all the sites: a few minutes
+IN_A_MATRIX = 2e8  # which an iteration multiplies by hundreds of times
+
 
 class LocalFit(Linear, LeavesOneOut):
     is_local = True
@@ -34,12 +39,6 @@ def sparse_rows(starts: Indices, members: Indices, weights: Floats, width: int) 
     rows = sparse.csr_array((weights, members, starts), (len(starts) - 1, width))
     rows.sum_duplicates()
     return rows
-
-
-# Terms that can be afforded, each being one site in the support of one place.
-AT_EACH_PLACE = 30_000  # about a millisecond, at each of the million nodes of a grid
-IN_ONE_PASS = 5e9  # over all the sites: a few minutes
-IN_A_MATRIX = 2e8  # which an iteration multiplies by hundreds of times
 
 
 def require_modest_support(samples: Samples, kernel: Kernel, radius: float, most: float) -> None:

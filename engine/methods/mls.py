@@ -53,6 +53,7 @@ class MovingFit(LocalFit):
     """Has a moving weight: s(x) = Σ fᵢ Ψᵢ(x), with Ψᵢ zero far from xᵢ."""
 
     _terms: int  # the size of the local basis
+    _holds_constants = True  # so that a large mean can be kept out of its sums
 
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
@@ -123,7 +124,8 @@ class MovingFit(LocalFit):
     def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         x, values = self.samples.sites[sites], self.samples.values
         weights = self.weights(x, sites)
-        errors = values[sites] - values[0] - weights @ (values - values[0])
+        level = values[0] if self._holds_constants else 0.0
+        errors = values[sites] - level - weights @ (values - level)
         if len(self.samples) <= self._terms:
             errors[:] = np.nan
         return errors, self._squared_power(x, weights, self._reference_kernel())
@@ -269,6 +271,8 @@ def tabulate(basis: Basis, points: Floats) -> Floats:
 class EnrichedMls(MovingFit):
     """In a basis of the caller's, which can hold a known singularity or wave."""
 
+    _holds_constants = False
+
     def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         self._at_sites = self._functions(samples.sites)
@@ -339,15 +343,6 @@ class EnrichedMls(MovingFit):
         used = generating != 0
         starts = np.r_[0, np.cumsum(used.sum(axis=1))]
         return sparse_rows(starts, near[used], generating[used], len(self.samples))
-
-    def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
-        """The basis need not hold the constants, which the usual sums take for granted."""
-        x, values = self.samples.sites[sites], self.samples.values
-        weights = self.weights(x, sites)
-        errors = values[sites] - weights @ values
-        if len(self.samples) <= self._terms:
-            errors[:] = np.nan
-        return errors, self._squared_power(x, weights, self._reference_kernel())
 
     def _dual_at(self, x: Floats, site: int) -> Floats:
         return self._fit(x)[2] @ self._at_sites[site]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from engine.core.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices, significant
 from engine.core.caching import cached_property
 from engine.core.errors import Caveat, FitError, Note, Remedy, is_sound
 from engine.core.memory import require_memory
@@ -40,9 +40,14 @@ from engine.solvers.sums import Translates
 _DIRECT_UP_TO = 400
 _MOST_STEPS = 2000
 _RESIDUAL = 1e-11  # of the values' range
+_SPACINGS = {1: 8.0, 2: 5.0, 3: 3.5}  # in a compact kernel's radius, by dimension
+_OWN_LEVELS = Remedy("Leave the levels to be chosen", levels=None)
+_BASES = {method.name: method for method in (RBF, SHEPARD, MLS, APPROXIMATE_MLS)}
 
 
 class Stage(ABC):
+    """One level: an interpolant or a moving fit to the residuals at some sites."""
+
     notes: tuple[Note, ...] = ()
 
     def __init__(
@@ -88,11 +93,8 @@ class Interpolation(Stage):
         if c is not None:
             self._expansion = Expansion(self._translates, self._polynomials, c, np.zeros(0))
             return
-        level = np.median(samples.values) if len(self._polynomials) else 0.0
         with np.errstate(all="ignore"):
-            c, trend = self._system.solve(samples.values - level)
-            trend[:1] += level
-            self._expansion = Expansion(self._translates, self._polynomials, c, trend)
+            self._expansion = Expansion.through(samples.values, self._system, self._polynomials)
             residual = float(np.abs(self.values(samples.sites) - samples.values).max())
             self.notes = check_solve(whole, settings, residual, rough_condition(self._system))
 
@@ -178,10 +180,6 @@ class Moving(Stage):
         return sparse.vstack(rows, format="csr")
 
 
-_SPACINGS = {1: 8.0, 2: 5.0, 3: 3.5}  # in a compact kernel's radius, by dimension
-_BASES = {method.name: method for method in (RBF, SHEPARD, MLS, APPROXIMATE_MLS)}
-
-
 def _rows_of_levels(value: Any, dimension: int) -> tuple[Indices, ...]:
     refusal = Expected("a count, or for each level a list of row numbers")
     try:
@@ -221,10 +219,10 @@ def _usual_radius(samples: Samples, settings: Settings) -> float:
         spacings = radius_in_spacings(record, dimension)
     elif _base(settings).weighted:
         spacings *= (3 + settings.degree) / _SPACINGS[dimension]
-    return float(f"{spacings * samples.nearest_spacing:.3g}")
+    return significant(spacings * samples.nearest_spacing)
 
 
-def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, float]]:
+def _own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, float]]:
     """Nested sets of sites, and the spacing of each, which halves from one to the next.
 
     Interpolation goes on below the data's usual spacing until it has told the closest sites apart.
@@ -248,12 +246,10 @@ def own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, floa
     return levels
 
 
-def given_levels(samples: Samples, rows: tuple[Indices, ...]) -> list[tuple[Indices, float]]:
+def _given_levels(samples: Samples, rows: tuple[Indices, ...]) -> list[tuple[Indices, float]]:
     levels = [sites_of_rows(samples, level) for level in rows]
     if not levels or not all(map(len, levels)):
-        raise FitError(
-            "A level has no usable rows.", Remedy("Leave the levels to be chosen", levels=None)
-        )
+        raise FitError("A level has no usable rows.", _OWN_LEVELS)
     return [
         (sites, samples.subset(sites).nearest_spacing if len(sites) > 1 else samples.width)
         for sites in levels
@@ -262,9 +258,9 @@ def given_levels(samples: Samples, rows: tuple[Indices, ...]) -> list[tuple[Indi
 
 def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
     if isinstance(wanted := settings[LEVELS], tuple):
-        levels = given_levels(samples, wanted)
+        levels = _given_levels(samples, wanted)
     else:
-        levels = own_levels(samples, settings)[:wanted]
+        levels = _own_levels(samples, settings)[:wanted]
     base = _base(settings)
     interpolates, usual = not base.weighted, samples.nearest_spacing
     if interpolates and not kernel(settings.kernel).compact:
@@ -291,7 +287,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         if not determines(samples, sites, degree):
             raise FitError(
                 f"The points of level {done + 1} do not determine a polynomial of degree {degree}.",
-                Remedy("Leave the levels to be chosen", levels=None),
+                _OWN_LEVELS,
             )
         own = Settings(base.name, settings.kernel, settings.radius * spacing / usual, degree)
         with step("Fitting the levels", done, len(levels)):
@@ -323,11 +319,9 @@ class Multilevel(Linear):
 
     @property
     def levels(self) -> tuple[Level, ...]:
+        site = self.samples.site_of_row
         return tuple(
-            Level(
-                np.flatnonzero(np.isin(self.samples.site_of_row, stage.sites)),
-                stage.settings.radius,
-            )
+            Level(np.flatnonzero(np.isin(site, stage.sites)), stage.settings.radius)
             for stage in self._stages
         )
 
@@ -407,15 +401,10 @@ class Multilevel(Linear):
         number = holders[0] if holders else len(self._stages) - 1
         level = self._stages[number].near(place)
         inner = level.about(int(level.samples.index.nearest(place)[1]))
-        stages = _fit_levels(
-            samples.holding(1.0 * (np.arange(len(samples)) == site)), self.settings
-        )
+        unit = Multilevel(samples.holding(1.0 * (np.arange(len(samples)) == site)), self.settings)
         titles = {name: f"{title} of level {number + 1}" for name, title in inner.titles.items()}
-        return replace(
-            inner,
-            cardinal=lambda x: np.sum([stage.values(x) for stage in stages], axis=0),
-            titles=titles | {"cardinal": inner.titles["cardinal"]},
-        )
+        titles["cardinal"] = inner.titles["cardinal"]
+        return replace(inner, cardinal=unit.values, titles=titles)
 
 
 MULTILEVEL = Method(

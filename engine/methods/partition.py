@@ -36,6 +36,7 @@ from engine.solvers.residuals import check_solve
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 _CORE_SHARES = (0.9, 0.375)  # of the usual count of neighbours, and of twice as many or more
+_MOST_MEASURED = 3000
 
 
 @dataclass(frozen=True)
@@ -82,9 +83,6 @@ def _core(samples: Samples, neighbours: int, degree: int) -> int:
     """The most sites under a cell's weight. Neighbours beyond the usual go to a wider margin."""
     usual = default_neighbours(samples.dimension, degree)
     return int(neighbours * np.interp(neighbours / usual, (1, 2), _CORE_SHARES))
-
-
-_MOST_MEASURED = 3000
 
 
 class PartitionOfUnity(LocalFit, RbfFit):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, significant
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, UnstableFitError, rounded
 from engine.core.progress import in_one_piece
@@ -114,7 +114,7 @@ class Collocation(KernelSolution):
         gram = self.functions.table(self.functions.centres)[:, : self._count]
         squared = float(weights @ gram @ weights)
         if np.finfo(float).eps * (weights**2 @ gram**2 @ weights**2) ** 0.5 > 0.01 * squared:
-            smaller = float(f"{self.settings.radius / 2:.3g}")
+            smaller = significant(self.settings.radius / 2)
             raise FitError(
                 "The solution's native norm is lost in rounding.",
                 Remedy("Use a smaller radius", radius=smaller),

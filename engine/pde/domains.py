@@ -16,6 +16,9 @@ from engine.spatial.index import Index
 from engine.surfaces.footprints import Footprint
 
 _CLEARANCE = 0.55  # in cells: a nearer node could keep a piece of the edge out of the mesh
+FEWEST_POINTS, MOST_POINTS = 4, 5000  # the systems are dense
+_GRADING = 3.0  # the extra density at the boundary
+_RELAXATIONS = 8
 
 
 class Domain(Footprint):
@@ -219,11 +222,6 @@ def _require_simple(corners: Floats) -> None:
                 f"meets the side from {corners[far[meets][0]].tolist()}.",
                 Remedy("List the corners in their order round the boundary"),
             )
-
-
-FEWEST_POINTS, MOST_POINTS = 4, 5000  # the systems are dense
-_GRADING = 3.0  # the extra density at the boundary
-_RELAXATIONS = 8
 
 
 @dataclass(frozen=True)

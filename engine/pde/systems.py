@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from engine.core.arrays import Floats
+from engine.core.arrays import Floats, significant
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
@@ -30,6 +30,13 @@ from engine.pde.problem import (
     require_unique,
 )
 from engine.settings import Recipe
+
+_REFERENCE_POINTS, _WAVES = 300, 5
+_RESONANCE = 500  # the reaction is within about one part in this many of an eigenvalue
+USUAL_KERNEL = "multiquadric"
+_SPLINE = "power:7"  # for solutions too rough for an analytic kernel
+_RUNG, _MOST_RUNGS = 1.4, 8  # of the ladder of radii, in each direction
+_WORTHWHILE = 0.8  # a candidate must lower the error by this factor
 
 
 @dataclass(frozen=True)
@@ -113,10 +120,6 @@ class System:
         return in_one_piece("Solving", lambda: linalg.lapack.dgetrf(self.matrix)[:2])
 
 
-_REFERENCE_POINTS, _WAVES = 300, 5
-_RESONANCE = 500  # the reaction is within about one part in this many of an eigenvalue
-
-
 class Check:
     """The error solves the same problem, with the misfits as its data.
 
@@ -183,12 +186,6 @@ def _gains(problem: Problem) -> list[float]:
     return [max(gains[0], 1.0), gains[1], np.abs(responses[:, ~edge]).sum(axis=1).max()]
 
 
-USUAL_KERNEL = "multiquadric"
-_SPLINE = "power:7"  # for solutions too rough for an analytic kernel
-_RUNG, _MOST_RUNGS = 1.4, 8  # of the ladder of radii, in each direction
-_WORTHWHILE = 0.8  # a candidate must lower the error by this factor
-
-
 class _Search:
     """Keeps the best system so far."""
 
@@ -209,7 +206,7 @@ class _Search:
         """Rounding makes the error ragged, so it takes two failures to stop."""
         basis, radius, failures = self.best.basis, self.best.radius, 0
         for _ in range(_MOST_RUNGS):
-            radius = _short(radius * factor)
+            radius = significant(radius * factor)
             failures = 0 if self.gains(basis.kernel, radius, basis.degree) else failures + 1
             if failures == 2:
                 return
@@ -226,7 +223,7 @@ def best_system(
         return system, check.error(system), 1
 
     spacings = 16 if kernel.compact else 5  # a compact kernel must span more to be as flat
-    start = _short(spacings * spacing(domain, count) / float(np.median(scheme.translates[1])))
+    start = significant(spacings * spacing(domain, count) / float(np.median(scheme.translates[1])))
     search = _Search(System(scheme, kernel, start, degree), check)
     search.climb(_RUNG)
     if search.best.radius == start:
@@ -234,14 +231,10 @@ def best_system(
     if recipe.kernel is None and recipe.degree is None:
         # Where rounding stops the kernel from growing flatter, a polynomial can go on.
         high, radius = min(int((count / 2) ** 0.5) - 1, MOST_DEGREE), search.best.radius
-        others = [(kernel, radius, high), (kernel, _short(radius / _RUNG), high)]
+        others = [(kernel, radius, high), (kernel, significant(radius / _RUNG), high)]
         if scheme.radius_factors is None:
             others.append((find_kernel(_SPLINE), domain.width, 3))
         for candidate in others:
             with suppress(FitError):  # the points do not determine the polynomial
                 search.gains(*candidate)
     return search.best, search.error, search.tried
-
-
-def _short(radius: float) -> float:
-    return float(f"{radius:.3g}")

@@ -30,6 +30,11 @@ from engine.solvers.patches import (
 from engine.validation.probes import Probes
 
 _TYPICAL = 15  # patches, of whose spectra the median is taken
+GAP_PROBES = 3000
+_MOST_FAILURES = 0.1  # the share of probes at which small fits may fail and still stand in
+_HIDDEN_SHARE = 0.08  # of the sites in one fold; with more, the holes would run into each other
+_CONTOURS_APART = 5
+_WIDEST_HOLE = 1 / 16  # of the data's width, so that a fold has room for several
 
 
 def _neighbours(dimension: int, degree: int) -> int:
@@ -133,12 +138,6 @@ def _spectrum(patches: Patches, settings: Settings) -> Floats:
     spectra = patch_eigenvalues(patches, typical[evenly(len(typical), _TYPICAL)], profile, quiet)
     return np.median(np.sort(np.abs(spectra), axis=1), axis=0)
 
-
-GAP_PROBES = 3000
-_MOST_FAILURES = 0.1  # the share of probes at which small fits may fail and still stand in
-_HIDDEN_SHARE = 0.08  # of the sites in one fold; with more, the holes would run into each other
-_CONTOURS_APART = 5
-_WIDEST_HOLE = 1 / 16  # of the data's width, so that a fold has room for several
 
 Predictor = Callable[[Indices, Floats], tuple[Floats, Floats]]
 """From the sites that are kept and the places to predict, to values and variances there."""

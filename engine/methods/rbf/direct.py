@@ -30,6 +30,14 @@ class Expansion:
     kernel_part: Floats
     polynomial_part: Floats
 
+    @classmethod
+    def through(cls, values: Floats, system: Saddle, polynomials: Polynomials) -> "Expansion":
+        # Solving for differences from the median keeps a large mean from costing digits.
+        level = np.median(values) if len(polynomials) else 0.0
+        kernel_part, polynomial_part = system.solve(values - level)
+        polynomial_part[:1] += level
+        return cls(system.translates, polynomials, kernel_part, polynomial_part)
+
     def __call__(self, x: Floats) -> Floats:
         return self.translates.sum(x, self.kernel_part) + self.trend(x)
 
@@ -54,6 +62,13 @@ def require_modes(size: int, terms: int) -> None:
             "The polynomial alone fits these points, so the kernel has no modes.",
             Remedy("Add points, or use a lower degree"),
         )
+
+
+def weakest_values(system: Saddle) -> Floats:
+    """The pattern of data, of height 1, that the solve amplifies most."""
+    require_modes(system.size, system.terms)
+    mode = spectrum.lanczos(system, True, 40)[2]
+    return mode / mode[np.argmax(np.abs(mode))]
 
 
 class RbfFit(Linear, LeavesOneOut):
@@ -114,7 +129,7 @@ class DirectRbf(RbfFit):
     def _fit(self) -> Expansion:
         samples, system = self.samples, self._system
         with np.errstate(all="ignore"), step("Checking the solution", 0, 1):
-            expansion = self._expand(system, samples.values)
+            expansion = self.with_values(samples.values)
             fitted = expansion(samples.sites) + self._noise * expansion.kernel_part
             condition = spectrum.rough_condition(system)
         residual = float(np.abs(fitted - samples.values).max())
@@ -147,10 +162,10 @@ class DirectRbf(RbfFit):
         return self._expansion.gradient(x)
 
     def weights(self, x: Floats) -> Floats:
-        return self._cardinals(self._system, x)[0].T
+        return self._cardinals(x)[0].T
 
     def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
-        weights, explained = self._cardinals(self._system, x)
+        weights, explained = self._cardinals(x)
         gain = np.einsum("ij,ij,i->j", weights, weights, 1 / self.samples.precisions)
         return native(0.0) - explained - self.settings.smoothing * gain, gain
 
@@ -172,7 +187,7 @@ class DirectRbf(RbfFit):
         samples = self.samples
         unit = np.zeros(len(samples))
         unit[site] = 1.0
-        dual = self._expand(self._unsmoothed, self._in_basis(unit) / samples.counts)
+        dual = self._in_basis(unit) / samples.counts
         reach = samples.radius_holding(400)
         if len(samples) <= 400:
             reach = samples.width
@@ -180,14 +195,14 @@ class DirectRbf(RbfFit):
             reach = max(reach, 2 * self.settings.radius)
         return Influence(
             self._basis_function(unit),
-            dual,
+            Expansion.through(dual, self._unsmoothed, self._polynomials),
             self.with_values(unit),
             samples.sites[site] + [[-reach], [reach]],
             influence_titles(len(self._polynomials) > 0),
         )
 
     def with_values(self, values: Floats) -> Expansion:
-        return self._expand(self._system, values)
+        return Expansion.through(values, self._system, self._polynomials)
 
     def _factor(self, noise: Floats) -> Saddle:
         return factor_saddle(self._translates, noise, self._polynomials(self.samples.sites))
@@ -200,17 +215,10 @@ class DirectRbf(RbfFit):
     def _unsmoothed(self) -> Saddle:
         return self._factor(0 * self._noise) if self.settings.smoothing else self._system
 
-    def _expand(self, system: Saddle, values: Floats) -> Expansion:
-        # Solving for differences from the median keeps a large mean from costing digits.
-        level = np.median(values) if len(self._polynomials) else 0.0
-        kernel_part, polynomial_part = system.solve(values - level)
-        polynomial_part[:1] += level
-        return Expansion(self._translates, self._polynomials, kernel_part, polynomial_part)
-
-    def _cardinals(self, system: Saddle, x: Floats) -> tuple[Floats, Floats]:
+    def _cardinals(self, x: Floats) -> tuple[Floats, Floats]:
         """(n, M) cardinal functions, and the quadratic form of the system's inverse at each x."""
         kernels, monomials = self._translates.dense(x).T, self._polynomials(x).T
-        weights, multipliers = system.solve(kernels, monomials)
+        weights, multipliers = self._system.solve(kernels, monomials)
         return weights, np.einsum("ij,ij->j", weights, kernels) + (multipliers * monomials).sum(0)
 
     def _basis(self, x: Floats) -> Floats:
@@ -246,6 +254,4 @@ class DirectRbf(RbfFit):
 
     @cached_property
     def _weakest_mode(self) -> Expansion:
-        require_modes(self._system.size, self._system.terms)
-        mode = spectrum.lanczos(self._system, True, 40)[2]
-        return self._expand(self._system, mode / mode[np.argmax(np.abs(mode))])
+        return self.with_values(weakest_values(self._system))

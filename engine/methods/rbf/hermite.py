@@ -19,7 +19,7 @@ from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
 from engine.loops.radial import apply_profile
 from engine.methods.approximant import Field, Influence, LeavesOneOut, Linear
-from engine.methods.rbf.direct import influence_titles, require_modes
+from engine.methods.rbf.direct import influence_titles, weakest_values
 from engine.options import ColumnOption, frozen_rows
 from engine.settings import Settings
 from engine.solvers import spectrum
@@ -162,9 +162,7 @@ class HermiteRbf(Linear, LeavesOneOut):
         return float(c @ (self._system.project(self._numbers) - self._system.noise * c))
 
     def weakest_mode(self) -> Field:
-        require_modes(self._system.size, self._system.terms)
-        mode = spectrum.lanczos(self._system, True, 40)[2]
-        return self._field(*self._solve(mode / mode[np.argmax(np.abs(mode))]))
+        return self._field(*self._solve(weakest_values(self._system)))
 
     def _gather(self, samples: Samples) -> None:
         """List the data site by site. `_slots` finds a site's value and slopes, or has −1."""

@@ -5,8 +5,8 @@ import pytest
 
 import engine
 from engine import surfaces
-from engine.judging import judge_fit, judge_scan
-from engine.model import approximant_of
+from engine.model import approximant_of, assessment_of
+from engine.scans.reconstruction import judge_scan
 from tests.engine.fields import franke, grid, uniform
 from tests.engine.surfaces.test_footprints import holed
 
@@ -33,7 +33,7 @@ def test_a_plane_is_never_said_to_overshoot(settings, noise, kind):
     points = uniform(300, 2) @ [[1, 0.4], [0.3, 1]]
     model = engine.fit(points, points @ [1, 0.13] + noise * NOISE[:300], **settings)
     shape = surfaces.footprint(points, kind)
-    said = [judge_fit(model, shape), *surfaces.height_mesh(model, shape, 30).notes]
+    said = [assessment_of(model).verdict(shape), *surfaces.height_mesh(model, shape, 30).notes]
     assert not any("overshoot" in str(each) for each in said)
 
 
@@ -102,11 +102,11 @@ def test_a_footprint_that_reaches_into_wild_extrapolation_is_not_green():
     points = uniform(600, 2)
     points = points[np.abs(points[:, 0] - points[:, 1]) < 0.15]
     model = engine.fit(points, rough(points), method="rbf", kernel="quintic")
-    found = judge_fit(model, surfaces.footprint(points, "box"))
+    found = assessment_of(model).verdict(surfaces.footprint(points, "box"))
     assert found.trust != "good"
     assert "extrapolated" in str(found)
     remedied = surfaces.footprint(points, remedy_with(found, "footprint")["footprint"])
-    assert judge_fit(model, remedied).trust == "good"
+    assert assessment_of(model).verdict(remedied).trust == "good"
 
 
 def test_a_fit_that_is_much_guessed_says_so_until_the_gaps_are_left_out():
@@ -120,7 +120,7 @@ def test_a_fit_that_is_much_guessed_says_so_until_the_gaps_are_left_out():
     for figure in (f"{found.near_error:.3g}", f"{found.gap_error:.3g}", f"{found.gap_share:.0%}"):
         assert figure in found.verdict
     kind = remedy_with(found, "footprint")["footprint"]
-    trimmed = judge_fit(model, surfaces.footprint(points, kind, model=model))
+    trimmed = assessment_of(model).verdict(surfaces.footprint(points, kind, model=model))
     assert trimmed.trust == "good"
     assert "left out" in str(trimmed)
     assert trimmed.figures["expected_error"] == pytest.approx(found.near_error)
@@ -159,7 +159,7 @@ def test_the_verdict_needs_no_spectrum(monkeypatch):
     model = engine.fit(uniform(200, 2), franke(uniform(200, 2)), method="rbf")
     with monkeypatch.context() as patch:
         patch.setattr(approximant_of(model), "conditioning", None)
-        verdict = judge_fit(model)
+        verdict = assessment_of(model).verdict()
     assert str(verdict) == model.diagnostics().verdict
 
 
