@@ -23,9 +23,7 @@ from engine.kernels.tables import (
 )
 
 _NEGLIGIBLE = 5e-19  # of φ(0)
-
 _HALF, _ONE = Fraction(1, 2), Fraction(1)
-
 _TENSOR, _TENSOR_EXAMPLE = "tensor", "tensor:wendland:1,1"
 
 

@@ -15,10 +15,9 @@ from engine.core.progress import in_one_piece, report
 from engine.diagnostics.verdict import percent
 from engine.loops.cycles import find_loops, mark_edges
 from engine.scans.moving import NEAR
-from engine.scans.sites import Scan
+from engine.scans.sites import ScanData
 from engine.surfaces import topology
 
-_ROUNDS = 8  # of cutting handles
 # Whether a loop is an artefact, from the places along it and the mesh's normals there.
 Judge = Callable[[Floats, Floats], bool]
 
@@ -28,7 +27,7 @@ _SMALLEST_CORE = 3.0  # the area of a hole's middle; random sampling leaves less
 _SMALLEST_PIECE = 30.0
 _RIM_MARGIN, _RIM_GAP = 0.15, 0.85  # past the outermost sites, and from the nearest
 _SHORT_LOOP, _LONGEST_LOOP = 8.0, 24.0
-_RELAXATIONS = 20
+_RELAXATIONS, _ROUNDS_OF_CUTS = 20, 8
 _MOST_FAIRED = 100_000
 
 
@@ -40,7 +39,7 @@ class Guess(Note):
 
 
 def finish(
-    scan: Scan, vertices: Floats, faces: Indices, fill_holes: bool
+    scan: ScanData, vertices: Floats, faces: Indices, fill_holes: bool
 ) -> tuple[Floats, Indices, list[Note]]:
     notes: list[Note] = []
     gaps, spacings = _gaps(scan, vertices)
@@ -96,14 +95,16 @@ def _is_closed(faces: Indices) -> bool:
     return bool(scrambled[0] @ heads == scrambled[1] @ tails)
 
 
-def _gaps(scan: Scan, x: Floats) -> tuple[Floats, Floats]:
+def _gaps(scan: ScanData, x: Floats) -> tuple[Floats, Floats]:
     """The distance to the nearest site in its spacings, and that spacing."""
     sites, distances = scan.index.neighbours(x, 1)
     spacings = scan.spacings[sites[:, 0]]
     return distances / spacings, spacings
 
 
-def _find_holes(scan: Scan, vertices: Floats, faces: Indices, gaps: Floats, shares: Floats) -> Mask:
+def _find_holes(
+    scan: ScanData, vertices: Floats, faces: Indices, gaps: Floats, shares: Floats
+) -> Mask:
     """The vertices far from the sites because these have a hole or end. Flattens the others.
 
     A wrong normal or a thin edge raises a bulge that is as far from the sites as a hole's middle.
@@ -150,7 +151,7 @@ def _relaxed(vertices: Floats, faces: Indices, free: Mask) -> Floats:
 
 
 def _up_to_the_rims(
-    scan: Scan, vertices: Floats, faces: Indices, far: Mask, gaps: Floats, shares: Floats
+    scan: ScanData, vertices: Floats, faces: Indices, far: Mask, gaps: Floats, shares: Floats
 ) -> Mask:
     """The far vertices, and around them all that have their sites to one side."""
     count, (tails, heads) = len(vertices), topology.half_edges(faces)
@@ -202,8 +203,8 @@ def cut_handles(
 ) -> tuple[Floats, Indices, int]:
     """Cut along short loops that the judge rejects, and cap both sides. Also returns how many."""
     total = 0
-    for done in range(_ROUNDS):
-        report("Checking the handles", done / _ROUNDS)
+    for done in range(_ROUNDS_OF_CUTS):
+        report("Checking the handles", done / _ROUNDS_OF_CUTS)
         twins = topology.find_twins(faces)
         loops = _false_loops(vertices, faces, twins, most_edges, is_false)
         if not loops:
@@ -213,7 +214,7 @@ def cut_handles(
     return vertices, faces, total
 
 
-def _is_false(scan: Scan, ends: Floats, normals: Floats) -> bool:
+def _is_false(scan: ScanData, ends: Floats, normals: Floats) -> bool:
     """Whether a loop is too short for the sites to show, or is not what their normals say."""
     sites = scan.index.neighbours(ends.mean(axis=0), 1)[0][:, 0]
     length = (np.linalg.norm(ends[1] - ends[0], axis=1) / scan.spacings[sites]).sum()

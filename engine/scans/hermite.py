@@ -19,7 +19,7 @@ from engine.loops.tree import widest_in_nodes
 from engine.scans.cleaning import NEIGHBOURS
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
 from engine.scans.normals import IGNORED
-from engine.scans.sites import Scan
+from engine.scans.sites import ScanData
 from engine.spatial.index import Index
 
 _SAME_SIDE = 0.6  # the cosine between the normals of a patch's centre and its members
@@ -29,7 +29,7 @@ _BATCH = 64
 class HermiteField(MovingField):
     """Moving least squares tells the sides of a wall apart, and keeps the creases."""
 
-    def __init__(self, scan: Scan, kernel: Kernel, width: float, degree: int) -> None:
+    def __init__(self, scan: ScanData, kernel: Kernel, width: float, degree: int) -> None:
         super().__init__(scan, find_kernel(WEIGHT), WIDTH, 2)
         slope = kernel.profile.slope()
         self._profiles = (

@@ -10,7 +10,7 @@ from engine.loops import implicit
 from engine.loops.orientation import winding_numbers
 from engine.loops.radial import apply_profile
 from engine.loops.tree import END, START, widest_in_nodes
-from engine.scans.sites import Scan
+from engine.scans.sites import ScanData
 
 WEIGHT, WIDTH = "wendland:3,1", 3.0  # the usual kernel, and its radius in spacings
 NEAR, FAR = 1.9, 2.7  # gaps, in spacings, between which the winding number takes over
@@ -19,7 +19,7 @@ NEAR, FAR = 1.9, 2.7  # gaps, in spacings, between which the winding number take
 class MovingField:
     """About the signed distance to the surface, positive outside, in the scan's own frame."""
 
-    def __init__(self, scan: Scan, kernel: Kernel, width: float, degree: int) -> None:
+    def __init__(self, scan: ScanData, kernel: Kernel, width: float, degree: int) -> None:
         self._scan, self._spacing, self._curved = scan, scan.spacing, degree == 2
         self._profile = kernel.profile.packed(width, 1 / float(kernel(0.0)))
         self._support = max(width * min(kernel.reach, 3.0), implicit.LEAST_SUPPORT)

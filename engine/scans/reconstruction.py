@@ -19,7 +19,7 @@ from engine.kernels import kernel as find_kernel
 from engine.scans.finishing import Guess, finish
 from engine.scans.hermite import HermiteField
 from engine.scans.moving import WEIGHT, WIDTH, MovingField
-from engine.scans.sites import Scan, check_scan, prepare
+from engine.scans.sites import ScanData, check_scan, prepare
 from engine.settings import Recipe, check_common
 from engine.spatial.index import Index
 from engine.surfaces.isosurfaces import check_resolution, contour
@@ -38,7 +38,7 @@ class Reconstruction(Mesh):
     """The mesh of a scan. Each method gives one value for each vertex."""
 
     settings: Mapping[str, Any]  # `reconstruct(points, normals, **settings)` is the same mesh
-    _scan: Scan
+    _scan: ScanData
     _field: MovingField
 
     def __repr__(self) -> str:
@@ -203,7 +203,7 @@ def _choose(recipe: Recipe, count: int) -> tuple[str, Kernel, int]:
 
 
 def _radius(
-    recipe: Recipe, method: str, record: Kernel, scan: Scan
+    recipe: Recipe, method: str, record: Kernel, scan: ScanData
 ) -> tuple[float, float, list[Note]]:
     """The radius in the data's units and in spacings."""
     if record.scale_free:
@@ -234,7 +234,7 @@ def _radius(
     return radius, width, []
 
 
-def _doubts(scan: Scan, vertices: Floats) -> list[Note]:
+def _doubts(scan: ScanData, vertices: Floats) -> list[Note]:
     """A warning if the mesh is not the surface that the points lie on."""
     some = evenly(len(scan.spacings), 1000)
     step = max(int((scan.spacing / scan.cell) ** 2 / 4), 1)

@@ -21,7 +21,7 @@ _POOL_BEYOND = 1024  # spacings across; a denser scan is meshed at this resoluti
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class ScanData:
     """Sites and lengths are in the scan's own frame: x = origin + unit × site."""
 
     points: Floats  # as given
@@ -67,7 +67,7 @@ def check_scan(points: ArrayLike, normals: ArrayLike | None) -> tuple[Floats, Fl
 
 def prepare(
     points: Floats, normals: Floats | None, smoothing: float | None, resolution: int | None
-) -> Scan:
+) -> ScanData:
     finite = np.flatnonzero(np.isfinite(points).all(axis=1))
     origin, unit = _frame(points[finite])
     rows = finite[(np.abs(points[finite] - origin) < _FARTHEST * unit).all(axis=1)]
@@ -122,7 +122,7 @@ def prepare(
         remedy = Remedy("Check the columns, or fit a value at each point and take an isosurface")
         text = "The points are too few or too scattered to show a surface."
         notes.append(Note(text, True, remedy))
-    return Scan(
+    return ScanData(
         points=points,
         origin=origin,
         unit=unit,

@@ -34,14 +34,17 @@ _WILDEST = 1e3  # the sum of a set's weights, beyond which its sites are as good
 _RIDGE = 1e-13  # of φ(0), added to the diagonal of a set that proved singular
 _CANDIDATES = 2**15  # between chances to cancel
 
+# Approximate cardinal functions
 _NEAREST = (15, 41, 70)  # by dimension, with the site itself
 _LENT_TO_CARDINALS = (4, 10, 16)  # by each thinned copy
 _THINNING = 6
 
+# Faul–Powell
 _NEIGHBOURS = (8, 20, 36)  # by dimension
 _LENT = (2, 12, 16)  # by each of the coarser sets: a 4th, a 16th and a 64th of the sites so far
 _COARSE_SHARE = 1 / 16
 
+# Schwarz
 _COARSE_SITES = 2500
 _OVERLAP = (30, 200, 400)  # sites around each subdomain, by dimension
 

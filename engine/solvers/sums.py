@@ -15,7 +15,7 @@ from engine.kernels.profiles import Product
 from engine.loops import radial
 from engine.loops.radial import VALUE
 from engine.solvers.summation.choice import TIGHTEST, quickest_sum
-from engine.solvers.summation.direct import DirectSum, Sum, Terms
+from engine.solvers.summation.direct import DirectSum, Sum, Summands
 
 _PAIRS_PER_PIECE = 8_000_000
 _CHECKED = 256
@@ -40,7 +40,7 @@ class Translates:
         self.piece = int(
             _PAIRS_PER_PIECE / (10 * self.neighbours if self.is_sparse else len(samples))
         )
-        self.terms = Terms(kernel, radius, samples.sites, samples.dimension)
+        self.terms = Summands(kernel, radius, samples.sites, samples.dimension)
         self._columns = np.ascontiguousarray(samples.sites.T)
         self._packed: dict[bool, Floats] = {}
 

@@ -23,7 +23,7 @@ _MARGIN = 0.01
 _STAGE = "Evaluating in extended precision"
 
 
-class _Series(NamedTuple):
+class _ChebyshevSeries(NamedTuple):
     coefficients: Floats  # one axis for each dimension, and a last for the function's columns
     error: float
 
@@ -46,7 +46,7 @@ class Surrogate:
         self._floor, self._tolerance = floor, tolerance
         self._home = _box_about(sites)
         self._lengths: dict[bytes, list[int] | None] = {}
-        self._series: dict[bytes, _Series] = {}
+        self._series: dict[bytes, _ChebyshevSeries] = {}
 
     def __call__(self, x: Floats) -> Floats:
         own = x[:, : self._dimension]
@@ -86,7 +86,7 @@ class Surrogate:
                 values[rows] = self._function(padded[rows])
         return values
 
-    def _series_on(self, box: Floats, most: int) -> _Series | None:
+    def _series_on(self, box: Floats, most: int) -> _ChebyshevSeries | None:
         """None if it would take more than `most` samples."""
         key = box.tobytes()
         if len(self._lengths) > 256:
@@ -100,7 +100,9 @@ class Surrogate:
             coefficients = self._expand([_nodes(box[:, a], n) for a, n in enumerate(lengths)])
             sizes = np.abs(coefficients).max(axis=-1)
             tail = sum(np.take(sizes, [-2, -1], axis).sum() for axis in range(sizes.ndim))
-            self._series[key] = _Series(coefficients, tail + np.finfo(float).eps * sizes.sum())
+            self._series[key] = _ChebyshevSeries(
+                coefficients, tail + np.finfo(float).eps * sizes.sum()
+            )
         return self._series[key]
 
     def _lengths_needed(self, box: Floats) -> list[int] | None:

@@ -11,12 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.caching import cached_property
 from engine.core.progress import unreported
-from engine.loops.gaps import (
-    depths_in_balls,
-    enclose_balls,
-    fade_into_balls,
-    thin_from_rim,
-)
+from engine.loops.gaps import depths_in_balls, enclose_balls, fade_into_balls, thin_from_rim
 from engine.loops.tree import Tree
 from engine.spatial.index import Index
 from engine.spatial.triangulation import Hull

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _STAGE = "Finding neighbours"
 _GRADING = 0.3
 
 
-class Pairs(NamedTuple):
+class NearPairs(NamedTuple):
     """The sites near place i are sites[starts[i] : starts[i + 1]], as in a sparse matrix."""
 
     starts: Indices
@@ -101,12 +102,10 @@ class Index:
 
         With a `stage`, the work is spread over the cores and reported under that name.
         """
-        tree = self._scipy
+        query = partial(self._scipy.query, k=k, distance_upper_bound=max_distance)
         if stage is None:
-            return tree.query(x, k, distance_upper_bound=max_distance)
-        pieces = in_parallel(
-            stage, lambda rows: tree.query(x[rows], k, 0, 2, max_distance), len(x), 5000
-        )
+            return query(x)
+        pieces = in_parallel(stage, lambda rows: query(x[rows]), len(x), 5000)
         distances, sites = map(np.concatenate, zip(*pieces, strict=True))
         return distances, sites
 
@@ -151,14 +150,14 @@ class Index:
         distances = np.linalg.norm(self.sites - place, axis=1)
         return np.sort(np.argpartition(distances, count)[:count])
 
-    def within(self, x: Floats, radius: float, expected: float) -> Pairs:
+    def within(self, x: Floats, radius: float, expected: float) -> NearPairs:
         """The sites less than `radius` from each x, of which about `expected` are typical."""
         x, starts, room = _in_space(x), np.zeros(len(x) + 1, np.int64), -1
         while starts[-1] > room:
             room = max(starts[-1], int(1.5 * expected * len(x)))
             found, squares = np.empty(room, np.int64), np.empty(room)
             find_pairs(self.tree, x, radius, starts, found, squares)
-        return Pairs(starts, self.order[found[: starts[-1]]], squares[: starts[-1]])
+        return NearPairs(starts, self.order[found[: starts[-1]]], squares[: starts[-1]])
 
     def count_within(self, x: Floats, radius: float | Floats, *, closed: bool = False) -> Indices:
         """A `closed` ball includes its edge, and may have its own radius for each x."""

@@ -8,8 +8,6 @@ from numbers import Real
 import contourpy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from engine.core.arrays import Floats, Indices, Mask, round_step, significant
 from engine.core.errors import FitError, Remedy, rounded
@@ -19,6 +17,7 @@ from engine.data.samples import as_numbers
 from engine.spatial.index import Index
 from engine.surfaces.footprints import Footprint, cells_with_points
 from engine.surfaces.meshing import check_nodes
+from engine.surfaces.topology import label_groups
 
 _MOST_CELLS = 400_000_000
 _USUAL_LEVELS, _MOST_LEVELS = 25, 5_000
@@ -265,8 +264,7 @@ def _plateaus(index: Index, values: Floats, interval: float) -> Floats:
     is_interior = ~rises.any(axis=1) & (widest < 0.75 * np.pi)
 
     which, rank = np.nonzero(rises == 0)
-    links = sparse.coo_array((np.ones(len(which)), (own[which], near[which, rank])), (count, count))
-    groups = connected_components(links, directed=False)[1][own]
+    groups = label_groups(own[which], near[which, rank], count)[own]
     is_plateau = np.bincount(groups, is_interior) >= _LEAST_INTERIOR * np.bincount(groups)
     is_low = np.bincount(groups, rises.sum(axis=1)) >= 0
     sides = np.zeros(count)
@@ -276,11 +274,11 @@ def _plateaus(index: Index, values: Floats, interval: float) -> Floats:
 
 def _first_on_plateau(near: Indices, sides: Floats) -> Indices:
     """Of each row of points; or just its first, if none is."""
-    return np.asarray(near[np.arange(len(near)), (sides[near] != 0).argmax(axis=1)])
+    return near[np.arange(len(near)), (sides[near] != 0).argmax(axis=1)]
 
 
 def _weights(distances: Floats) -> Floats:
     """Franke and Little's, which fall to 0 at the last of the distances."""
     reach = distances[:, -1:] * (1 + 1e-9)
     weights = (reach / np.maximum(distances[:, :-1], 1e-9 * reach) - 1) ** 2
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+    return weights / weights.sum(axis=1, keepdims=True)

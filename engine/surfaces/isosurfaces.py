@@ -39,7 +39,7 @@ class Slice(Mesh):
     values: Floats  # of the fit, at the vertices
 
 
-class _Volume:
+class _DataRegion:
     """The part of the data's box that is within a distance of the data."""
 
     def __init__(self, model: Model, distance: float | None, fill_gaps: bool) -> None:
@@ -97,27 +97,27 @@ def isosurface(
     wraps round. It has no faces, and a note that says so, if the fit never takes that value.
     Without `fill_gaps`, it also ends at the fit's gaps.
     """
-    volume = _Volume(model, distance, fill_gaps)
-    cell = volume.side / (check_resolution(resolution) - 1)
+    region = _DataRegion(model, distance, fill_gaps)
+    cell = region.side / (check_resolution(resolution) - 1)
     if not (isinstance(level, Real) and math.isfinite(level)):
         raise FitError(f"The level is {level!r}.", Remedy("Give a finite number"))
 
     def excess(x: Floats) -> Floats:
-        inside, values = volume.holds(x + volume.middle), np.full(len(x), np.nan)
-        values[inside] = model(x[inside] + volume.middle) - level
+        inside, values = region.holds(x + region.middle), np.full(len(x), np.nan)
+        values[inside] = model(x[inside] + region.middle) - level
         return values
 
     def planes(x: Floats) -> tuple[Floats, Floats]:
-        return model(x + volume.middle) - level, model.gradient(x + volume.middle)
+        return model(x + region.middle) - level, model.gradient(x + region.middle)
 
-    starts, ends = _straddling(model, volume, float(level))
+    starts, ends = _straddling(model, region, float(level))
     for _ in range(max(math.ceil(math.log2(resolution / _SEARCH_NODES)), 0) + 4):
         middles = (starts + ends) / 2
         below = (model(middles) < level)[:, None]
         starts, ends = np.where(below, middles, starts), np.where(below, ends, middles)
-    vertices, faces = contour(excess, planes, starts - volume.middle, cell)
+    vertices, faces = contour(excess, planes, starts - region.middle, cell)
     if not len(faces):
-        low, high = (rounded(limit) for limit in (volume.values.min(), volume.values.max()))
+        low, high = (rounded(limit) for limit in (region.values.min(), region.values.max()))
         text = (
             f"The fit does not cross {rounded(level)} near the data, which spans {low} to {high}."
         )
@@ -129,26 +129,26 @@ def isosurface(
     offsets = (vertices - (centres / np.bincount(pieces)[:, None])[pieces])[faces[:, 0]]
     if (topology.area_vectors(vertices, faces) * offsets).sum() < 0:
         faces = faces[:, ::-1].copy()
-    return Mesh(vertices + volume.middle, faces)
+    return Mesh(vertices + region.middle, faces)
 
 
-def _straddling(model: Model, volume: _Volume, level: float) -> tuple[Floats, Floats]:
+def _straddling(model: Model, region: _DataRegion, level: float) -> tuple[Floats, Floats]:
     """Pairs of places below and above the level: on a coarse grid, and among the data itself."""
-    grid = volume.grid(_SEARCH_NODES)
+    grid = region.grid(_SEARCH_NODES)
     numbers = np.arange(grid.size // 3).reshape(grid.shape[:3])
     pairs = [
         np.c_[np.delete(numbers, -1, a).ravel(), np.delete(numbers, 0, a).ravel()] for a in range(3)
     ]
     nodes = grid.reshape(-1, 3)
-    inside, values = volume.holds(nodes), np.full(len(nodes), np.nan)
+    inside, values = region.holds(nodes), np.full(len(nodes), np.nan)
     values[inside] = model(nodes[inside])
     # A body smaller than that grid's cells still has a point in it, near one that is not.
-    above = volume.values >= level
+    above = region.values >= level
     some = np.flatnonzero(above == (above.mean() < 0.5))
     some = some[evenly(len(some), 5000)]
-    around = volume.index.nearest(volume.points[some], [min(k, len(above)) for k in (2, 5, 12)])[1]
+    around = region.index.nearest(region.points[some], [min(k, len(above)) for k in (2, 5, 12)])[1]
     pairs.append(np.c_[some.repeat(3), around.ravel()] + len(nodes))
-    places, values = np.vstack([nodes, volume.points]), np.r_[values, volume.values]
+    places, values = np.vstack([nodes, region.points]), np.r_[values, region.values]
     both = np.vstack([*pairs, *(pair[:, ::-1] for pair in pairs)])
     both = both[(values[both[:, 0]] < level) & (values[both[:, 1]] >= level)]
     return places[both[:, 0]], places[both[:, 1]]
@@ -168,8 +168,8 @@ def plane_slice(
     It ends `distance` from the data, and has no faces if the plane passes farther off than that.
     Without `fill_gaps`, it also ends at the fit's gaps.
     """
-    volume = _Volume(model, distance, fill_gaps)
-    point = volume.middle if through is None else as_numbers(through, "coordinates")
+    region = _DataRegion(model, distance, fill_gaps)
+    point = region.middle if through is None else as_numbers(through, "coordinates")
     across = as_numbers(normal, "normal's components")
     if not (
         point.shape == across.shape == (3,) and np.isfinite(point + across).all() and across.any()
@@ -181,16 +181,16 @@ def plane_slice(
     first = np.cross(np.eye(3)[np.argmin(np.abs(across))], across)
     first /= np.linalg.norm(first)
     axes = np.array([first, np.cross(across, first)])
-    cell = volume.side / (check_resolution(resolution) - 1)
-    counts = np.ceil(np.abs(axes) @ volume.half / cell).astype(int)
+    cell = region.side / (check_resolution(resolution) - 1)
+    counts = np.ceil(np.abs(axes) @ region.half / cell).astype(int)
     require_memory(1200.0 * counts.prod(), "The slice", Remedy("Use a lower resolution"))
     us, vs = (cell * np.arange(-count, count + 1) for count in counts)
-    centre = volume.middle + across * ((point - volume.middle) @ across)
+    centre = region.middle + across * ((point - region.middle) @ across)
     nodes = (centre + us[None, :, None] * axes[0] + vs[:, None, None] * axes[1]).reshape(-1, 3)
     a = np.arange(len(nodes)).reshape(len(vs), len(us))[:-1, :-1].ravel()
     faces = np.column_stack([a, a + 1, a + len(us) + 1, a, a + len(us) + 1, a + len(us)])
     faces = faces.reshape(-1, 3)
-    used, faces = topology.compact(faces[volume.holds(nodes)[faces].all(axis=1)], len(nodes))
+    used, faces = topology.compact(faces[region.holds(nodes)[faces].all(axis=1)], len(nodes))
     notes = () if len(faces) else (Note("The plane does not pass near the data."),)
     return Slice(nodes[used], faces, notes, values=model(nodes[used]))
 

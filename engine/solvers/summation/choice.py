@@ -11,7 +11,7 @@ from engine.core.memory import require_memory
 from engine.data.samples import as_points, bounds, check_data
 from engine.kernels import kernel as find_kernel
 from engine.settings import check_common
-from engine.solvers.summation.direct import DirectSum, Sum, Terms
+from engine.solvers.summation.direct import DirectSum, Sum, Summands
 from engine.solvers.summation.multipole import MultipoleSum
 from engine.solvers.summation.nfft import FourierSum, count_modes, periodic_axes
 
@@ -24,7 +24,7 @@ _MOST_MODES = 8_000_000
 _LEAST_PAIRS = 10_000_000
 
 
-def quickest_sum(terms: Terms, x: Floats, tolerance: float) -> Sum:
+def quickest_sum(terms: Summands, x: Floats, tolerance: float) -> Sum:
     pairs, points = len(x) * len(terms.centres), len(x) + len(terms.centres)
     is_short = terms.kernel.reach * terms.radius < np.ptp(bounds(terms.centres), axis=0).max() / 4
     cost = _TERMS_PER_POINT[0 if is_short else terms.dimension - 1]
@@ -76,10 +76,12 @@ def kernel_sum(
         return np.zeros(len(x))
     origin, padding = bounds(centres).mean(axis=0), ((0, 0), (0, 3 - dimension))
     centres, x = (np.ascontiguousarray(np.pad(p - origin, padding)) for p in (centres, x))
-    return _named_sum(method, Terms(record, radius, centres, dimension), x, tolerance)(coefficients)
+    return _named_sum(method, Summands(record, radius, centres, dimension), x, tolerance)(
+        coefficients
+    )
 
 
-def _named_sum(method: str, terms: Terms, x: Floats, tolerance: float) -> Sum:
+def _named_sum(method: str, terms: Summands, x: Floats, tolerance: float) -> Sum:
     if method == "auto":
         return quickest_sum(terms, x, tolerance)
     if method == "direct":

@@ -15,7 +15,7 @@ PAIRS_PER_PIECE = 2_000_000
 
 
 @dataclass(frozen=True)
-class Terms:
+class Summands:
     """The functions to be summed. Like every array of points here, `centres` has three columns."""
 
     kernel: Kernel
@@ -37,7 +37,7 @@ class Sum(Protocol):
 
 
 class DirectSum:
-    def __init__(self, terms: Terms, x: Floats) -> None:
+    def __init__(self, terms: Summands, x: Floats) -> None:
         self._terms, self._x = terms, np.ascontiguousarray(x)
         self._columns = np.ascontiguousarray(terms.centres.T)
 

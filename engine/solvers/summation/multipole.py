@@ -28,7 +28,7 @@ from engine.data.samples import bounds
 from engine.kernels import Kernel
 from engine.loops.multipole import add_moments, add_near, add_series, split_boxes
 from engine.loops.radial import VALUE, fill_matrix
-from engine.solvers.summation.direct import PAIRS_PER_PIECE, STAGE, DirectSum, Terms
+from engine.solvers.summation.direct import PAIRS_PER_PIECE, STAGE, DirectSum, Summands
 
 _MOST_NODES = 3400
 _PROBES = (60, 700, 2000)  # by dimension
@@ -206,7 +206,7 @@ class _Interactions:
 
 
 class MultipoleSum:
-    def __init__(self, terms: Terms, x: Floats, tolerance: float) -> None:
+    def __init__(self, terms: Summands, x: Floats, tolerance: float) -> None:
         self._terms, self._x, self._tolerance = terms, x, tolerance
         self._reach = terms.kernel.reach * terms.radius
         low, high = bounds(terms.centres)

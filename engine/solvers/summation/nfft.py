@@ -16,7 +16,7 @@ from engine.core.arrays import Floats
 from engine.core.progress import in_one_piece
 from engine.data.samples import bounds
 from engine.loops.radial import VALUE
-from engine.solvers.summation.direct import STAGE, Terms
+from engine.solvers.summation.direct import STAGE, Summands
 
 _MOST_FREQUENCIES = (2**18, 2**11, 2**7)  # along one axis, by dimension
 
@@ -36,7 +36,7 @@ class PeriodicAxis:
         return 5e-16 * self.frequencies
 
 
-def periodic_axes(terms: Terms, x: Floats, tolerance: float) -> list[PeriodicAxis] | None:
+def periodic_axes(terms: Summands, x: Floats, tolerance: float) -> list[PeriodicAxis] | None:
     """None if the series would be too long, as for a kernel that is rough or narrow."""
     if not terms.kernel.is_analytic:
         return None
@@ -62,7 +62,9 @@ def count_modes(axes: list[PeriodicAxis]) -> int:
 
 
 class FourierSum:
-    def __init__(self, terms: Terms, x: Floats, tolerance: float, axes: list[PeriodicAxis]) -> None:
+    def __init__(
+        self, terms: Summands, x: Floats, tolerance: float, axes: list[PeriodicAxis]
+    ) -> None:
         self._axes, self._precision = (
             axes,
             max(tolerance / 10, 2e-14, *(axis.rounding for axis in axes)),
@@ -94,7 +96,7 @@ class FourierSum:
         ]
 
 
-def _resolved(terms: Terms, axis: PeriodicAxis, tolerance: float) -> PeriodicAxis | None:
+def _resolved(terms: Summands, axis: PeriodicAxis, tolerance: float) -> PeriodicAxis | None:
     """With as many frequencies as the kernel needs along it."""
     most, count = _MOST_FREQUENCIES[terms.dimension - 1], 64
     while count <= 2 * most:
@@ -107,7 +109,7 @@ def _resolved(terms: Terms, axis: PeriodicAxis, tolerance: float) -> PeriodicAxi
     return None
 
 
-def _cosine_series(terms: Terms, axes: list[PeriodicAxis]) -> Floats:
+def _cosine_series(terms: Summands, axes: list[PeriodicAxis]) -> Floats:
     """The Fourier coefficients of the periodic kernel. It is even, so half of each axis will do."""
     images = []
     for axis in axes:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 import engine
 from engine.loops import radial
 from engine.solvers.summation.choice import kernel_sum, quickest_sum
-from engine.solvers.summation.direct import DirectSum, Terms
+from engine.solvers.summation.direct import DirectSum, Summands
 from engine.solvers.summation.multipole import MultipoleSum
 from engine.solvers.summation.nfft import FourierSum
 from tests.engine.fields import uniform
@@ -95,7 +95,7 @@ def test_the_nfft_keeps_its_tolerance(dimension, kernel, radius, tolerance):
     [("cubic", 1.0, MultipoleSum), ("gaussian", 0.2, FourierSum), ("gaussian", 2e-3, MultipoleSum)],
 )
 def test_the_sum_that_is_picked_gives_values_and_derivatives(kernel, radius, kind):
-    terms = Terms(engine.kernel(kernel), radius, padded(clustered(4000, 2)), 2)
+    terms = Summands(engine.kernel(kernel), radius, padded(clustered(4000, 2)), 2)
     x, coefficients = padded(uniform(4000, 2, 3)), uniform(4000, 1, 4)[:, 0] - 0.5
     fast, direct = quickest_sum(terms, x, 1e-12), DirectSum(terms, x)
     assert isinstance(fast, kind)
