@@ -19,8 +19,9 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 import engine
 from meshfree_gui.project.source import Source
-from meshfree_gui.ui.application import main_window, start_qt
-from meshfree_gui.ui.preferences import Preferences
+from meshfree_gui.ui.application import running
+from meshfree_gui.ui.commands.context import Preferences
+from meshfree_gui.ui.window import MainWindow
 
 MOST_HELD, MOST_UNHEARD = 0.05, 0.5
 SPLINE = {"method": "rbf", "kernel": "thin_plate_spline"}
@@ -88,8 +89,7 @@ def held_loop(folder: Path) -> list[bool]:
     for count in (10_000, 1_000_000):
         problem = uniform_problem(count, 2)
         np.save(folder / f"{count}.npy", np.column_stack([problem.points, problem.values]))
-    start_qt()
-    with main_window(Preferences()) as window:
+    with running(partial(MainWindow, Preferences())) as window:
         session, slider = window.session, window.fit_panel.radius.slider
         window.show()
         pause(500)

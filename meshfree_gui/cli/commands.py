@@ -255,11 +255,8 @@ def lesson(options: argparse.Namespace) -> int:
     saved = None if options.name is None else _find(options.name)
     _check_screenshot(options.screenshot, ())
     with _importing_qt():
-        from meshfree_gui.ui.lessons import running
-    if not options.screenshot:
-        return running.run(saved, presents=options.present)
-    running.take_screenshot(saved, options.screenshot, presents=options.present)
-    return 0
+        from meshfree_gui.ui import application
+    return application.run_lesson(saved, options.screenshot, presents=options.present)
 
 
 def _find(name: str) -> Saved:

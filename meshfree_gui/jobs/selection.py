@@ -24,7 +24,7 @@ class Selection(QObject):
         self.fitted_count = 0
         """How many of the selected points are in the fit. The rest are left out."""
         self._session = session
-        self._shows_left_out = True
+        self.shows_left_out = True
         session.results.changed.connect(self._follow)
 
     def select(self, rows: np.ndarray) -> None:
@@ -57,7 +57,7 @@ class Selection(QObject):
             self._session.state.change_data(lambda data: data.without(rows))
 
     def show_left_out(self, shown: bool) -> None:
-        self._shows_left_out = shown
+        self.shows_left_out = shown
         self._announce()
 
     def _follow(self) -> None:
@@ -76,7 +76,7 @@ class Selection(QObject):
         if data := self.data:
             left_out = data.left_out[data.is_whole[data.left_out]]
             groups = (
-                left_out if self._shows_left_out else NO_ROWS,
+                left_out if self.shows_left_out else NO_ROWS,
                 self.blunders.rows if self.blunders else NO_ROWS,
                 self.rows,
             )

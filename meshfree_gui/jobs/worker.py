@@ -123,6 +123,7 @@ class Writer(Worker):
         super().__init__(name, parent)
         self.paths: list[Path] = []
         """The files that are still to be written, in order."""
+        self.failures = 0
         self._ended.connect(self._end, Qt.ConnectionType.QueuedConnection)
 
     def write(self, job: Job, path: Path, stage: str) -> None:
@@ -152,6 +153,7 @@ class Writer(Worker):
             return
         del self.paths[0]
         if isinstance(outcome, Notice):
+            self.failures += 1
             self.failed.emit(outcome)
         else:
             for result in outcome:

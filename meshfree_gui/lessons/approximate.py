@@ -9,7 +9,7 @@ import numpy as np
 import engine
 from engine.solvers.summation.choice import kernel_sum
 from meshfree_gui.drawing import COLOURS, PURPLE, RED, Axis, Plot, Series
-from meshfree_gui.lessons.figures import Frame, largest
+from meshfree_gui.lessons.figures import LessonFrame, largest
 from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
 
 _ORDERS = (2, 4, 6)
@@ -51,7 +51,7 @@ def _race(dimension: int, side: int) -> tuple[float, float, float]:
     return seconds["direct"], seconds["nfft"], largest(sums["direct"] - sums["nfft"])
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     scale, dimension, r = state["scale"], int(state["dimension"]), np.linspace(-3, 3, 241)
     errors = {order: np.array([_error(order, scale, n) for n in _COUNTS]) for order in _ORDERS}
     shapes, curves = [], []
@@ -88,7 +88,7 @@ def _show(state: State) -> Iterator[Frame]:
             outcome = "wins from {crossover} points" if len(wins) else "has not won yet"
             ending = f" The NFFT agrees to {{gap}} and {outcome} (paper: about 1,000 in 3-D)."
             numbers = numbers | {"gap": gaps.max(), "crossover": min(wins, default=math.inf)}
-        yield Frame([(plots[1], plots[0], race)], sentence + ending, numbers)
+        yield LessonFrame([(plots[1], plots[0], race)], sentence + ending, numbers)
 
 
 LESSON = Lesson(

@@ -8,7 +8,15 @@ import engine
 from engine import analysis, pde
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, Axis, Plot, Series
 from meshfree_gui.formatting import short
-from meshfree_gui.lessons.figures import Figure, Frame, Table, doubts, grid_over, largest, surface
+from meshfree_gui.lessons.figures import (
+    Figure,
+    LessonFrame,
+    TableFigure,
+    doubts,
+    grid_over,
+    largest,
+    surface,
+)
 from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between
 
 _SQUARE = pde.Rectangle((-1, -1), (1, 1))
@@ -43,7 +51,7 @@ def _leading(functional: analysis.Functional) -> str:
     return f"{analysis.Functional(functional.powers[:2], weights)}{more}"
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     points, h, dimension = state.points, state["scale"], state.points.shape[1]
     limit = analysis.coalescence(points, kernel="gaussian", radius=1.0, centre=np.zeros(dimension))
     exact = np.array([functional(_derivative) for functional in limit.functionals])
@@ -77,12 +85,12 @@ def _show(state: State) -> Iterator[Frame]:
     scales, sizes = Axis("h", logarithmic=True), Axis(logarithmic=True)
     figures.append(Plot("Distance from the limit", (gaps,), scales, sizes, cursor=h))
     differences = limit.differences(_function(close), h)
-    table = Table(
+    table = TableFigure(
         "What the values come to mean",
         ["", *map(_leading, limit.functionals)],
         [["Divided difference", *map(short, differences)], ["Its limit", *map(short, exact)]],
     )
-    yield Frame(
+    yield LessonFrame(
         [figures, (table,)],
         "The interpolant is within {gap} of the Hermite limit, which matches derivatives up to "
         "order {order}. The divided differences are within {miss} of them.",

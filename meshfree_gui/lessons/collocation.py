@@ -7,7 +7,7 @@ import numpy as np
 
 from engine import pde
 from engine.pde.domains import spread
-from meshfree_gui.lessons.figures import Frame, doubts, grid_over, largest
+from meshfree_gui.lessons.figures import LessonFrame, doubts, grid_over, largest
 from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State
 from meshfree_gui.lessons.solutions import diagnostics_table, inside, view, view_choice
 
@@ -37,7 +37,7 @@ def _gradient(x: np.ndarray) -> np.ndarray:
     return np.pi * np.column_stack([np.cos(u) * np.cos(v), -np.sin(u) * np.sin(v) / 2])
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     domain = _DOMAINS[state["domain"]][1]
     mixed: dict[str, Any] = {"neumann": _gradient, "neumann_on": lambda x: x[:, 1] > 1e-9}
     problem = pde.Problem(
@@ -49,7 +49,7 @@ def _show(state: State) -> Iterator[Frame]:
     settings = {"kernel": "inverse_multiquadric", "radius": state["radius"], "degree": -1}
     solution = pde.solve(problem, points=state.points, **settings, **_METHODS[state["method"]][1])
     nodes = grid_over(domain, 41)[0]
-    yield Frame(
+    yield LessonFrame(
         [
             [view(name, solution, _truth, state) for name in ("solution", state["view"])],
             [diagnostics_table(solution)],

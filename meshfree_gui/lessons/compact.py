@@ -11,7 +11,7 @@ from engine.kernels import exact
 from engine.kernels.tables import wendland_at_zero
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
 from meshfree_gui.formatting import power_of_ten
-from meshfree_gui.lessons.figures import Figure, Frame, Graphed, Table
+from meshfree_gui.lessons.figures import Figure, Graphed, LessonFrame, TableFigure
 from meshfree_gui.lessons.kernels import sign_in_words, transform, transform_plot
 from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State
 
@@ -30,7 +30,7 @@ _PRINTED_MISSING = {(2, 0.5): 1 / 3, (3, 1.5): 4 / 480, (4, 2.5): 16 / 40320}
 class _Building:
     stages: dict[str, Graphed]
     words: str
-    table: Table | None = None
+    table: TableFigure | None = None
 
 
 def _wendland(dimension: int, steps: int) -> _Building:
@@ -42,7 +42,7 @@ def _wendland(dimension: int, steps: int) -> _Building:
     factor = exact.factor_edge(polynomial)[1]
     divisor = math.prod(range(1, 2 * steps, 2)) / factor[0]
     is_misprinted = (dimension // 2, steps) == (3, 3)
-    table = Table(
+    table = TableFigure(
         f"The factor after (1 − r){power_of_ten(exponent + steps)[2:]}, beside Zhu’s Table 4.1",
         ["", *("1", "r", "r²", "r³")[: steps + 1], "all over"],
         [
@@ -70,7 +70,7 @@ def _missing(dimension: int, steps: int) -> _Building:
         f"α = {each:g}": engine.kernel(f"generalized_wendland:{mu},{each}")
         for each in (0, *np.arange(0.5, alpha + 1))
     }
-    table = Table(
+    table = TableFigure(
         "The missing functions at r = 0, beside Zhu’s Table 4.2",
         ["μ, α", *(f"{m}, {a}" for m, a in _PRINTED_MISSING)],
         [
@@ -99,7 +99,7 @@ _WAYS = {
 }
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     dimension = state["dimension"]
     building = _WAYS[state["way"]][1](dimension, state["steps"])
     x = np.linspace(-1.1, 1.1, 441)
@@ -114,7 +114,7 @@ def _show(state: State) -> Iterator[Frame]:
     sign, numbers = sign_in_words(spectrum)
     plots = Plot("The stages", tuple(series), Axis("x")), transform_plot(spectrum, tested)
     rows: list[tuple[Figure, ...]] = [plots, (building.table,)] if building.table else [plots]
-    yield Frame(rows, f"{building.words}. In {tested}-D its transform {sign}.", numbers)
+    yield LessonFrame(rows, f"{building.words}. In {tested}-D its transform {sign}.", numbers)
 
 
 LESSON = Lesson(

@@ -8,7 +8,7 @@ import engine
 from engine import pde
 from engine.selection.radius import trade_off
 from meshfree_gui.drawing import BLUE, GREEN, ORANGE, Axis, Plot, Series
-from meshfree_gui.lessons.figures import Figure, Frame, doubts, grid_over, largest, surface
+from meshfree_gui.lessons.figures import Figure, LessonFrame, doubts, grid_over, largest, surface
 from meshfree_gui.lessons.lesson import (
     Choice,
     Lesson,
@@ -39,7 +39,7 @@ def _lay_out(values: Values) -> np.ndarray:
     return UNEVEN if values["set"] == "uneven" else EVEN
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     points, picked, radius = state.points, state.picked, state["radius"]
     if engine.kernel(state["kernel"]).compact:
         radius *= 3  # about as broad as the others
@@ -62,7 +62,7 @@ def _show(state: State) -> Iterator[Frame]:
             figures.append(Plot(title, (curve,), Axis(span=(-5, 5)), Axis(), handles, picked))
     basis, dual, kernel = figures
     products = model.dual(points).T @ model.basis(points)
-    yield Frame(
+    yield LessonFrame(
         [(dual, basis, kernel)] if is_plane else [(basis, dual), (kernel,)],
         "The dual function reaches {dual}, and the condition number is {condition}. The inner "
         "products of the two bases differ from the identity by {defect}.",

@@ -19,7 +19,7 @@ PENDING = "…"
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class SurfacePlot:
     field: Field
     """Its label is the title."""
     function: Graphed
@@ -36,7 +36,7 @@ class Surface:
 
 
 @dataclass(frozen=True)
-class Table:
+class TableFigure:
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -44,11 +44,11 @@ class Table:
     """Why ours differ from the paper's, where they do."""
 
 
-Figure = Plot | Surface | Table
+Figure = Plot | SurfacePlot | TableFigure
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class LessonFrame:
     rows: Sequence[Sequence[Figure]]
     sentence: str
     """With the names of its numbers in braces."""
@@ -63,9 +63,9 @@ class Frame:
     @property
     def is_editable(self) -> bool:
         return any(
-            figure.is_editable if isinstance(figure, Surface) else figure.handles is not None
+            figure.is_editable if isinstance(figure, SurfacePlot) else figure.handles is not None
             for figure in self.figures
-            if not isinstance(figure, Table)
+            if not isinstance(figure, TableFigure)
         )
 
     def facts(self, style: str = "{}") -> str:
@@ -93,7 +93,7 @@ def surface(
     span: Span | None = None,
     resolution: int = 49,
     is_editable: bool = True,
-) -> Surface:
+) -> SurfacePlot:
     """The graph of a function, cut off beyond `span`. Without `colours`, they give its sign."""
     nodes, faces = grid_over(footprint, resolution)
     sites = np.zeros((0, 2)) if points is None else points
@@ -116,7 +116,7 @@ def surface(
         is_graph=True,
         highlight=None if picked is None else Highlight(marked[picked], None),
     )
-    return Surface(field, function, footprint, is_editable and points is not None)
+    return SurfacePlot(field, function, footprint, is_editable and points is not None)
 
 
 def largest(values: np.ndarray) -> float:

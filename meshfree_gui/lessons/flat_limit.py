@@ -8,7 +8,14 @@ import numpy as np
 import engine
 from engine import analysis
 from meshfree_gui.drawing import BLUE, ORANGE, Axis, Plot, Series
-from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, Table, grid_over, largest, surface
+from meshfree_gui.lessons.figures import (
+    UNIT_SQUARE,
+    LessonFrame,
+    TableFigure,
+    grid_over,
+    largest,
+    surface,
+)
 from meshfree_gui.lessons.lesson import (
     Choice,
     Lesson,
@@ -57,7 +64,7 @@ def _approach(sites: Sites, picked: int, kernel: str) -> tuple[analysis.FlatLimi
     return found, Series(_RADII, sizes, "", BLUE if found.limit else ORANGE, "joined")
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     points, radius = state.points, state["radius"]
     problem = tuple(map(tuple, points.tolist())), state.picked, state["kernel"]
     found, curve = _approach(*problem)
@@ -85,9 +92,9 @@ def _show(state: State) -> Iterator[Frame]:
     plot = Plot(
         title, (curve,), Axis("radius", logarithmic=True), Axis(logarithmic=True), cursor=radius
     )
-    table = Table("Degrees, beside Schaback’s", ["", "k₀", "k₁", "k₂", "points"], rows, note)
+    table = TableFigure("Degrees, beside Schaback’s", ["", "k₀", "k₁", "k₂", "points"], rows, note)
     verdict = "k₂ exceeds k₀ + 2." if degrees.may_diverge else "k₂ is at most k₀ + 2."
-    yield Frame([(fit, plot), (table,)], f"{verdict} {sentence}", numbers)
+    yield LessonFrame([(fit, plot), (table,)], f"{verdict} {sentence}", numbers)
 
 
 LESSON = Lesson(

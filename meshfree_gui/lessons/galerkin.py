@@ -10,7 +10,7 @@ import engine
 from engine import pde
 from engine.pde.domains import spread
 from meshfree_gui.drawing import BLUE, GREY, ORANGE, Axis, Plot, Series
-from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, doubts
+from meshfree_gui.lessons.figures import UNIT_SQUARE, LessonFrame, doubts
 from meshfree_gui.lessons.lesson import (
     Choice,
     Lesson,
@@ -58,7 +58,7 @@ def _nested(sites: tuple[tuple[float, ...], ...], kernel: str) -> tuple[pde.Solu
     return solution, solution.error_history(_truth)
 
 
-def _single(state: State) -> Iterator[Frame]:
+def _single(state: State) -> Iterator[LessonFrame]:
     kernel = state["kernel"]
     solution = _solve(state.points, kernel, radius=_RADIUS)
     error = float(solution.error_history(_truth, _gradient)[0, 0])
@@ -78,10 +78,10 @@ def _single(state: State) -> Iterator[Frame]:
         if len(found) == len(_SIDES):
             sentence += " On even points it falls at order {order}. The survey promises {theory}."
             numbers["order"] = np.polyfit(-np.log(sides - 1), np.log(errors), 1)[0]
-        yield Frame([(drawn, plot), (table,)], sentence, numbers, doubts(solution))
+        yield LessonFrame([(drawn, plot), (table,)], sentence, numbers, doubts(solution))
 
 
-def _multilevel(state: State) -> Iterator[Frame]:
+def _multilevel(state: State) -> Iterator[LessonFrame]:
     nested, errors = _nested(tuple(map(tuple, state.points.tolist())), state["kernel"])
     cycles = state["cycles"]
     solution = nested.up_to(_LEVELS * cycles)
@@ -93,7 +93,7 @@ def _multilevel(state: State) -> Iterator[Frame]:
     )
     across, up = Axis("solves", logarithmic=True), Axis(logarithmic=True)
     plot = Plot("Error in L²", series, across, up, cursor=_LEVELS * cycles)
-    yield Frame(
+    yield LessonFrame(
         [(view(state["view"], solution, _truth, state), plot), (diagnostics_table(solution),)],
         "The plain iteration stalls at {plain}: its last level leaves {left}% of the error. After "
         "cycle {cycles} of the nested one, the error is {error}.",

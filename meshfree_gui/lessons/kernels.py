@@ -13,7 +13,7 @@ from scipy.special import jv
 import engine
 from engine.kernels import Kernel
 from meshfree_gui.drawing import BLUE, GREEN, ORANGE, RED, Axis, Plot, Series
-from meshfree_gui.lessons.figures import Frame, Graphed, largest
+from meshfree_gui.lessons.figures import Graphed, LessonFrame, largest
 from meshfree_gui.lessons.lesson import Lesson, Slider, State, Stepwise, kernel_choice
 
 _FREQUENCIES = np.linspace(0.25, 100, 700)
@@ -74,7 +74,7 @@ def _least_eigenvalues(name: str, dimension: int) -> np.ndarray:
     return np.array(least)
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     phi, dimension = engine.kernel(state["kernel"]), state["dimension"]
     x = np.linspace(-1, 1, 401) * (1.25 if phi.compact else 2.5)
     heights = phi(np.abs(x))
@@ -101,7 +101,7 @@ def _show(state: State) -> Iterator[Frame]:
             Plot(f"Least eigenvalue, {count} points", eigenvalues, Axis("spacing", (0.2, 1))),
         )
         ending = ", and the least eigenvalue found is {eigenvalue}." if found else "."
-        yield Frame([figures], sentence + ending, {**numbers, "eigenvalue": least.min()})
+        yield LessonFrame([figures], sentence + ending, {**numbers, "eigenvalue": least.min()})
 
 
 LESSON = Lesson(

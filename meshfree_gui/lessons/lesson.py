@@ -11,7 +11,7 @@ import numpy as np
 
 import engine
 from engine.core.progress import step
-from meshfree_gui.lessons.figures import Frame
+from meshfree_gui.lessons.figures import LessonFrame
 from meshfree_gui.notices import UsageError
 from meshfree_gui.project.source import RESOURCES
 from meshfree_gui.synthetic.data import FUNCTIONS, LAYOUTS
@@ -148,7 +148,7 @@ class Lesson:
     title: str
     summary: str
     controls: tuple[Control, ...]
-    show: Callable[[State], Iterator[Frame]]
+    show: Callable[[State], Iterator[LessonFrame]]
     """Its first frame comes quickly. Any later ones fill in what is slow."""
     points: Points | None = None
 

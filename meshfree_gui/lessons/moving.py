@@ -7,7 +7,7 @@ import numpy as np
 import engine
 from meshfree_gui.drawing import BLUE, COLOURS, GREEN, GREY, ORANGE, Axis, Plot, Series, Style
 from meshfree_gui.lessons.dual_bases import EVEN, LINE, UNEVEN
-from meshfree_gui.lessons.figures import Frame, doubts, largest
+from meshfree_gui.lessons.figures import LessonFrame, doubts, largest
 from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between
 
 _METHODS = {
@@ -22,7 +22,7 @@ def _parabola(x: np.ndarray) -> np.ndarray:
     return np.ravel(x) ** 2
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     points, picked, degree = state.points, state.picked, state["degree"]
     models = {
         method: engine.fit(
@@ -57,7 +57,7 @@ def _show(state: State) -> Iterator[Frame]:
     basis = columns(models["mls"].basis(LINE), ["1", "x", "x²", "x³"])
     dual = columns(models["mls"].dual(LINE), ["λ₁", "λ₂", "λ₃", "λ₄"])
     reach = max(largest(models["mls"].dual(2 * _INNER)), 1e-3)
-    yield Frame(
+    yield LessonFrame(
         [
             (
                 plot("Basis (Figure 4)", basis, Axis(span=(-6, 10))),

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import engine
 from meshfree_gui.drawing import COLOURS, GREY, Axis, Plot, Series
 from meshfree_gui.formatting import short
-from meshfree_gui.lessons.figures import Frame, Table, padded, rms, surface
+from meshfree_gui.lessons.figures import LessonFrame, TableFigure, padded, rms, surface
 from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
 from meshfree_gui.synthetic.data import SyntheticData
 
@@ -92,7 +92,7 @@ def _measure(name: str, function: str, side: int) -> tuple[float, float]:
     return rms(_fit(name, function, side)(x) - _target(function, x)), 100 * pairs / side**4
 
 
-def _table(name: str, sides: tuple[int, ...], results: list[tuple[float, float]]) -> Table:
+def _table(name: str, sides: tuple[int, ...], results: list[tuple[float, float]]) -> TableFigure:
     scheme, count = _SCHEMES[name], len(sides)
     shares = [short(share) for _, share in results]
     note = _WHY
@@ -102,7 +102,7 @@ def _table(name: str, sides: tuple[int, ...], results: list[tuple[float, float]]
         ]
         note += " Its last two percentages are misprints." * (count > 5)
         note += " Its 17 × 17 entry is a misprint for 1.1e−3." * (scheme.table == 3 and count > 3)
-    return Table(
+    return TableFigure(
         f"The survey’s Table {scheme.table}: {scheme.title}",
         ["", *(f"{side} × {side}" for side in sides)],
         [
@@ -117,7 +117,7 @@ def _table(name: str, sides: tuple[int, ...], results: list[tuple[float, float]]
     )
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     name, function, scheme = state["scheme"], state["function"], _SCHEMES[state["scheme"]]
     kin = [other for other, each in _SCHEMES.items() if each.base == scheme.base]
     sides = {each: _SIDES[: min(state["levels"], len(_SCHEMES[each].printed))] for each in kin}
@@ -139,10 +139,10 @@ def _show(state: State) -> Iterator[Frame]:
         plot = Plot("RMS error", tuple(series), across, Axis(logarithmic=True))
         rows = [(error, plot), (_table(name, own, results[name]),)]
         if len(results[name]) < len(own):
-            yield Frame(rows, "Refining the grid…", {})
+            yield LessonFrame(rows, "Refining the grid…", {})
             continue
         (before, _), (last, share) = results[name][-2:]
-        yield Frame(
+        yield LessonFrame(
             rows,
             f"On the {grid} grid the error is {{error}}, and it fell at order {{rate}} in the last "
             "step. {nonzero}% of the matrix is not zero.",

@@ -7,7 +7,7 @@ import numpy as np
 
 import engine
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, RED, Axis, Plot, Series, Span
-from meshfree_gui.lessons.figures import Frame, doubts, rms
+from meshfree_gui.lessons.figures import LessonFrame, doubts, rms
 from meshfree_gui.lessons.lesson import Function, Lesson, Points, Slider, State, Values, truth
 
 _X = np.linspace(0, 1, 401)
@@ -34,7 +34,7 @@ def _confine(values: Values, place: np.ndarray) -> np.ndarray:
     return place.clip((0, low), (1, high))
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     exact = truth(state["function"], 1)(_X)
 
     def fit(method: str = "rbf", **settings: Any) -> engine.Model:
@@ -57,7 +57,7 @@ def _show(state: State) -> Iterator[Frame]:
     )
     errors = {name: rms(model(_X) - exact) for name, model in models.items()}
     smoothings = Axis(logarithmic=True)
-    yield Frame(
+    yield LessonFrame(
         [
             (
                 plot("Interpolation", models["interpolation"], RED),

@@ -10,7 +10,14 @@ from scipy.spatial.distance import cdist
 import engine
 from engine.data.polynomials import monomial_powers, monomials
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Axis, Plot, Series
-from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, Graphed, grid_over, largest, surface
+from meshfree_gui.lessons.figures import (
+    UNIT_SQUARE,
+    Graphed,
+    LessonFrame,
+    grid_over,
+    largest,
+    surface,
+)
 from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State, between, truth
 
 _START = np.array([[0.2, 0.45], [0.6, 0.55], [0.1, 0.1], [0.9, 0.15], [0.85, 0.9], [0.2, 0.85]])
@@ -42,7 +49,7 @@ def _forbidden(points: np.ndarray) -> np.ndarray:
     return np.vstack([gap, *(np.vstack([np.asarray(piece), gap]) for piece in pieces)])
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     count, share = len(state.points), state["swap"]
     points = _swapped(state.points, share)
 
@@ -84,7 +91,7 @@ def _show(state: State) -> Iterator[Frame]:
         Plot("Determinant, scaled", determinants, Axis("swap"), Axis(span=(-1, 1)), cursor=share),
         surface(title, fit, points=points, colours="viridis", span=(-1, 2), is_editable=not share),
     )
-    yield Frame(
+    yield LessonFrame(
         [figures],
         "The monomials’ determinant is {determinant}, and vanishes at a swap of {root}. The "
         "Gaussians’ never falls below {least}. The interpolant reaches {height}.",

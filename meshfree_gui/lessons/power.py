@@ -8,7 +8,14 @@ import numpy as np
 
 import engine
 from meshfree_gui.drawing import BLUE, ORANGE, Axis, Plot, Series
-from meshfree_gui.lessons.figures import UNIT_SQUARE, Frame, doubts, grid_over, largest, surface
+from meshfree_gui.lessons.figures import (
+    UNIT_SQUARE,
+    LessonFrame,
+    doubts,
+    grid_over,
+    largest,
+    surface,
+)
 from meshfree_gui.lessons.lesson import (
     Function,
     Lesson,
@@ -48,7 +55,7 @@ def _lay_out(values: Values) -> np.ndarray:
     return _fit(offered, rough, values["kernel"], **greedy).centres.clip(0, 1)
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     points, picked = state.points, state.picked
     target = _target(state["function"], state["kernel"])
     model = _fit(points, target(points), state["kernel"])
@@ -63,7 +70,7 @@ def _show(state: State) -> Iterator[Frame]:
         Series(x, np.abs(model(cut) - target(cut)), "true error", BLUE),
     )
     powers = power.field.values
-    yield Frame(
+    yield LessonFrame(
         [(power, error, Plot("Through the pinned point", along, Axis("x")))],
         "With {count} points the power function peaks at {power}, so the error cannot exceed "
         "{bound}. In truth it reaches {error}.",

@@ -15,7 +15,7 @@ from engine.solvers.preconditioners import KernelProblem, cardinal_functions, sp
 from engine.solvers.sums import FastTranslates
 from meshfree_gui.drawing import COLOURS, Axis, Plot, Series
 from meshfree_gui.formatting import short
-from meshfree_gui.lessons.figures import PENDING, UNIT_SQUARE, Frame, Table, surface
+from meshfree_gui.lessons.figures import PENDING, UNIT_SQUARE, LessonFrame, TableFigure, surface
 from meshfree_gui.lessons.lesson import (
     Choice,
     Lesson,
@@ -71,7 +71,7 @@ def _written(condition: float) -> str:
 
 def _figures(
     printed: Printed, column: int, across: Axis, title: str, note: str, cursor: float | None = None
-) -> Iterator[tuple[Plot, Table]]:
+) -> Iterator[tuple[Plot, TableFigure]]:
     """Along the side's count or its length, whichever `column` of the keys is."""
     for found in _conditions.over(list(printed)):
         known = [case for case in printed if case in found]
@@ -87,7 +87,7 @@ def _figures(
             rows.append([f"{case[column]:g}", *cells])
         yield (
             Plot("Condition number", series, across, Axis(logarithmic=True), cursor=cursor),
-            Table(
+            TableFigure(
                 f"{title}: ours (the paper’s)",
                 ["Side", *list(_SPLINE_BASES.values())[:3]],
                 rows,
@@ -96,16 +96,16 @@ def _figures(
         )
 
 
-def refined(state: State) -> Iterator[Frame]:
+def refined(state: State) -> Iterator[LessonFrame]:
     printed = dict(list(_TABLE_7.items())[: state["grids"]])
     across = Axis("points along a side", (7, 75), logarithmic=True)
     note = "The paper’s 18,930 is a misprint. From 33 up, our last digit is an estimate."
     for plot, table in _figures(printed, 0, across, "Table 7", note):
         sizes = [np.asarray(series.y) for series in plot.series]
         if len(sizes[0]) < len(printed):
-            yield Frame([[plot], [table]], "Refining the grid…", {})
+            yield LessonFrame([[plot], [table]], "Refining the grid…", {})
             continue
-        yield Frame(
+        yield LessonFrame(
             [[plot], [table]],
             "The last halving of the spacing multiplied the standard condition by {standard}, the "
             "homogeneous by {homogeneous}, and that of Dyn, Levin and Rippa by {dyn_levin_rippa}.",
@@ -113,12 +113,12 @@ def refined(state: State) -> Iterator[Frame]:
         )
 
 
-def scaled(state: State) -> Iterator[Frame]:
+def scaled(state: State) -> Iterator[LessonFrame]:
     length, across = state["length"], Axis("side of the square", (1e-3, 1e3), logarithmic=True)
     numbers = dict(zip(_SPLINE_BASES, _measure(5, length), strict=True))
     note = "Above 1e14, any such figure is mostly rounding."
     for plot, table in _figures(_TABLE_8, 1, across, "Table 8", note, length):
-        yield Frame(
+        yield LessonFrame(
             [[plot], [table]],
             "On 5 × 5 points, the condition is {standard} in the standard basis, "
             "{reproducing_kernel} in the reproducing, and {homogeneous} in the homogeneous.",
@@ -192,7 +192,7 @@ def _residuals(matrix: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.array(history)
 
 
-def _cardinal(state: State) -> Iterator[Frame]:
+def _cardinal(state: State) -> Iterator[LessonFrame]:
     points, count, space = state.points, len(state.points), _Space(state.points, state["topic"])
     coefficients = {
         "local": space.cardinal(state["neighbours"], 0),
@@ -209,7 +209,7 @@ def _cardinal(state: State) -> Iterator[Frame]:
     steps = [f"{'over ' * int(h[-1] > _TOLERANCE)}{len(h) - 1}" for h in histories.values()]
     printed, printed_steps = _PRINTED[state["topic"]][state["count"]]
     pairs = zip(conditions.values(), printed, strict=True)
-    table = Table(
+    table = TableFigure(
         "Table 6: ours (the paper’s, with 50 neighbours)",
         ["", *_BASES.values()],
         [
@@ -237,7 +237,7 @@ def _cardinal(state: State) -> Iterator[Frame]:
             Axis("", (_TOLERANCE, 1), True),
         ),
     )
-    yield Frame(
+    yield LessonFrame(
         [figures, (table,)],
         "The new basis lowers the condition from {plain} to {special}, and GMRES gains six digits "
         f"in {steps[2]} steps in place of {steps[0]}.",
@@ -249,7 +249,7 @@ def _is_table_6(values: Values) -> bool:
     return values["topic"] in _PRINTED
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     others = {"refined": refined, "scaled": scaled}
     return others.get(state["topic"], _cardinal)(state)
 

@@ -13,7 +13,7 @@ from meshfree_gui.io import FileError
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.lessons.figures import Figure, Frame, Surface
+from meshfree_gui.lessons.figures import Figure, LessonFrame, SurfacePlot
 from meshfree_gui.lessons.lesson import Lesson, State
 from meshfree_gui.project.source import PROJECT_EXTENSION
 
@@ -30,7 +30,7 @@ class Saved:
     """The settings in the file that could not be used."""
 
 
-def save_lesson(saved: Saved, frame: Frame | None, path: Path) -> None:
+def save_lesson(saved: Saved, frame: LessonFrame | None, path: Path) -> None:
     state = saved.state
     section = {
         "name": saved.lesson.name,
@@ -90,7 +90,7 @@ def _with_points(lesson: Lesson, state: State, section: dict[str, Any]) -> State
 
 def _drawn_points(figure: Figure | None) -> np.ndarray:
     points = np.zeros((0, 2))
-    if isinstance(figure, Surface):
+    if isinstance(figure, SurfacePlot):
         points = figure.field.points if len(figure.field.points) else figure.field.vertices
     elif isinstance(figure, Plot):
         first = figure.series[0]

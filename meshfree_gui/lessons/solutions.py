@@ -7,7 +7,7 @@ import numpy as np
 import engine
 from engine import pde
 from engine.pde.domains import Domain
-from meshfree_gui.lessons.figures import Graphed, Surface, Table, surface
+from meshfree_gui.lessons.figures import Graphed, SurfacePlot, TableFigure, surface
 from meshfree_gui.lessons.lesson import Choice, State
 from meshfree_gui.operations.findings import FIGURES
 
@@ -35,9 +35,9 @@ def view_choice(default: str, *without: str) -> Choice:
     return Choice("view", "View", default, {k: v for k, v in _VIEWS.items() if k not in without})
 
 
-def view(name: str, solution: pde.Solution, truth: Graphed, state: State) -> Surface:
+def view(name: str, solution: pde.Solution, truth: Graphed, state: State) -> SurfacePlot:
 
-    def draw(title: str, function: Callable[[np.ndarray], np.ndarray]) -> Surface:
+    def draw(title: str, function: Callable[[np.ndarray], np.ndarray]) -> SurfacePlot:
         colours = {"solution": "viridis", "power": "plasma"}.get(name)
         picked = state.picked if name in _OF_A_POINT else None
         domain = solution.problem.domain
@@ -53,11 +53,11 @@ def view(name: str, solution: pde.Solution, truth: Graphed, state: State) -> Sur
     return draw(_VIEWS[name], solution if name == "solution" else getattr(solution, name))
 
 
-def diagnostics_table(solution: engine.Model) -> Table:
+def diagnostics_table(solution: engine.Model) -> TableFigure:
     found = solution.diagnostics()
     cells = {figure.field: figure for figure in FIGURES}
     row = [cells[field].of(found) for field in _DIAGNOSTICS]
-    return Table("Diagnostics", list(_DIAGNOSTICS.values()), [row])
+    return TableFigure("Diagnostics", list(_DIAGNOSTICS.values()), [row])
 
 
 def inside(domain: Domain, place: np.ndarray) -> np.ndarray:

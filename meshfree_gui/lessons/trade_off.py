@@ -8,7 +8,7 @@ import numpy as np
 import engine
 from engine.selection.radius import trade_off
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
-from meshfree_gui.lessons.figures import Frame, doubts, rms
+from meshfree_gui.lessons.figures import LessonFrame, doubts, rms
 from meshfree_gui.lessons.lesson import (
     Function,
     Lesson,
@@ -57,7 +57,7 @@ def _curves(sites: Sites, function: str, kernel: str) -> tuple[np.ndarray, ...]:
     )
 
 
-def _show(state: State) -> Iterator[Frame]:
+def _show(state: State) -> Iterator[LessonFrame]:
     radius, function = state["radius"], truth(state["function"], 1)
     problem = tuple(state.points[:, 0]), state["function"], state["kernel"]
     model, plain, exact = _fit(*problem, radius), _plainly(*problem, radius), function(_X)
@@ -85,7 +85,7 @@ def _show(state: State) -> Iterator[Frame]:
         Plot("RMS error", curves, radii, sizes, cursor=radius),
         Plot("Condition number", growth, radii, sizes, cursor=radius),
     )
-    yield Frame(
+    yield LessonFrame(
         [figures],
         "The error is {error}, or {plain} in 16 digits, at condition {condition}. The best radius "
         "is {best}. Rippa’s rule gives {rippa}, Franke’s {franke} and Hardy’s {hardy}.",

@@ -1,82 +1,179 @@
-"""Starting Qt, and running the window for a person or for one picture."""
+"""Starting Qt, and running a window for a person or for one picture."""
 
 from __future__ import annotations
 
+import ctypes
 import gc
 import os
+import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
-from PySide6.QtCore import QEventLoop, QSettings, QTimer
+from PySide6.QtCore import (
+    QEventLoop,
+    QLibraryInfo,
+    QMessageLogContext,
+    QSettings,
+    QTimer,
+    QtMsgType,
+    SignalInstance,
+    qInstallMessageHandler,
+)
 from PySide6.QtGui import QIcon, QOpenGLContext
 from PySide6.QtWidgets import QApplication
 
 import engine
+from meshfree_gui.lessons.saving import Saved
 from meshfree_gui.loading import for_good
 from meshfree_gui.notices import Notice, UsageError, state_folder
 from meshfree_gui.project.source import RESOURCES, Source
-from meshfree_gui.ui.files import save_picture
-from meshfree_gui.ui.preferences import Preferences
-from meshfree_gui.ui.supervision import supervised
+from meshfree_gui.ui.commands.context import AppContext, Preferences
+from meshfree_gui.ui.commands.file import offer_lost_work, open_source
+from meshfree_gui.ui.lessons.window import LessonWindow
+from meshfree_gui.ui.shell.pictures import save_picture
+from meshfree_gui.ui.shell.window import ShellWindow
+from meshfree_gui.ui.widgets import fit_to_screen
 from meshfree_gui.ui.window import MainWindow
-from meshfree_gui.ui.windowing import explaining_failure
+
+W = TypeVar("W", bound=ShellWindow)
+_HOUSEKEEPING_MILLISECONDS = 500
+_PACKAGES = (
+    "On Debian or Ubuntu: apt install libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 "
+    "libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxkbcommon-x11-0. On Fedora: dnf install "
+    "xcb-util-cursor xcb-util-image xcb-util-keysyms xcb-util-renderutil xcb-util-wm "
+    "libxkbcommon-x11."
+)
 
 
 def run(source: Source | None, quantities: Sequence[str]) -> int:
-    application = start_qt()
     preferences = Preferences(QSettings("Meshfree", "Meshfree"), state_folder() / "recovery")
-    with main_window(preferences) as window:
+    with running(partial(MainWindow, preferences)) as window:
         window.restore_layout()
         if quantities:
             window.views.show_quantities(quantities)
         window.show()
-        QTimer.singleShot(0, window, partial(_begin, window, source))
-        return application.exec()
+        QTimer.singleShot(0, window, partial(_begin, window.context, source))
+        return QApplication.exec()
 
 
-def _begin(window: MainWindow, source: Source | None) -> None:
-    if window.saving.offer_lost_work():
+def _begin(context: AppContext, source: Source | None) -> None:
+    if offer_lost_work(context):
         return
     if source:
-        window.opening.open(source)
+        open_source(context, source)
     else:
         threading.Thread(target=engine.warm_up, daemon=True).start()
 
 
 def take_screenshot(source: Source | None, quantities: Sequence[str], path: Path) -> list[Notice]:
     """Save the window once it has settled, and return its warnings."""
-    application = start_qt()
-    with main_window(Preferences()) as window:
-        window.views.show_quantities(quantities)
+    with running(partial(MainWindow, Preferences())) as window:
         session = window.session
+        window.views.show_quantities(quantities)
         window.show()
         if source:
-            loop = QEventLoop()
-            session.settled.connect(loop.quit)
-            application.lastWindowClosed.connect(loop.quit)
             session.open(source)
-            loop.exec()
-        if not window.isVisible():
-            raise KeyboardInterrupt
-        outcomes = [
-            *session.messages.problems,
-            *(sampled.outcome for sampled in session.results.samples.values()),
-        ]
-        for notice in outcomes:
-            if isinstance(notice, Notice) and notice.severity == "error":
-                raise notice.as_error()
-        # Each round of layout can ask for another.
-        for _ in range(3):
-            application.processEvents()
-        save_picture(window, path)
+            _wait_for(session.settled)
+        drawn = (sampled.outcome for sampled in session.results.samples.values())
+        _photograph(window, drawn, path)
         return session.messages.problems
 
 
-def start_qt() -> QApplication:
+def run_lesson(saved: Saved | None, screenshot: Path | None, *, presents: bool) -> int:
+    """The lesson window by itself, for a person or for one picture."""
+    with running(LessonWindow) as window:
+        context = window.context
+        window.show()
+        context.set_presenting(presents)
+        if saved:
+            context.restore(saved)
+        if screenshot is None:
+            fit_to_screen(window)
+            return QApplication.exec()
+        if saved:
+            _wait_for(context.runner.settled)
+        _photograph(window, [context.runner.problem], screenshot)
+        return 0
+
+
+def _wait_for(signal: SignalInstance) -> None:
+    """Or for the last window to close."""
+    loop = QEventLoop()
+    signal.connect(loop.quit)
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    application.lastWindowClosed.connect(loop.quit)
+    loop.exec()
+
+
+def _photograph(window: ShellWindow, outcomes: Iterable[object], path: Path) -> None:
+    """Unless the banner or one of these outcomes is an error, which is raised instead."""
+    if not window.isVisible():
+        raise KeyboardInterrupt
+    for notice in (*window.context.messages.problems, *outcomes):
+        if isinstance(notice, Notice) and notice.severity == "error":
+            raise notice.as_error()
+    for _ in range(3):  # each round of layout can ask for another
+        QApplication.processEvents()
+    save_picture(window, path)
+
+
+@contextmanager
+def running(make: Callable[[], W]) -> Iterator[W]:
+    """Start Qt and make a window. It shows what any slot raises, and Ctrl+C closes it."""
+    start_qt()
+    with for_good():
+        window = make()
+
+    def interrupt() -> None:
+        if dialog := QApplication.activeModalWidget():
+            dialog.close()
+        window.close_unasked()
+
+    def report(error: BaseException) -> None:
+        notice = Notice.of_error(error)
+        # Once only, since showing it may be what fails.
+        if notice not in window.context.messages.problems:
+            window.context.report(notice)
+
+    # Python collects garbage on whichever thread happens to allocate, and a widget destroyed on a
+    # worker crashes. The timer also wakes Python, so that Ctrl+C is heard.
+    gc.disable()
+    timer = QTimer(interval=_HOUSEKEEPING_MILLISECONDS)
+    timer.timeout.connect(_collect_garbage)
+    timer.start()
+    handlers = {
+        number: signal.signal(number, lambda *_: QTimer.singleShot(0, interrupt))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    hook, sys.excepthook = sys.excepthook, lambda _, error, __: report(error)
+    try:
+        yield window
+    finally:
+        window.close_unasked()
+        window.join()
+        sys.excepthook = hook
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        timer.stop()
+        gc.unfreeze()
+        gc.enable()
+
+
+def _collect_garbage() -> None:
+    """Collect the oldest generation that is due, as Python itself would."""
+    counts = zip(gc.get_count(), gc.get_threshold(), strict=True)
+    due = [generation for generation, (count, limit) in enumerate(counts) if count > limit]
+    if due:
+        gc.collect(due[-1])
+
+
+def start_qt() -> None:
     platform = os.environ.get("QT_QPA_PLATFORM", "")
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if platform.startswith(("offscreen", "minimal")):
@@ -99,24 +196,40 @@ def start_qt() -> QApplication:
             "This display has no OpenGL, which the views need.",
             "Install your graphics driver, or Mesa (on Debian: libgl1-mesa-dri).",
         )
-    return application
 
 
 @contextmanager
-def main_window(preferences: Preferences) -> Iterator[MainWindow]:
-    with for_good():
-        window = MainWindow(preferences)
-    with supervised(window.close_unasked, partial(_report_fault, window)):
-        try:
-            yield window
-        finally:
-            window.close_unasked()
-            window.join()
-            gc.unfreeze()
+def explaining_failure() -> Iterator[None]:
+    """Qt aborts if it cannot start. Nothing can be raised through that, so explain and exit."""
+    held: list[str] = []
+
+    def hear(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
+        if kind == QtMsgType.QtFatalMsg:
+            print(f"meshfree: error: {why_no_window()}", file=sys.stderr, flush=True)
+            os._exit(2)
+        held.append(message)
+
+    previous = qInstallMessageHandler(hear)
+    try:
+        yield
+    finally:
+        qInstallMessageHandler(previous)
+        for message in held:
+            print(message, file=sys.stderr)
 
 
-def _report_fault(window: MainWindow, error: BaseException) -> None:
-    notice = Notice.of_error(error)
-    # Once only, since showing it may be what fails.
-    if notice not in window.session.messages.problems:
-        window.session.messages.report(notice)
+def why_no_window() -> str:
+    platform = os.environ.get("QT_QPA_PLATFORM", "")
+    if platform and not platform.startswith("xcb"):
+        return f"Qt cannot start with QT_QPA_PLATFORM={platform}. Unset it."
+    plugins = Path(QLibraryInfo.path(QLibraryInfo.LibraryPath.PluginsPath))
+    try:
+        if sys.platform == "linux":
+            ctypes.CDLL(str(plugins / "platforms" / "libqxcb.so"))
+    except OSError as error:
+        library = str(error).partition(":")[0]
+        return f"The window needs {library}, which cannot be loaded. {_PACKAGES}"
+    return (
+        "Qt cannot reach the display. Check DISPLAY, run the command under xvfb-run, "
+        "or use “meshfree fit”, which needs none."
+    )

@@ -30,21 +30,15 @@ from meshfree_gui.ui.widgets import (
 
 
 class StartScreen(QWidget):
-    browse_requested = Signal()
-    make_requested = Signal()
-    lessons_requested = Signal()
     chosen = Signal(Path)
 
     def __init__(self, recent_files: Sequence[Path]) -> None:
         super().__init__()
         self.browse = QPushButton("Open a file…")
-        self.browse.clicked.connect(self.browse_requested)
         describe(self.browse, "Open a file", "Open a file of points, or a project")
         self.make = QPushButton("Make data…")
-        self.make.clicked.connect(self.make_requested)
         describe(self.make, "Make data", "Make up points from a function that is known")
         self.lessons = QPushButton("Lessons")
-        self.lessons.clicked.connect(self.lessons_requested)
         describe(self.lessons, "Lessons", "Live lessons on how meshfree methods work")
         examples, recent = QVBoxLayout(), QVBoxLayout()
         examples.addWidget(heading("Examples"))

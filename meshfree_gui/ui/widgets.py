@@ -60,6 +60,15 @@ def scaled_font(factor: float, *, bold: bool = False) -> QFont:
     return font
 
 
+def magnify(root: QWidget, factor: float) -> None:
+    """Scale the type of a widget and all within it, including those with a font of their own."""
+    fonts = [(widget, widget.font()) for widget in (root, *root.findChildren(QWidget))]
+    for widget, font in fonts:
+        if font.pointSizeF() > 0:
+            font.setPointSizeF(font.pointSizeF() * factor)
+            widget.setFont(font)
+
+
 def magnification(widget: QWidget) -> float:
     """How much larger than usual its type is, as in presentation mode."""
     return widget.font().pointSizeF() / QApplication.font().pointSizeF()

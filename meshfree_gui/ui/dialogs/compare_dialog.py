@@ -17,7 +17,7 @@ from meshfree_gui.operations.fitting import (
     ranking_rows,
     with_ranked,
 )
-from meshfree_gui.ui.activity import Activity
+from meshfree_gui.ui.shell.window import Activity
 from meshfree_gui.ui.widgets import TextTable, ToolDialog, plain_label, tooltip
 
 
@@ -31,7 +31,7 @@ class CompareDialog(ToolDialog):
         self.words = plain_label(wrap=True)
         self.table = TextTable("Ranking", selectable=True)
         self.table.setToolTip(tooltip("Click a row, or press Enter on it, to fit that way"))
-        activity = Activity(session, self.worker)
+        activity = Activity(self.worker, session.cancel)
         column = QVBoxLayout(self)
         for widget in (self.words, self.table, activity, self.buttons):
             column.addWidget(widget)

@@ -14,8 +14,8 @@ from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import Notice
 from meshfree_gui.operations.measuring import cut_and_fill
-from meshfree_gui.ui.activity import Activity
 from meshfree_gui.ui.number_control import NumberControl
+from meshfree_gui.ui.shell.window import Activity
 from meshfree_gui.ui.widgets import ToolDialog, describe, plain_label, tooltip
 
 _FIGURES = {
@@ -44,7 +44,7 @@ class VolumesDialog(ToolDialog):
         )
         self.words = plain_label(wrap=True, muted=True)
         self.words.setMinimumHeight(3 * self.words.fontMetrics().lineSpacing())
-        activity = Activity(session, self.worker)
+        activity = Activity(self.worker, session.cancel)
         form = QFormLayout(self)
         form.addRow(plain_label("The datum to measure against:"))
         form.addRow(self.to_level, self.level)

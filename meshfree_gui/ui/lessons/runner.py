@@ -10,7 +10,7 @@ import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from meshfree_gui.jobs.worker import Throttle, Worker
-from meshfree_gui.lessons.figures import Frame
+from meshfree_gui.lessons.figures import LessonFrame
 from meshfree_gui.lessons.lesson import Lesson, State
 from meshfree_gui.notices import Notice, Report, UsageError
 
@@ -19,7 +19,7 @@ class Runner(QObject):
     """During a drag, each job is left to draw its first frame, and then the newest state wins."""
 
     state_changed = Signal()
-    drawn = Signal(Frame)
+    drawn = Signal(LessonFrame)
     failed = Signal(Notice)
     refused = Signal(Notice)
     settled = Signal()
@@ -27,7 +27,7 @@ class Runner(QObject):
     def __init__(self, lesson: Lesson, parent: QObject) -> None:
         super().__init__(parent)
         self.lesson, self.state = lesson, lesson.start()
-        self.frame: Frame | None = None
+        self.frame: LessonFrame | None = None
         self.problem: Notice | None = None
         self._awaits_frame = False
         self._throttle = Throttle(self._start, lambda: self._awaits_frame)
@@ -83,7 +83,7 @@ class Runner(QObject):
         self._awaits_frame = True
         self.worker.submit(partial(_results, self.lesson, self.state), "Computing")
 
-    def _take(self, result: State | Frame) -> None:
+    def _take(self, result: State | LessonFrame) -> None:
         if isinstance(result, State):
             if not len(self.state.points) and self.lesson.has_same_layout(self.state, result):
                 self.state = State(self.state.values, result.points, result.picked)
@@ -106,7 +106,7 @@ class Runner(QObject):
             self.settled.emit()
 
 
-def _results(lesson: Lesson, state: State, _: Report) -> Iterator[State | Frame]:
+def _results(lesson: Lesson, state: State, _: Report) -> Iterator[State | LessonFrame]:
     state = lesson.laid_out(state)
     yield state
     yield from lesson.show(state)

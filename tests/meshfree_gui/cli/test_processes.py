@@ -112,9 +112,9 @@ sys.exit(main(sys.argv[1:]))
 
 FAULT_THEN_CRASH = """
 def act(window, session):
-    if window.saving.recovery.path.exists():
+    if window.context.file.recovery.path.exists():
         os._exit(9)
-    if session.results.current_fit and not window.saving.is_unsaved:
+    if session.results.current_fit and not window.context.file.is_unsaved:
         if not window.banner.rows:
             raise LookupError("a planted bug")
         print(window.banner.rows[0].text.text(), flush=True)

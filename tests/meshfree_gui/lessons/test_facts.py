@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.lessons.figures import Table
+from meshfree_gui.lessons.figures import TableFigure
 
 pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
 
@@ -28,7 +28,7 @@ def numbers(name, state=None, **changes):
 
 
 def table_of(frame):
-    return next(figure for figure in frame.figures if isinstance(figure, Table)).rows
+    return next(figure for figure in frame.figures if isinstance(figure, TableFigure)).rows
 
 
 def test_swapping_two_points_takes_the_determinant_through_zero():

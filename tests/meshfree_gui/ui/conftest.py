@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QApplication
 
 import engine
 from engine.core.progress import report
-from meshfree_gui.ui.preferences import Preferences
+from meshfree_gui.ui.commands.context import Preferences
 from meshfree_gui.ui.window import MainWindow
 from tests.meshfree_gui.ui.user import User
 

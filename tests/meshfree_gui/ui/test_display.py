@@ -21,11 +21,11 @@ def ramp(user, tmp_path):
 
 
 def test_display_options_show_outlast_a_refit_and_are_saved(window, user, ramp, tmp_path):
-    view, menu, dialog = window.views[0], window.menus.view, window.scales
+    view, dialog = window.views[0], window.context.scales
     dialog.start()
     for change in (
-        menu.contours.trigger,
-        menu.wireframe.trigger,
+        window.commands["Contour Lines"].trigger,
+        window.commands["Wireframe"].trigger,
         lambda: user.type(dialog.interval.box, "0.25"),
         lambda: user.type(dialog.exaggeration.box, "0.4"),
         lambda: user.type(dialog.ends[1].box, "5"),
@@ -40,7 +40,7 @@ def test_display_options_show_outlast_a_refit_and_are_saved(window, user, ramp, 
     window.session.state.change_settings(smoothing=0.1)
     user.wait()
     user.answer_next_dialog(tmp_path / "ramp.meshfree")
-    window.saving.save_as()
+    window.commands["Save Project As"].trigger()
     user.wait()
     assert view.colour_bar.colour_scale.high == 5
     user.open(ramp, method="rbf", kernel="cubic")
@@ -49,7 +49,7 @@ def test_display_options_show_outlast_a_refit_and_are_saved(window, user, ramp, 
     assert window.views.display == display
     assert view.state.text() == "Heights ×0.4 · Contours every 0.25"
 
-    menu.sides["front"].trigger()
+    window.commands["The Front (South)"].trigger()
     assert np.allclose(direction_of(view), (0, 1, 0))
     low, high = view.canvas.scene.pixels_of(np.array([[0, 0.5, 0], [1, 0.5, 2]]))
     assert (low[1] - high[1]) / (high[0] - low[0]) == pytest.approx(0.4 * 2)
@@ -79,7 +79,7 @@ def test_the_status_bar_reads_the_quantity_under_the_cursor(window, user):
         user.move(view.canvas, pixel_of(view, point))
         return [word.replace("−", "-") for word in window.reading.text().split()]
 
-    window.menus.view.sides["above"].trigger()
+    window.commands["Above"].trigger()
     words = read(window.views[0], np.array([0.5, 0.5, 0.3]))
     site = [[float(words[1]), float(words[3])]]
     assert float(words[-1]) == pytest.approx(model.power(site)[0], rel=0.05)
@@ -89,8 +89,8 @@ def test_the_status_bar_reads_the_quantity_under_the_cursor(window, user):
 
 
 def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, user, ramp):
-    view, panel, dialog = window.views[0], window.profile, window.volumes
-    window.menus.profile.trigger()
+    view, panel, dialog = window.views[0], window.context.profile, window.context.volumes
+    window.commands["Profile"].trigger()
     user.wait()
     ends = np.array([[0.2, 0.1, 0.4], [0.8, 0.9, 1.6]])
     user.box(view.canvas, *(pixel_of(view, end) for end in ends), PLAIN)
@@ -104,7 +104,7 @@ def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, use
     )
     assert np.allclose(z, 2 * x)
     assert np.allclose(error, window.session.results.fit.model.uncertainty(np.c_[x, y]))
-    window.menus.profile.trigger()
+    window.commands["Profile"].trigger()
     assert not panel.isVisible()
     assert window.views.tool == "look"
 
@@ -116,7 +116,7 @@ def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, use
     user.type(dialog.level.box, "0.5")
     assert figures() == pytest.approx([1, 5**0.5, 0.5625, 0.0625, 0.5], abs=1e-3)
     user.shortcut(Qt.Key.Key_P)
-    window.opening.choose_value("w")
+    window.data_panel.value_chosen.emit("w")
     user.wait()
     dialog.to_pin.click()
     assert figures()[2:] == pytest.approx([0, 0.25, -0.25], abs=1e-3)
@@ -139,7 +139,7 @@ def test_data_is_made_from_a_typed_formula_and_a_bad_one_is_explained(window, us
     window.start_screen.make.click()
     user.wait()
     user.in_next_dialog(refuse)
-    window.menus.make.trigger()
+    window.commands["Make Data"].trigger()
     user.wait()
     project = window.session.state.project
     assert said[0][0]
@@ -151,7 +151,7 @@ def test_data_is_made_from_a_typed_formula_and_a_bad_one_is_explained(window, us
 
 def test_no_contour_is_drawn_on_a_flat_sea(window, user, tmp_path):
     user.open(clouds.coast(tmp_path), method="rbf", kernel="cubic")
-    window.menus.view.contours.trigger()
+    window.commands["Contour Lines"].trigger()
     scene = window.views[0].canvas.scene
     shore = scene.frame.to_scene(np.array([[10.0, 0, 0], [11.0, 0, 0]]))[:, 0]
     assert shore[0] < scene.lines._contours.mapper.dataset.points[:, 0].min() < shore[1]

@@ -18,9 +18,9 @@ def fitted(window):
 
 def test_a_drag_is_one_step_and_a_pick_is_none(window, user):
     user.open(method="rbf", kernel="wendland:3,1", radius=0.5)
-    radius, menus = window.fit_panel.radius, window.menus
+    radius = window.fit_panel.radius
     user.type(window.data_panel.picked, "5")
-    assert not menus.undo.isEnabled()
+    assert not window.commands["Undo"].isEnabled()
     radius.slider.setSliderDown(True)
     for _ in range(4):
         radius.slider.setValue(radius.slider.value() + 5)
@@ -29,13 +29,13 @@ def test_a_drag_is_one_step_and_a_pick_is_none(window, user):
     dragged = radius.box.text()
     radius.box.setFocus()
     user.type(radius.box, "0.3")
-    assert menus.undo.text() == "&Undo Radius"
+    assert window.commands["Undo"].text() == "&Undo Radius"
     user.shortcut(Qt.Key.Key_Z)
     assert radius.box.text() == dragged
     QTest.keyClick(radius.box, Qt.Key.Key_Z, CONTROL)
     user.wait()
     assert "radius 0.5," in window.views[0].caption.text()
-    assert not menus.undo.isEnabled()
+    assert not window.commands["Undo"].isEnabled()
     assert not window.isWindowModified()
     user.shortcut(Qt.Key.Key_Y)
     assert radius.box.text() == dragged
@@ -44,7 +44,7 @@ def test_a_drag_is_one_step_and_a_pick_is_none(window, user):
 def test_points_are_selected_left_out_restored_and_cropped(window, user):
     user.open(**CUBIC)
     window.views.set_viewpoint(FROM_ABOVE)
-    view, menus = window.views[0], window.menus
+    view = window.views[0]
     seen = np.array([pixel_of(view, point).toTuple() for point in FRANKE])
     edges = np.sort(seen[:, 0])
     edge = int(edges[20:40][np.diff(edges[20:41]).argmax()]) + 2
@@ -66,15 +66,15 @@ def test_points_are_selected_left_out_restored_and_cropped(window, user):
     user.click(view.canvas, pixel_of(view, FRANKE[row]))
     assert window.data_panel.picked.value() == row + 1
 
-    menus.restore.trigger()
+    window.commands["Restore All"].trigger()
     user.wait()
     assert len(fitted(window)) == 60
     select_left()
-    menus.crop.trigger()
+    window.commands["Crop"].trigger()
     user.wait()
     assert np.array_equal(fitted(window), FRANKE[is_left])
     user.shortcut(Qt.Key.Key_A)
-    menus.leave_out.trigger()
+    window.commands["Leave Out"].trigger()
     assert "no point" in user.banner
     user.shortcut(Qt.Key.Key_Z)
     user.wait()
@@ -131,7 +131,7 @@ def test_a_pinned_fit_stays_beside_the_next_and_their_difference_is_shown(window
     field = other.canvas.scene.field
     nodes = field.vertices[:, :2]
     assert np.allclose(field.values, window.session.results.fit.model(nodes) - first(nodes))
-    window.menus.unpin.trigger()
+    window.commands["Unpin"].trigger()
     assert len(window.views.views) == 1
 
 
@@ -140,7 +140,7 @@ def test_a_click_in_the_comparison_applies_its_row(window, user, monkeypatch):
     monkeypatch.setattr(engine, "compare", lambda *_: ranking)
     user.open(method="shepard", bounds=(0, None))
     user.shortcut(Qt.Key.Key_M)
-    table = window.comparison.table
+    table = window.context.comparison.table
     user.wait_until(table.rowCount)
     for row in (0, 1):
         at = table.visualItemRect(table.item(row, 0)).center()

@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QFileDialog
 from meshfree_gui.cli import main
 from meshfree_gui.operations import exporting as exports
 from meshfree_gui.project.source import EXAMPLES
-from meshfree_gui.ui import files
-from meshfree_gui.ui.exporting import ExportDialog
+from meshfree_gui.ui.commands.export import ExportDialog
 from tests.meshfree_gui.ui.user import CONTROL, array_of, coloured_share
 
 
@@ -24,7 +23,7 @@ def export(user, path, kind=exports.MESH, choose=lambda dialog: None):
     if kind is exports.MESH:
         user.shortcut(Qt.Key.Key_E)
     else:
-        user.window.menus.exports[kind].trigger()
+        user.window.commands["Export Mesh…" if kind is exports.MESH else kind.title].trigger()
 
 
 def test_the_window_exports_the_mesh_that_the_command_line_does(window, user, tmp_path):
@@ -33,7 +32,7 @@ def test_the_window_exports_the_mesh_that_the_command_line_does(window, user, tm
     user.wait()
     export(user, tmp_path / "window")
     user.wait()
-    assert "window.ply" in window.status.text()
+    assert "window.ply" in window.context.status.text()
 
     options = ["--method", "mls", "--resolution", "80", "-o", str(tmp_path / "command.ply")]
     assert main(["fit", str(EXAMPLES["hills"].path), *options]) == 0
@@ -111,7 +110,7 @@ def test_every_kind_of_export_is_the_command_lines(window, user, tmp_path, monke
 
     monkeypatch.chdir(tmp_path)
     (tmp_path / "at.csv").write_text("y,x\n0.2,0.7\n")
-    monkeypatch.setattr(files, "ask_for_locations", lambda *_: tmp_path / "at.csv")
+    monkeypatch.setattr(window.context, "ask_to_open", lambda *_: [tmp_path / "at.csv"])
     user.open(method="rbf", kernel="cubic")
     user.type(window.mesh_panel.resolution.box, "40")
     user.wait()

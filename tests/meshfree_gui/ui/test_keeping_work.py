@@ -6,23 +6,24 @@ import numpy as np
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog
 
-from meshfree_gui.jobs.recovery import Recovery
+from meshfree_gui.jobs.project_file import Recovery
 from meshfree_gui.notices import Notice
 from meshfree_gui.project.codec import load_project
 from meshfree_gui.project.source import EXAMPLES
+from meshfree_gui.ui.commands import file
 from tests.meshfree_gui.ui.user import changed_share, pixels
 
 
 def work(window, user, path=EXAMPLES["franke"].path):
     user.open(path, method="shepard")
-    window.selection.select(np.array([3, 4]))
-    window.menus.leave_out.trigger()
+    window.context.selection.select(np.array([3, 4]))
+    window.commands["Leave Out"].trigger()
     user.wait()
 
 
 def test_a_failed_copy_does_not_hide_a_failed_save(window, user):
     window.session.messages.report(Notice("error", "The save failed."))
-    window.saving.recovery.worker.failed.emit(Notice("error", "The disk is full."))
+    window.context.file.recovery.worker.failed.emit(Notice("error", "The disk is full."))
     assert "The save failed." in user.banner
     assert "No copy of your work" in user.banner
 
@@ -47,7 +48,7 @@ def test_a_project_restores_what_was_on_screen_without_its_source(window, user, 
     for picture, view in zip(before, window.views.views, strict=True):
         assert changed_share(picture, pixels(view)) < 0.002
     assert window.data_panel.count.text() == "58 points, 2 left out"
-    window.menus.restore.trigger()
+    window.commands["Restore All"].trigger()
     user.shortcut(Qt.Key.Key_S)
     assert window.close()
     assert len(load_project(tmp_path / "work.meshfree").project.data.values) == 60
@@ -72,12 +73,12 @@ def test_unsaved_work_goes_only_when_it_is_saved_or_discarded(window, user, tmp_
 
     user.press_in_next_question("Discard")
     assert window.close()
-    assert not list(window.preferences.recovery_folder.iterdir())
+    assert not list(window.context.preferences.recovery_folder.iterdir())
 
 
 def test_a_copy_is_kept_while_work_is_unsaved_and_is_no_other_windows_to_take(window, user):
     work(window, user)
-    copy = window.saving.recovery.path
+    copy = window.context.file.recovery.path
     user.wait_until(copy.exists)
     assert load_project(copy).project.data.left_out.tolist() == [3, 4]
     assert not Recovery(copy.parent, None, window).lost_work()
@@ -88,15 +89,15 @@ def test_a_copy_is_kept_while_work_is_unsaved_and_is_no_other_windows_to_take(wi
 def test_lost_work_is_recovered_as_unsaved_work(window, user):
     work(window, user)
     lost = window.session.state.project
-    Recovery(window.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
+    Recovery(window.context.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
     user.open("cliff", method="shepard")
     asked = user.press_in_next_question("Recover")
-    assert window.saving.offer_lost_work()
+    assert file.offer_lost_work(window.context)
     user.wait()
     assert "franke.csv" in asked[0]
     assert window.data_panel.count.text() == "58 points, 2 left out"
     assert window.isWindowModified()
-    assert window.saving.path is None
-    assert not window.preferences.recent_files
-    user.wait_until(window.saving.recovery.path.exists)
-    assert not window.saving.recovery.lost_work()
+    assert window.context.file.path is None
+    assert not window.context.preferences.recent_files
+    user.wait_until(window.context.file.recovery.path.exists)
+    assert not window.context.file.recovery.lost_work()

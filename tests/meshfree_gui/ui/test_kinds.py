@@ -11,7 +11,7 @@ from meshfree_gui.drawing import ColourScale, Field, Highlight
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import ROTATIONS, guess_up
-from meshfree_gui.ui.presentation import magnify
+from meshfree_gui.ui.widgets import magnify
 from tests.meshfree_gui.ui.user import array_of, coloured_share, drawn_share, pick_pixels, pixels
 
 SCALE = ColourScale("viridis", -1.0, 1.0)

@@ -11,11 +11,11 @@ import trimesh
 from PIL import Image
 from PySide6.QtCore import QEvent, QPoint, Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QMenu
+from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.cli import main
 from meshfree_gui.lessons import LESSONS
-from meshfree_gui.ui.lessons import Lessons, files
+from meshfree_gui.ui.lessons import Lessons, commands
 from tests.meshfree_gui.ui.conftest import Gate
 from tests.meshfree_gui.ui.user import LEFT, PLAIN, User, array_of, changed_share, coloured_share
 
@@ -24,26 +24,28 @@ pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
 
 class Student(User):
     def wait(self):
-        self.wait_until(lambda: not self.window.runner.worker.is_busy)
+        self.wait_until(lambda: not self.window.context.runner.worker.is_busy)
         for _ in range(3):
             QApplication.processEvents()
 
     def open(self, name):
-        self.window.open_lesson(name)
+        self.window.context.open_lesson(name)
         self.wait()
 
     def double_click(self, widget, position):
         QTest.mouseDClick(self.window.windowHandle(), LEFT, PLAIN, self._at(widget, position))
         self.wait()
 
-    def export(self, menu, title, path):
-        self.window.menus.list_exports()
+    def export(self, name, title, path):
+        menu = self.window.commands[name].parent()
+        assert self.window.commands[name].isEnabled()
+        menu.aboutToShow.emit()
         self.answer_next_dialog(path)
         next(action for action in menu.actions() if action.text().startswith(title)).trigger()
 
     @property
     def points(self):
-        return self.window.runner.state.points
+        return self.window.context.runner.state.points
 
 
 @pytest.fixture
@@ -71,28 +73,30 @@ def at(pixel):
     return QPoint(*np.round(pixel).astype(int).tolist())
 
 
-def test_every_lesson_opens_from_the_menu_and_fits_the_projector(lessons, student):
-    menu, window = QMenu(), lessons.window
-    lessons.fill_menu(menu)
+def test_every_lesson_opens_from_the_menu_and_fits_the_projector(window, qtbot):
+    menu = window.commands["Lessons"].parent()
+    menu.actions()[0].trigger()
+    window = window.context.lessons.window
+    student = Student(window, qtbot)
     for action, name in zip(menu.actions()[2:], LESSONS, strict=True):
         action.trigger()
-        student.wait_until(lambda: window.runner.frame or window.runner.problem)
-        assert (window.name, window.runner.problem) == (name, None)
+        student.wait_until(lambda: window.context.runner.frame or window.context.runner.problem)
+        assert (window.context.name, window.context.runner.problem) == (name, None)
         assert window.size().toTuple() == (1280, 720)
         assert "$" not in window.prose.toPlainText()
         assert window.prose.toPlainText().count("Try this") == 1
-        assert coloured_share(array_of(window.board.grab().toImage())) > 0.002
+        assert coloured_share(array_of(window.context.board.grab().toImage())) > 0.002
     menu.actions()[0].trigger()
     student.click(window.index.buttons["noise"])
     student.shortcut(Qt.Key.Key_PageUp, PLAIN)
-    assert window.name == "multilevel"
+    assert window.context.name == "multilevel"
 
 
 def test_points_on_a_curve_are_dragged_picked_added_and_deleted(student):
     student.open("dual-bases")
     window = student.window
-    basis, dual, kernel = (card.view for card in window.board.cards)
-    before, pixels = window.runner.frame.numbers["dual"], kernel.handles()[0]
+    basis, dual, kernel = (card.view for card in window.context.board.cards)
+    before, pixels = window.context.runner.frame.numbers["dual"], kernel.handles()[0]
     student.press(kernel, at(pixels[7]))
     student.move(kernel, at(pixels[[6, 7]].mean(axis=0)))
     student.wait()  # with the button still down
@@ -115,7 +119,7 @@ def test_points_on_a_curve_are_dragged_picked_added_and_deleted(student):
 
 def test_points_on_a_surface_are_dragged_added_and_deleted_and_elsewhere_it_turns(student):
     student.open("power-function")
-    power, error, _ = student.window.board.cards
+    power, error, _ = student.window.context.board.cards
     canvas, scene = power.canvas, power.canvas.scene
     before = array_of(error.grab().toImage())
     start, end = (at(p) for p in scene.pixels_of(np.array([scene.field.points[0], [0.6, 0.1, 0]])))
@@ -141,7 +145,7 @@ def test_points_on_a_surface_are_dragged_added_and_deleted_and_elsewhere_it_turn
 def test_a_drag_shows_the_frame_in_hand_and_then_only_the_newest(student):
     lesson, runner, allowed, seen = (
         LESSONS["polynomials"],
-        student.window.runner,
+        student.window.context.runner,
         threading.Event(),
         [],
     )
@@ -180,7 +184,7 @@ def test_a_lecturer_saves_a_lesson_with_notes_and_a_student_opens_it(lessons, st
     student.choose(window.controls.rows["set"].menu, "line")
     student.type(window.controls.rows["radius"].number.box, "20")
     student.wait()
-    window.notes.setPlainText("Why <b>this</b> one?")
+    window.context.notes.setPlainText("Why <b>this</b> one?")
     facts = window.facts.text()
     assert "no limit" in facts
     student.press_in_next_question("Cancel")
@@ -188,44 +192,47 @@ def test_a_lecturer_saves_a_lesson_with_notes_and_a_student_opens_it(lessons, st
     student.press_in_next_question("Cancel")
     assert not lessons.may_close()
     student.answer_next_dialog(path)
-    window.menus.save.trigger()
+    window.commands["Save Lesson As"].trigger()
     assert window.close()
 
     assert lessons.open_project(path)
     student.wait()
-    assert (window.facts.text(), window.notes.toPlainText()) == (facts, "Why <b>this</b> one?")
-    assert window.notes.isVisible()
+    assert (window.facts.text(), window.context.notes.toPlainText()) == (
+        facts,
+        "Why <b>this</b> one?",
+    )
+    assert window.context.notes.isVisible()
     assert not lessons.open_project(tmp_path / "survey.csv")
 
 
 def test_figures_a_mesh_and_a_sweep_are_exported(student, tmp_path):
-    window, menus = student.window, student.window.menus
+    window = student.window
     student.open("collocation")
-    student.export(menus.meshes, "Solution", tmp_path / "u.ply")
-    student.wait_until(lambda: not window.files.worker.is_busy)
+    student.export("Export Mesh", "Solution", tmp_path / "u.ply")
+    student.wait_until(lambda: not window.context.writer.is_busy)
     x, y, u = trimesh.load(tmp_path / "u.ply").vertices.T
     np.testing.assert_allclose(u, np.sin(np.pi * x) * np.cos(np.pi * y / 2), atol=2e-3)
-    student.export(menus.figures, "Solution", tmp_path / "u.png")
+    student.export("Export Figure", "Solution", tmp_path / "u.png")
     assert coloured_share(np.array(Image.open(tmp_path / "u.png").convert("RGB"))) > 0.1
 
     student.open("compact-kernels")
-    student.export(menus.figures, "The stages", tmp_path / "stages.svg")
+    student.export("Export Figure", "The stages", tmp_path / "stages.svg")
     tags = [each.tag.split("}")[1] for each in ElementTree.parse(tmp_path / "stages.svg").iter()]
     assert {"path", "text"} <= set(tags)
     assert "image" not in tags
-    student.export(menus.sweeps, "Smoothness", tmp_path / "steps.gif")
-    student.wait_until(lambda: window.files.sweep is None)
+    student.export("Export Animation", "Smoothness", tmp_path / "steps.gif")
+    student.wait_until(lambda: window.context.sweep is None)
     assert Image.open(tmp_path / "steps.gif").n_frames == 4
-    assert window.runner.state["steps"] == 2
+    assert window.context.runner.state["steps"] == 2
 
 
 def test_closing_waits_for_every_mesh(lessons, student, tmp_path, monkeypatch):
     window, gate = student.window, Gate()
-    monkeypatch.setattr(files, "write_mesh", gate.guard(files.write_mesh))
+    monkeypatch.setattr(commands, "write_mesh", gate.guard(commands.write_mesh))
     student.open("collocation")
     gate.shut()
     for name in ("a.ply", "b.ply"):
-        student.export(window.menus.meshes, "Solution", tmp_path / name)
+        student.export("Export Mesh", "Solution", tmp_path / name)
     for close in (window.close, lessons.may_close):
         student.press_in_next_question("Cancel")
         assert not close()
@@ -237,7 +244,7 @@ def test_closing_waits_for_every_mesh(lessons, student, tmp_path, monkeypatch):
 def test_presentation_mode_enlarges_the_type_and_escape_ends_it(student):
     window = student.window
     student.open("dual-bases")
-    widgets = window.facts, window.board.cards[0].view, window.controls.rows["radius"]
+    widgets = window.facts, window.context.board.cards[0].view, window.controls.rows["radius"]
     usual = np.array([each.font().pointSizeF() for each in widgets])
     student.shortcut(Qt.Key.Key_F5, PLAIN)
     assert ([each.font().pointSizeF() for each in widgets] > 1.3 * usual).all()

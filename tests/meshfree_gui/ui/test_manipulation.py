@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QApplication
 from meshfree_gui.operations.opening import synthetic_project
 from meshfree_gui.project.layers import Opened
 from meshfree_gui.synthetic.data import SyntheticData
-from meshfree_gui.ui import filming
+from meshfree_gui.ui.commands import export
 from tests.meshfree_gui.ui.user import LEFT, PLAIN
 
 
@@ -47,7 +47,7 @@ def test_every_view_follows_a_dragged_point_and_each_edit_is_one_step(
         1 + 2 * site[0] - site[1] if dimension == 2 else target[-1], abs=0.02
     )
     assert session.state.project.surface.recipe == start.surface.recipe
-    assert window.menus.undo.text() == "&Undo Move Point"
+    assert window.commands["Undo"].text() == "&Undo Move Point"
 
     new = np.array([0.8, 0.2, 2.4] if dimension == 2 else [0.8, 1.2])
     at = view.viewport.mapTo(window, seen_at(view, new))
@@ -68,21 +68,21 @@ def test_every_view_follows_a_dragged_point_and_each_edit_is_one_step(
 
 
 def test_a_sweep_is_filmed_and_changes_nothing(window, user, tmp_path, monkeypatch):
-    monkeypatch.setattr(filming, "_FRAMES", 3)
+    monkeypatch.setattr(export, "_FRAMES", 3)
     start = make(window, user, 2, ("cardinal",))
     user.answer_next_dialog(tmp_path / "sweep.gif")
-    window.menus.sweeps["radius"].trigger()
-    user.wait_until(lambda: window.filming.sweep is None)
+    window.commands["Sweep the Radius"].trigger()
+    user.wait_until(lambda: window.context.sweep is None)
     with Image.open(tmp_path / "sweep.gif") as film:
         assert film.n_frames == 3  # frames that are alike would have been merged
     assert window.session.state.project is start
-    assert not window.menus.undo.isEnabled()
+    assert not window.commands["Undo"].isEnabled()
 
     user.wait()
-    window.menus.profile.trigger()
-    user.wait_until(lambda: window.profile.profile)
+    window.commands["Profile"].trigger()
+    user.wait_until(lambda: window.context.profile.profile)
     user.answer_next_dialog(tmp_path / "profile.svg")
-    window.menus.plot.trigger()
+    window.commands["Plot as SVG"].trigger()
     drawing = ElementTree.parse(tmp_path / "profile.svg")
     assert drawing.findall(".//{*}path")
     assert "Distance along the line" in "".join(drawing.getroot().itertext())
@@ -104,7 +104,7 @@ def test_presenting_enlarges_the_type_in_the_views_until_esc(window, user):
 
 def test_the_fit_is_copied_as_python_and_a_refusal_is_explained(window, user):
     user.open(method="rbf", kernel="quintic")
-    command, python = window.menus.copies
+    command, python = window.commands["Copy as Command"], window.commands["Copy as Python"]
     python.trigger()
     names, sites = {}, [[0.3, 0.4]]
     exec(QApplication.clipboard().text(), names)
@@ -116,6 +116,6 @@ def test_the_fit_is_copied_as_python_and_a_refusal_is_explained(window, user):
 
 def test_the_start_screen_leads_to_the_lessons(window, user):
     user.click(window.start_screen.lessons)
-    assert window.lessons.window.index.isVisible()
+    assert window.context.lessons.window.index.isVisible()
     window.close()
-    assert not window.lessons.window.isVisible()
+    assert not window.context.lessons.window.isVisible()

@@ -32,11 +32,11 @@ from meshfree_gui.drawing import Field
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.project.layers import Project
 from meshfree_gui.synthetic.data import SyntheticData
+from meshfree_gui.ui.application import why_no_window
+from meshfree_gui.ui.commands.context import Preferences
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
-from meshfree_gui.ui.preferences import Preferences
 from meshfree_gui.ui.widgets import fit_to_screen
 from meshfree_gui.ui.window import MainWindow
-from meshfree_gui.ui.windowing import why_no_window
 
 COMPOSITES = (QComboBox, QAbstractSpinBox, QAbstractItemView, QLineEdit)
 CONTROLS = (*COMPOSITES, QAbstractButton, QAbstractSlider)
@@ -70,7 +70,11 @@ def mnemonics(things):
 def test_every_control_has_a_name_a_tooltip_and_a_key_of_its_own(window, user):
     user.open(method="rbf", kernel="cubic")
     making = MakeDialog(SyntheticData(), window)
-    for action in (window.menus.profile, window.menus.volumes, window.menus.view.scales):
+    for action in (
+        window.commands["Profile"],
+        window.commands["Volumes"],
+        window.commands["Scales"],
+    ):
         action.trigger()
     faults = []
     for control in controls(window):
@@ -159,7 +163,7 @@ def test_opening_one_file_after_another_leaves_nothing_behind(window, user, tmp_
         return found + children
 
     _, second, _, last = (census() for _ in range(4))
-    assert second["Fit"] >= 1
+    assert second["ModelFit"] >= 1
     assert last - second == {}
 
 
@@ -177,7 +181,7 @@ def test_a_missing_library_is_named_with_what_to_install(monkeypatch):
 def test_qt_failing_to_start_is_a_message_and_no_abort():
     program = (
         "from PySide6.QtWidgets import QApplication\n"
-        "from meshfree_gui.ui.windowing import explaining_failure\n"
+        "from meshfree_gui.ui.application import explaining_failure\n"
         "with explaining_failure(): QApplication([])"
     )
     environment = {**os.environ, "QT_QPA_PLATFORM": "absent"}

@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtCore import Qt
 
 from meshfree_gui.project.source import EXAMPLES
-from meshfree_gui.ui.preferences import Preferences
+from meshfree_gui.ui.commands.context import Preferences
 from tests.meshfree_gui.ui.user import changed_share, coloured_share, pixels
 
 SCATTERED = Path(__file__).resolve().parents[4] / "shared" / "data" / "scattered"

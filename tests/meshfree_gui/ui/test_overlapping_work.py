@@ -7,12 +7,13 @@ import pytest
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QFileDialog, QMessageBox
 
+from meshfree_gui.jobs import project_file
 from meshfree_gui.jobs import session as sessions
-from meshfree_gui.jobs.recovery import Recovery
+from meshfree_gui.jobs.project_file import Recovery
 from meshfree_gui.operations.exporting import Export, ExportOptions
 from meshfree_gui.project.codec import load_project
 from meshfree_gui.project.source import EXAMPLES
-from meshfree_gui.ui import opening, saving
+from meshfree_gui.ui.commands import file
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
 from tests.meshfree_gui.ui.user import PLAIN
 
@@ -24,7 +25,7 @@ def reading(gates, user, monkeypatch):
     user.open(method="rbf", kernel="gaussian", radius=0.2)
     gate = gates()
     monkeypatch.setattr(sessions, "open_source", gate.guard(sessions.open_source))
-    monkeypatch.setattr(opening, "synthetic_project", gate.guard(opening.synthetic_project))
+    monkeypatch.setattr(file, "synthetic_project", gate.guard(file.synthetic_project))
     gate.shut()
     return gate
 
@@ -32,20 +33,20 @@ def reading(gates, user, monkeypatch):
 @pytest.fixture
 def writing(gates, reading, monkeypatch):
     gate = gates()
-    monkeypatch.setattr(saving, "save_project", gate.guard(saving.save_project))
+    monkeypatch.setattr(project_file, "save_project", gate.guard(project_file.save_project))
     monkeypatch.setattr(Export, "write", gate.guard(Export.write))
     gate.shut()
     return gate
 
 
 def edit(window):
-    window.selection.select(np.array([3, 4]))
-    window.menus.leave_out.trigger()
+    window.context.selection.select(np.array([3, 4]))
+    window.commands["Leave Out"].trigger()
 
 
 def save(window, user, path):
     user.answer_next_dialog(path)
-    window.menus.save_as.trigger()
+    window.commands["Save Project As"].trigger()
 
 
 def export(window, user, path):
@@ -69,7 +70,7 @@ def fill_the_disk(monkeypatch):
 
 def by_dialog(window, user):
     user.answer_next_dialog(CLIFF)
-    window.menus.open.trigger()
+    window.commands["Open"].trigger()
 
 
 def by_drop(window, user):
@@ -86,14 +87,14 @@ def by_making(window, user):
         dialog.accept()
 
     user.in_next_dialog(accept, MakeDialog)
-    window.menus.make.trigger()
+    window.commands["Make Data"].trigger()
 
 
 def by_recovery(window, user):
     lost = window.session.state.project
-    Recovery(window.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
+    Recovery(window.context.preferences.recovery_folder, lambda: lost, window).close(keeping=True)
     user.press_in_next_question("Recover")
-    window.saving.offer_lost_work()
+    file.offer_lost_work(window.context)
 
 
 def test_edits_made_during_a_read_are_asked_about(window, user, reading):
@@ -107,7 +108,7 @@ def test_edits_made_during_a_read_are_asked_about(window, user, reading):
         user.wait()
         assert asked == ["Save the changes to “franke.csv”?"], replace
         assert window.data_panel.count.text() == "58 points, 2 left out"
-        window.menus.undo.trigger()
+        window.commands["Undo"].trigger()
 
 
 def test_work_that_was_discarded_is_not_asked_about_twice(window, user, reading):
@@ -130,7 +131,7 @@ def test_a_save_that_outlasts_a_read_is_not_taken_for_the_new_file(
     user.wait()
     assert window.windowTitle().startswith("cliff.csv")
     user.answer_next_dialog(tmp_path / "b.meshfree")
-    window.menus.save.trigger()
+    window.commands["Save"].trigger()
     user.wait()
     assert load_project(tmp_path / "a.meshfree").project.name == "franke.csv"
 
@@ -144,7 +145,7 @@ def test_a_file_that_arrives_behind_the_save_dialog_is_not_what_is_saved(
 
     by_drop(window, user)
     user.in_next_dialog(answer, QFileDialog)
-    window.menus.save.trigger()
+    window.commands["Save"].trigger()
     user.wait()
     assert load_project(tmp_path / "a.meshfree").project.name == "franke.csv"
     assert window.windowTitle().startswith("cliff.csv")
@@ -155,7 +156,7 @@ def test_saves_follow_one_another(window, user, writing, tmp_path):
         save(window, user, tmp_path / f"{name}.meshfree")
     edit(window)
     user.in_next_dialog(QFileDialog.reject)
-    window.menus.save.trigger()
+    window.commands["Save"].trigger()
     writing.open()
     user.wait()
     assert [
@@ -211,10 +212,10 @@ def test_a_write_that_fails_keeps_the_window_open(window, user, writing, tmp_pat
 
 def test_an_animation_is_not_dropped_without_a_word(window, user, reading, tmp_path):
     by_drop(window, user)
-    assert not window.menus.sweeps["radius"].isEnabled()
+    assert not window.commands["Sweep the Radius"].isEnabled()
     user.shortcut(Qt.Key.Key_Escape, PLAIN)
     user.answer_next_dialog(tmp_path / "a.gif")
-    window.menus.sweeps["radius"].trigger()
+    window.commands["Sweep the Radius"].trigger()
     assert not window.close()
-    window.filming.sweep.dialog.close()
+    window.context.sweep.dialog.close()
     assert "“a.gif” was not written" in user.banner

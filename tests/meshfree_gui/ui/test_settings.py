@@ -122,13 +122,13 @@ def test_a_failed_fit_keeps_the_last_surface_and_one_click_mends_it(window, user
     assert view.canvas.scene.field is good
     assert view.state.text() == "Previous fit"
     assert coloured_share(pixels(view)) > 0.15
-    assert not window.menus.export.isEnabled()
+    assert not window.commands["Export Mesh…"].isEnabled()
 
     user.click(window.banner.rows[0].remedy)
     user.wait()
     assert not user.banner
     assert window.fit_panel.degree.currentData() != 3
-    assert window.menus.export.isEnabled()
+    assert window.commands["Export Mesh…"].isEnabled()
 
 
 def test_a_ruined_solve_is_never_shown_as_a_good_one(window, user):

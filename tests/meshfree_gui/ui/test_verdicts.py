@@ -50,7 +50,7 @@ def test_the_panel_gives_one_overshoot_and_a_click_ends_it(window, user):
 
 
 def test_a_wild_fit_reaches_the_banner_with_the_diagnostics_hidden(window, user):
-    window.show_diagnostics(False)
+    window.context.show_diagnostics(False)
     user.open("cliff", method="rbf", kernel="gaussian", radius=20, smoothing=0)
     row = next(row for row in window.banner.rows if "overshoots" in row.notice.cause)
     user.click(row.remedy)

@@ -1,16 +1,38 @@
-"""The strip of a lesson's controls."""
+"""What stands around the figures: a lesson's controls, facts and text, and the index."""
 
 from __future__ import annotations
 
-import numpy as np
-from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QSlider, QWidget
+import re
+from functools import cache, partial
 
+import numpy as np
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt, QUrl, Signal
+from PySide6.QtGui import QImage, QPalette, QResizeEvent, QTextDocument
+from PySide6.QtWidgets import (
+    QComboBox,
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QSizePolicy,
+    QSlider,
+    QTextBrowser,
+    QVBoxLayout,
+    QWidget,
+)
+
+from meshfree_gui.lessons import LESSONS
 from meshfree_gui.lessons.lesson import Choice, Control, Lesson, Slider
 from meshfree_gui.synthetic.data import FUNCTIONS
 from meshfree_gui.ui.lessons.runner import Runner
 from meshfree_gui.ui.number_control import NumberControl
-from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label
+from meshfree_gui.ui.widgets import BLUE, describe, narrow_combo, plain_label, tinted
+
+_FORMULA = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
+_EM_PIXELS = 64  # at which formulas are typeset, to be scaled down
+_MARGIN = 12
+_COLUMNS = 3
 
 
 class SliderRow(QWidget):
@@ -129,3 +151,108 @@ class ControlStrip(QWidget):
             self._grid.addWidget(row, down, 2 * along + 1)
         for along in range(3):
             self._grid.setColumnStretch(2 * along + 1, int(along < across))
+
+
+class Facts(QLabel):
+    """Always two lines or more high, so that the figures keep still as the numbers change."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.RichText)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        self.setAccessibleName("Facts")
+
+    def say(self, markup: str, colour: str = BLUE) -> None:
+        style = f"QLabel {{ {tinted(colour)} padding: 0 6px; }}"
+        if style != self.styleSheet():
+            self.setStyleSheet(style)
+        self.setText(markup)
+
+    def heightForWidth(self, width: int) -> int:
+        return max(super().heightForWidth(width), 2 * self.fontMetrics().lineSpacing() + 4) + 8
+
+
+@cache
+def typeset(formula: str) -> np.ndarray:
+    """How much ink each pixel has."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.mathtext import MathTextParser  # slow to import, and only lessons need it
+
+    font = FontProperties(size=_EM_PIXELS, math_fontfamily="stix")
+    return np.array(MathTextParser("agg").parse(f"${formula}$", 72, font).image)
+
+
+class Prose(QTextBrowser):
+    def __init__(self) -> None:
+        super().__init__()
+        self._text, self._width = "", 0
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setAccessibleName("The lesson")
+        self.document().setDocumentMargin(_MARGIN)
+        self.document().setIndentWidth(22)
+        self.document().setDefaultStyleSheet("p, li, h4 { margin-top: 0; margin-bottom: 7px }")
+
+    def present(self, text: str) -> None:
+        self._text = text
+        self._set()
+        self.verticalScrollBar().setValue(0)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        # Not when only the scroll bar has come or gone, which happens while the text is being set.
+        if self.width() != self._width:
+            self._set()
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:
+            self._set()
+
+    def _set(self) -> None:
+        self._width, scrolled = self.width(), self.verticalScrollBar().value()
+        self.setHtml(_FORMULA.sub(self._picture, self._text))
+        self.verticalScrollBar().setValue(scrolled)
+
+    def _picture(self, match: re.Match[str]) -> str:
+        ink = typeset(" ".join(match[1].split()))
+        pixels = np.empty((*ink.shape, 4), np.uint8)
+        colour = self.palette().color(QPalette.ColorRole.Text)
+        pixels[..., :3] = colour.red(), colour.green(), colour.blue()
+        pixels[..., 3] = ink
+        room = self.width() - 2 * _MARGIN - self.verticalScrollBar().sizeHint().width() - 4
+        natural = ink.shape[1] * 1.35 * self.fontInfo().pixelSize() / _EM_PIXELS
+        width = max(round(min(natural, room)), 1)
+        down, across = ink.shape
+        image = QImage(pixels.data, across, down, QImage.Format.Format_RGBA8888).copy()
+        smooth = Qt.TransformationMode.SmoothTransformation
+        image = image.scaledToWidth(round(width * self.devicePixelRatioF()), smooth)
+        name = f"formula-{match.start()}"
+        self.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), image)
+        return f'<p align="center"><img src="{name}" width="{width}"></p>'
+
+
+class Index(QWidget):
+    chosen = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.buttons: dict[str, QPushButton] = {}
+        grid = QGridLayout(self)
+        grid.setContentsMargins(16, 8, 16, 8)
+        grid.setSpacing(10)
+        for index, lesson in enumerate(LESSONS.values()):
+            button = self.buttons[lesson.name] = QPushButton()
+            button.setAccessibleName(lesson.title)
+            button.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+            number = f'<span style="color: {BLUE}">{index + 1}</span>'
+            label = QLabel(f"<big><b>{number}&nbsp; {lesson.title}</b></big><br>{lesson.summary}")
+            label.setWordWrap(True)
+            label.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+            inside = QVBoxLayout(button)
+            inside.setContentsMargins(14, 0, 14, 0)
+            inside.setSizeConstraint(QVBoxLayout.SizeConstraint.SetNoConstraint)
+            inside.addWidget(label)
+            button.clicked.connect(partial(self.chosen.emit, lesson.name))
+            grid.addWidget(button, *divmod(index, _COLUMNS))

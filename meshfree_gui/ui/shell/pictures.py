@@ -1,31 +1,38 @@
-"""Saving a widget as a picture, and a slider's sweep as an animation."""
+"""Saving a widget as a picture or a drawing, and a slider's sweep as an animation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 
+import pyqtgraph as pg
 from PIL import Image
 from PySide6.QtCore import QBuffer, QObject, QPoint, QRectF, Qt, QTimer, Signal, SignalInstance
 from PySide6.QtGui import QImage, QPainter, QRegion
 from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QGraphicsView, QProgressDialog, QWidget
 
-from meshfree_gui.io import atomic_path
+from meshfree_gui.io import FileError, atomic_path
 from meshfree_gui.jobs.worker import not_written
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.operations.exporting import PICTURE_FORMATS, require_format
-from meshfree_gui.ui.files import save_picture
+from meshfree_gui.operations.exporting import PICTURE_FORMATS
 
 PLOT_FORMATS = {**PICTURE_FORMATS, ".svg": "SVG"}
 ANIMATION_FORMATS = {".gif": "GIF"}
 _SWEEP_MILLISECONDS, _PAUSE_MILLISECONDS = 4000, 1000
 
 
+def save_picture(widget: QWidget, path: Path) -> None:
+    picture = widget.grab()
+    with atomic_path(path) as temporary:
+        if not picture.save(str(temporary)):
+            raise FileError(f"{path.name} could not be written.", "Check the disk's free space.")
+
+
 def save_plot(widget: QWidget, path: Path) -> None:
-    """For a widget that Qt itself paints. A 3-D view has only pixels: use `save_picture`."""
-    require_format(path, PLOT_FORMATS)
+    """As a picture, or as SVG if Qt itself paints the widget. A 3-D view has only pixels."""
     if path.suffix.lower() != ".svg":
         save_picture(widget, path)
         return
@@ -43,13 +50,27 @@ def save_plot(widget: QWidget, path: Path) -> None:
     }
     # As part of a widget, a plot would come out as pixels, so each is drawn by itself.
     rest = reduce(QRegion.subtracted, map(QRegion, views.values()), QRegion(widget.rect()))
-    with QPainter(generator) as painter:
+    with _as_vectors(widget), QPainter(generator) as painter:
         widget.render(painter, rest.boundingRect().topLeft(), rest)
         for view, place in views.items():
             painter.fillRect(place, view.backgroundBrush())
             view.scene().render(painter, QRectF(place), view.sceneRect())
     with atomic_path(path) as temporary:
         temporary.write_bytes(drawing.data().data())
+
+
+@contextmanager
+def _as_vectors(widget: QWidget) -> Iterator[None]:
+    """On screen, a plot's dots are stamped from small pictures."""
+    plots = widget.findChildren(pg.PlotWidget)
+    items = [item for plot in plots for item in plot.getPlotItem().listDataItems()]
+    for item in items:
+        item.setExportMode(True, {"antialias": True})
+    try:
+        yield
+    finally:
+        for item in items:
+            item.setExportMode(False)
 
 
 class Sweep(QObject):
@@ -68,7 +89,6 @@ class Sweep(QObject):
         settled: SignalInstance,
         path: Path,
     ) -> None:
-        require_format(path, ANIMATION_FORMATS)
         super().__init__(widget)
         self._widget, self._values, self._apply, self._path = widget, values, apply, path
         self._pictures: list[Image.Image] = []

@@ -1,4 +1,4 @@
-"""A copy of unsaved work that outlives a crash. A lock tells a running window's from a lost one."""
+"""The open project on disk: the file that it is saved in, and a copy against a crash."""
 
 from __future__ import annotations
 
@@ -10,17 +10,118 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import QLockFile, QObject, QTimer
+from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 
 from meshfree_gui.io.errors import explained
+from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.notices import Report
-from meshfree_gui.project.codec import save_project
+from meshfree_gui.notices import Notice, Report
+from meshfree_gui.operations.exporting import require_destination, require_format
+from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
 from meshfree_gui.project.layers import Project
-from meshfree_gui.project.source import PROJECT_EXTENSION
+from meshfree_gui.project.source import PROJECT_EXTENSION, RESOURCES, Source
 
 _DELAYS = (1_000, 30_000)  # milliseconds
 _POINTS_PER_MILLISECOND = 200  # so that a large cloud does not keep the disk busy
+
+
+class ProjectFile(QObject):
+    """Where the open project is saved, and whether it is. Until then, a copy is kept."""
+
+    changed = Signal()
+    used = Signal(Path)
+    """A file of the user's own has been opened or saved."""
+    saved = Signal(Path)
+
+    def __init__(
+        self, session: Session, recovery_folder: Path | None, snapshot: Callable[[], Project]
+    ) -> None:
+        super().__init__(session)
+        self.path: Path | None = None
+        self.recovery = Recovery(recovery_folder, snapshot, self)
+        self._session, self._state, self._snapshot = session, session.state, snapshot
+        self._saved: Project | None = None
+        self._copied: Project | None = None
+        self._let_go: Project | None = None
+        """The work that the user agreed to lose to what is being read."""
+        session.reader.submitted.connect(self._take_consent)
+        session.saver.produced.connect(self._take_saved)
+        session.state.opened.connect(self._take_opened)
+        session.state.changed.connect(self._follow)
+        self.recovery.worker.failed.connect(self._warn_of_no_copy)
+
+    @property
+    def name(self) -> str:
+        assert self._state.project
+        return self.path.name if self.path else self._state.project.name
+
+    @property
+    def destination(self) -> Path | None:
+        """Where Save writes: the project's path, once the saves that are running have ended."""
+        return next(reversed(self._session.saver.paths), self.path)
+
+    @property
+    def is_unsaved(self) -> bool:
+        return self._differs_from(self._saved)
+
+    @property
+    def has_new_work(self) -> bool:
+        """Unsaved, and done since the last read began."""
+        return self.is_unsaved and self._differs_from(self._let_go)
+
+    def save(self, path: Path) -> None:
+        self._let_go = None
+        self._session.messages.report()
+        job = partial(_save, self._snapshot(), path)
+        self._session.saver.write(job, path, f"Saving {path.name}")
+
+    def _differs_from(self, other: Project | None) -> bool:
+        project = self._state.project
+        return project is not None and not (other and project.has_same_work(other))
+
+    def _take_consent(self) -> None:
+        self._let_go = self._state.project
+
+    def _take_opened(self) -> None:
+        project = self._state.project
+        assert project
+        self._saved, self._let_go, self.path = project, None, None
+        source = project.points.source or Source()
+        if self.recovery.path and self.recovery.path.parent in (p.parent for p in source.paths):
+            self._copied, self._saved = project, None
+            self.recovery.take_over(source.paths[0])
+        elif len(source.paths) == 1 and not source.paths[0].is_relative_to(RESOURCES):
+            self.path = source.paths[0].absolute() if source.is_project else None
+            self.used.emit(source.paths[0])
+        self._follow()
+
+    def _take_saved(self, saved: tuple[Project, Path]) -> None:
+        self._saved, self.path = saved
+        self.used.emit(self.path)
+        self.saved.emit(self.path)
+        self._follow()
+
+    def _follow(self) -> None:
+        project = self._state.project
+        assert project
+        if not self.is_unsaved:
+            self._copied = None
+            self.recovery.forget()
+        elif self._differs_from(self._copied):
+            self._copied = project
+            self.recovery.keep(len(project.data.cloud.points))
+        self.changed.emit()
+
+    def _warn_of_no_copy(self, notice: Notice) -> None:
+        cause = f"No copy of your work can be kept against a crash. {notice.cause}"
+        self._session.messages.add(Notice("warning", cause, "Save it as a project"))
+
+
+def _save(project: Project, path: Path, report: Report) -> Iterator[tuple[Project, Path]]:
+    require_format(path, PROJECT_FORMATS)
+    require_destination(path, project.data.cloud.sources)
+    save_project(project, path, report)
+    yield project, path
 
 
 @dataclass(frozen=True)
@@ -34,7 +135,10 @@ class LostWork:
 
 
 class Recovery(QObject):
-    """Without a folder it keeps nothing."""
+    """A copy of unsaved work that outlives a crash. Without a folder it keeps nothing.
+
+    A lock tells the copy of a running window from one that is lost.
+    """
 
     def __init__(
         self, folder: Path | None, snapshot: Callable[[], Project], parent: QObject

@@ -1,0 +1,157 @@
+"""What the main window's commands act on, and what it remembers between launches."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtWidgets import QWidget
+
+from meshfree_gui.jobs.project_file import ProjectFile
+from meshfree_gui.jobs.selection import Selection
+from meshfree_gui.jobs.session import Session
+from meshfree_gui.kinds import SurfaceKind
+from meshfree_gui.operations.exporting import ExportKind, ExportOptions
+from meshfree_gui.project.layers import Project
+from meshfree_gui.project.source import Source
+from meshfree_gui.ui.dialogs.compare_dialog import CompareDialog
+from meshfree_gui.ui.dialogs.scales_dialog import ScalesDialog
+from meshfree_gui.ui.dialogs.volumes_dialog import VolumesDialog
+from meshfree_gui.ui.lessons import Lessons
+from meshfree_gui.ui.panels.profile_panel import ProfilePanel
+from meshfree_gui.ui.shell.context import Context
+from meshfree_gui.ui.viewing.arrangement import with_views
+from meshfree_gui.ui.viewing.views import ViewGrid
+
+_MOST_RECENT_FILES = 8
+
+
+class AppContext(Context):
+    def __init__(self, window: QWidget, preferences: Preferences) -> None:
+        self.session = session = Session(window)
+        super().__init__(window, session.messages)
+        self.preferences, self.state, self.results = preferences, session.state, session.results
+        self.selection = Selection(session)
+        self.views = views = ViewGrid(session, self.selection)
+        self.file = ProjectFile(session, preferences.recovery_folder, self._with_views)
+        self.profile = ProfilePanel(session, views)
+        self.comparison = CompareDialog(session, window)
+        self.scales = ScalesDialog(views, window)
+        self.volumes = VolumesDialog(session, window)
+        self.lessons = Lessons()
+        self.shows_diagnostics = True
+        self.sliders: dict[str, QWidget] = {}
+        """By their settings. An animation can sweep those that the user could drag."""
+        self.export_options: dict[ExportKind, ExportOptions] = {}
+        """As they were last chosen for this project."""
+        self.asked: Source | None = None
+        """What the user last asked to open, unless it has been through the import dialog."""
+        self.refused: Source | None = None
+        """What last failed to open, and the import dialog may rescue."""
+
+        self.file.used.connect(preferences.add_recent_file)
+        self.file.saved.connect(lambda path: self.say(f"Saved the project to {path}"))
+        session.exported.connect(lambda written: self.say(str(written)))
+        self.state.changed.connect(self.status.clear)
+        self.state.opened.connect(lambda: self.export_options.clear())
+        for signal in (
+            self.state.changed,
+            self.results.changed,
+            self.selection.changed,
+            views.count_changed,
+            views.tool_changed,
+            views.display_changed,
+            views.points_shown,
+            *(worker.busy_changed for worker in session.workers),
+        ):
+            signal.connect(self.changed)
+
+    @property
+    def project(self) -> Project | None:
+        return self.state.project
+
+    @property
+    def kind(self) -> SurfaceKind | None:
+        return self.project.surface.kind if self.project else None
+
+    @property
+    def suggested_path(self) -> Path:
+        recent = self.preferences.recent_files
+        stem = Path(self.file.name).stem if self.project else "points"
+        return (recent[0].parent if recent else Path.cwd()) / stem
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return self.project.inputs if self.project else ()
+
+    def show_diagnostics(self, shown: bool) -> None:
+        self.shows_diagnostics = shown
+        self.changed.emit()
+
+    def _with_views(self) -> Project:
+        assert self.project
+        return with_views(self.project, self.views)
+
+
+def has_project(context: AppContext) -> bool:
+    return context.project is not None
+
+
+def has_fit(context: AppContext) -> bool:
+    return context.results.current_fit is not None
+
+
+def has_plan(context: AppContext) -> bool:
+    return context.kind is not None and context.kind.has_plan
+
+
+@dataclass(frozen=True)
+class WindowLayout:
+    geometry: QByteArray
+    panels: QByteArray
+    shows_diagnostics: bool
+    quantities: tuple[str, ...]
+
+
+class Preferences:
+    """Without a store nothing is remembered, as suits a screenshot."""
+
+    def __init__(self, store: QSettings | None = None, recovery_folder: Path | None = None) -> None:
+        self.recovery_folder = recovery_folder
+        self._store = store
+
+    @property
+    def recent_files(self) -> list[Path]:
+        try:
+            return [Path(name) for name in json.loads(str(self._get("recent_files")))]
+        except (ValueError, TypeError):
+            return []
+
+    def add_recent_file(self, path: Path) -> None:
+        paths = dict.fromkeys([path.absolute(), *self.recent_files])
+        self._set("recent_files", json.dumps([str(path) for path in paths][:_MOST_RECENT_FILES]))
+
+    @property
+    def layout(self) -> WindowLayout:
+        geometry, panels = (
+            stored if isinstance(stored, QByteArray) else QByteArray()
+            for stored in map(self._get, ("geometry", "panels"))
+        )
+        quantities = tuple(str(self._get("quantities") or "").split())
+        return WindowLayout(geometry, panels, self._get("diagnostics") != "hidden", quantities)
+
+    @layout.setter
+    def layout(self, layout: WindowLayout) -> None:
+        self._set("geometry", layout.geometry)
+        self._set("panels", layout.panels)
+        self._set("diagnostics", "shown" if layout.shows_diagnostics else "hidden")
+        self._set("quantities", " ".join(layout.quantities))
+
+    def _get(self, key: str) -> object:
+        return self._store.value(key) if self._store else None
+
+    def _set(self, key: str, value: object) -> None:
+        if self._store:
+            self._store.setValue(key, value)
