@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
-from engine.core.progress import Convergence
 from engine.data.samples import as_points, bounds
 from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.report import Assessment, Diagnostics, gap_depth
@@ -30,8 +29,6 @@ class Model:
     is_local : whether the fit is made of small systems, as `local_condition` needs
     """
 
-    explanation: tuple[str, ...] = ()
-    convergence: Convergence | None = None
     _assess = Assessment
 
     def __init__(

@@ -20,7 +20,7 @@ _NEAR_PROBES = 20_000
 def leave_one_out(surface: Bounded) -> Floats:
     """Each row's value minus its prediction from the other rows."""
     fit, samples, site = surface.free, surface.samples, surface.samples.site_of_row
-    errors = fit.cross_validate().errors[site]
+    errors = fit.cross_validate(np.arange(len(samples))).errors[site]
     errors[samples.shares == 0] = np.nan
     rows = np.flatnonzero((samples.shares > 0) & (samples.shares < 1))
     if len(rows) and fit.is_linear:

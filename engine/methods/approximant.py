@@ -80,6 +80,7 @@ class Approximant(ABC):
     is_extended = False  # solved with more digits than a float has
     leaves_one_out = False  # rather than several at a time
     refits = True  # whether it can afford to be cross-validated by fitting again
+    is_serial = False  # so that its pieces always go one after another
     piece = 8192  # how many points to evaluate at once
     costly_piece = 1024  # the same, for quantities that need a solve at each
     most_left_out = 2000  # how many held-out errors the diagnostics can afford
@@ -148,15 +149,10 @@ class Approximant(ABC):
         return np.concatenate(self.map("Evaluating", self.values, x, self.piece))
 
     def map(
-        self,
-        stage: str,
-        work: Callable[[Any], Any],
-        items: np.ndarray,
-        size: int,
-        solves: bool = False,
+        self, stage: str, work: Callable[[Any], Any], items: Any, size: int, solves: bool = False
     ) -> list[Any]:
         """`work` on each run of `size` items."""
-        if solves and not self.is_local:  # BLAS has threads of its own
+        if self.is_serial or (solves and not self.is_local):  # BLAS has threads of its own
             return [work(items[piece]) for piece in in_turn(stage, len(items), size)]
         return in_parallel(stage, lambda piece: work(items[piece]), len(items), size)
 
@@ -181,9 +177,8 @@ class Approximant(ABC):
             errors[folds == fold] = self._errors_in_fold[fold][places]
         return errors, self._distance_to_sites(self.samples.sites[sites], 1)
 
-    def cross_validate(self, sites: Indices | None = None) -> LeftOut:
-        """`leave_out` at any number of sites, and by default at all."""
-        sites = np.arange(len(self.samples)) if sites is None else sites
+    def cross_validate(self, sites: Indices) -> LeftOut:
+        """`leave_out` at any number of sites."""
         return LeftOut(sites, *self.leave_out(sites))
 
     @cached_property
@@ -207,7 +202,7 @@ class Approximant(ABC):
 
     def trial_error(self) -> float:
         """What a choice between settings should make small."""
-        return root_mean_square(self.cross_validate().errors)
+        return root_mean_square(self.cross_validate(np.arange(len(self.samples))).errors)
 
     def stand_ins(self) -> list[tuple[float, Settings]]:
         """The small fits whose mean stands in for this one, if any. The first sets variances."""
@@ -261,8 +256,7 @@ class LeavesOneOut(Approximant):
     def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """The errors and their variances, at no more than `costly_piece` sites."""
 
-    def cross_validate(self, sites: Indices | None = None) -> LeftOut:
-        sites = np.arange(len(self.samples)) if sites is None else sites
+    def cross_validate(self, sites: Indices) -> LeftOut:
         order = np.argsort(self.samples.index.order)[sites].argsort()  # neighbours share work
         errors, variances = np.empty((2, len(sites)))
         pieces = self.map_costly("Cross-validating", self.leave_out, sites[order])

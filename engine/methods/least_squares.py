@@ -129,7 +129,8 @@ class LeastSquares(CentredFit):
     def trial_error(self) -> float:
         """A row has as much say in the settings as it has in the fit."""
         weights = self.samples.masses / self.samples.counts
-        return root_mean_square(self.cross_validate().errors * np.sqrt(weights / weights.mean()))
+        errors = self.cross_validate(np.arange(len(weights))).errors
+        return root_mean_square(errors * np.sqrt(weights / weights.mean()))
 
     def _place_centres(self) -> Samples:
         samples, wanted, degree = self.samples, self.settings[CENTRES], self.settings.degree

@@ -86,11 +86,7 @@ class MovingFit(LocalFit):
         return AT_EACH_PLACE
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
-        """Of the support at each x."""
-        return self._asked_radii(x, skips)
-
-    def _asked_radii(self, x: Floats, skips: Indices | None = None) -> Floats:
-        """One that holds k sites ends at the next."""
+        """Of the support at each x. One that holds k sites ends at the next."""
         if not self.settings.neighbours:
             return np.full(len(x), self.settings.radius)
         return self._reaching(x, self.settings.neighbours + 1, skips)
@@ -289,7 +285,8 @@ class EnrichedMls(MovingFit):
                 Remedy("Leave out those that the others make up, or add points"),
             )
         self.piece = self.piece // self._terms + 1
-        self._note_widening(lambda x: self._radii(x) > self._asked_radii(x))
+        asked = super()._radii
+        self._note_widening(lambda x: self._radii(x) > asked(x))
         sizes = np.vstack(self.map_costly("Fitting", self._gram_eigenvalues, self._probes))
         if share := np.mean(sizes[:, -1] <= _DEPENDENT**2 * sizes[:, 0]):
             text = (
@@ -311,7 +308,7 @@ class EnrichedMls(MovingFit):
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
         needed = _MARGIN * self._reaching(x, self._terms + 2, skips)
-        return np.maximum(self._asked_radii(x, skips), needed / min(self.kernel.reach, 2.0))
+        return np.maximum(super()._radii(x, skips), needed / min(self.kernel.reach, 2.0))
 
     def _fit(
         self, x: Floats, skips: Indices | None = None

@@ -1,6 +1,7 @@
 """Partition of unity: small RBF fits, blended by weights that add up to one."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,7 @@ _MOST_MEASURED = 3000
 
 
 @dataclass(frozen=True)
-class Pairs:
+class Overlaps:
     """Points and the patches that reach them, sorted by patch."""
 
     rows: Indices
@@ -69,14 +70,14 @@ class Tiling(Neighbourhoods):
         patches, self.widened = gather_patches(samples, self.supports, neighbours, max(degree, 1))
         super().__init__(samples, patches)
 
-    def pairs(self, x: Floats, with_slopes: bool = False) -> Pairs:
+    def pairs(self, x: Floats, with_slopes: bool = False) -> Overlaps:
         room, count = 4 * len(x) + 64, -1
         while count < 0:
             rows, patches = np.empty((2, room), np.int64)
             weights, slopes = np.empty(room), np.empty((room if with_slopes else 0, 3))
             count = find_weights(self._cells, x, rows, patches, weights, slopes)
             room *= 4
-        return Pairs(rows[:count], patches[:count], weights[:count], slopes[:count], len(x))
+        return Overlaps(rows[:count], patches[:count], weights[:count], slopes[:count], len(x))
 
 
 def _core(samples: Samples, neighbours: int, degree: int) -> int:
@@ -94,7 +95,7 @@ class PartitionOfUnity(LocalFit, RbfFit):
         self._profile = self.kernel.profile.packed(settings.radius)
         count = len(self._patches.reaches)
         self._conditions = np.full(count, np.nan)  # measured when first needed
-        self._solution = self._solve(samples.values)
+        self._solution = fit_patches(self._patches, self._profile, self._noise, samples.values)
         if widened := self._tiling.widened:
             text = (
                 f"Widened {widened:,} of {count:,} patches, whose points were too few or in line."
@@ -113,13 +114,13 @@ class PartitionOfUnity(LocalFit, RbfFit):
 
     def gradient(self, x: Floats) -> Floats:
         pairs, dimension = self._tiling.pairs(x, with_slopes=True), self.samples.dimension
-        own, profile = self._localise(pairs, x), self.kernel.packed_slope(self.settings.radius)
-        parts, fits = self._solution[:2], self._fits(self._solution, pairs, own)
+        own = localise(self._patches, pairs.patches, x, pairs.rows)
+        at_pairs = partial(evaluate_patches, self._patches, pairs.patches, own)
+        parts, profile = self._solution[:2], self.kernel.packed_slope(self.settings.radius)
+        fits = at_pairs(self._profile, *parts, VALUE)
         slopes = np.zeros((len(own), 3))
         for axis in range(dimension):
-            slopes[:, axis] = evaluate_patches(
-                self._patches, pairs.patches, own, profile, *parts, axis
-            )
+            slopes[:, axis] = at_pairs(profile, *parts, axis)
         if len(self._patches.metrics):
             slopes = np.einsum("pi,pij->pj", slopes, self._patches.metrics[pairs.patches])
         departures = fits - pairs.blend(fits)[pairs.rows]
@@ -208,27 +209,19 @@ class PartitionOfUnity(LocalFit, RbfFit):
 
     def with_values(self, values: Floats, used: Indices | None = None) -> Field:
         """The fit of the same patches to other values."""
-        solution = self._solve(values, used)
+        solution = fit_patches(self._patches, self._profile, self._noise, values, used)
         return lambda x: self._blend(solution, x)
 
-    def _solve(self, values: Floats, used: Indices | None = None) -> PatchFits:
-        return fit_patches(self._patches, self._profile, self._noise, values, used)
-
-    def _localise(self, pairs: Pairs, x: Floats) -> Floats:
-        return localise(self._patches, pairs.patches, x, pairs.rows)
-
-    def _explained(self, patches: Patches, pairs: Pairs, x: Floats, weights: Floats) -> Floats:
+    def _explained(self, patches: Patches, pairs: Overlaps, x: Floats, weights: Floats) -> Floats:
         own = localise(patches, pairs.patches, x, pairs.rows)
         return patch_weights(patches, pairs.patches, own, self._profile, self._noise, weights)
 
-    def _fits(self, solution: PatchFits, pairs: Pairs, own: Floats) -> Floats:
-        return evaluate_patches(
-            self._patches, pairs.patches, own, self._profile, *solution[:2], VALUE
-        )
-
     def _blend(self, solution: PatchFits, x: Floats) -> Floats:
-        pairs = self._tiling.pairs(x)
-        return pairs.blend(self._fits(solution, pairs, self._localise(pairs, x)))
+        pairs, parts = self._tiling.pairs(x), solution[:2]
+        own = localise(self._patches, pairs.patches, x, pairs.rows)
+        return pairs.blend(
+            evaluate_patches(self._patches, pairs.patches, own, self._profile, *parts, VALUE)
+        )
 
     def _suspects(self, count: int) -> Indices:
         residuals = self._solution.residuals

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats, Mask
+from engine.core.arrays import Floats
 from engine.core.errors import FitError, Remedy
 from engine.data.samples import as_numbers
 from engine.pde.domains import Domain
@@ -107,15 +107,10 @@ def equation(problem: Problem, x: Floats) -> tuple[Functionals, Floats]:
     return Functionals(x, weights), evaluate(problem.source, x, "source")
 
 
-def is_neumann(problem: Problem, x: Floats) -> Mask:
-    if problem.neumann_on is None:
-        return np.full(len(x), problem.dirichlet is None)
-    return evaluate(problem.neumann_on, x, "neumann_on") != 0
-
-
 def boundary_conditions(problem: Problem, x: Floats) -> tuple[Functionals, Floats]:
     """The value or the outward derivative at points of the boundary, and what it should be."""
-    free = is_neumann(problem, x)
+    where = problem.dirichlet is None if problem.neumann_on is None else problem.neumann_on
+    free = evaluate(where, x, "neumann_on") != 0
     weights, data = np.zeros((len(x), 6)), np.empty(len(x))
     weights[~free, 0], data[~free] = 1.0, evaluate(problem.dirichlet, x[~free], "dirichlet")
     weights[free, 1:3] = normals = problem.domain.normals(x[free])

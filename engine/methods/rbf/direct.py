@@ -141,12 +141,7 @@ class DirectRbf(RbfFit):
         return self._translates.quick_sum(x, fit.kernel_part, allowed) + fit.trend(x)
 
     def map(
-        self,
-        stage: str,
-        work: Callable[[Any], Any],
-        items: np.ndarray,
-        size: int,
-        solves: bool = False,
+        self, stage: str, work: Callable[[Any], Any], items: Any, size: int, solves: bool = False
     ) -> list[Any]:
         """Always in turn: a fast sum gains by large pieces, and spreads each over the cores."""
         if len(items) <= (size := max(size, 1)):

@@ -5,9 +5,7 @@ and summed in extended precision, and nothing is rounded until it has its final 
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
-from typing import Any
 
 import numpy as np
 from flint import arb, arb_mat
@@ -87,6 +85,7 @@ class _ExtendedFits:
 
 class FlatRbf(RbfFit):
     is_extended = True
+    is_serial = True  # threads would only queue for FLINT, where none could be cancelled
     piece = costly_piece = 2**16
     most_left_out = max(MOST_SITES)
 
@@ -174,17 +173,6 @@ class FlatRbf(RbfFit):
             samples.sites[site] + [[-samples.width], [samples.width]],
             influence_titles(len(self._polynomials) > 0),
         )
-
-    def map(
-        self,
-        stage: str,
-        work: Callable[[Any], Any],
-        items: np.ndarray,
-        size: int,
-        solves: bool = False,
-    ) -> list[Any]:
-        """Always in turn: threads would only queue for FLINT, where none could be cancelled."""
-        return super().map(stage, work, items, size, solves=True)
 
     def squared_norm(self) -> float:
         """cᵀAc, the square of the fit's norm in the native space."""

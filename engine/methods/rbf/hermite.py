@@ -52,10 +52,6 @@ class _Data:
         return table
 
 
-def _values_at(x: Floats) -> _Data:
-    return _Data(x, np.ones(len(x)), np.zeros_like(x))
-
-
 class _HermiteSaddle(DenseSaddle):
     def __init__(
         self, translates: Translates, data: _Data, noise: Floats, polynomials: Floats
@@ -213,7 +209,8 @@ class HermiteRbf(Linear, LeavesOneOut):
         return gradient
 
     def _cardinals(self, x: Floats) -> tuple[Floats, Floats]:
-        kernels, monomials = self._system.table(_values_at(x)).T, self._polynomials(x).T
+        values = _Data(x, np.ones(len(x)), np.zeros_like(x))
+        kernels, monomials = self._system.table(values).T, self._polynomials(x).T
         weights, multipliers = self._system.solve(kernels, monomials)
         return weights, (weights * kernels).sum(axis=0) + (multipliers * monomials).sum(axis=0)
 
