@@ -117,11 +117,10 @@ class Product(Profile):
 
     def packed_factor(self, radius: float, slope: bool = False) -> Floats:
         """φ(r / radius), or the g for which its derivative is g(|x|) x."""
-        height = np.zeros(1)
-        radial.apply_profile(self.factor.packed(1.0), height)
+        height = float(evaluate(self.factor.packed(1.0), 0.0))
         if slope:
-            return self.factor.slope().packed(radius, radius**-2.0 / height[0])
-        return self.factor.packed(radius, 1 / height[0])
+            return self.factor.slope().packed(radius, radius**-2.0 / height)
+        return self.factor.packed(radius, 1 / height)
 
 
 def not_radial() -> FitError:

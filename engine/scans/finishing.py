@@ -16,6 +16,7 @@ from engine.diagnostics.verdict import percent
 from engine.loops.cycles import find_loops, mark_edges
 from engine.scans.moving import NEAR
 from engine.scans.sites import ScanData
+from engine.spatial.index import label_groups
 from engine.surfaces import topology
 
 # Whether a loop is an artefact, from the places along it and the mesh's normals there.
@@ -113,7 +114,7 @@ def _find_holes(
     far = gaps > _BULGE
     tails, heads = topology.half_edges(faces[far[faces].any(axis=1)])
     inner = far[tails] & far[heads]
-    regions = topology.label_groups(tails[inner], heads[inner], len(far))
+    regions = label_groups(tails[inner], heads[inner], len(far))
     areas = np.bincount(regions, shares * (gaps > NEAR))[regions]
     doubtful = far & (areas > 1.0)
     if not doubtful.any():
@@ -188,7 +189,7 @@ def _faired(vertices: Floats, faces: Indices, free: Mask) -> Floats:
     tails, heads = topology.half_edges(faces)
     mean = topology.averaging(tails, heads, len(vertices))
     inner = free[tails] & free[heads]
-    regions = topology.label_groups(tails[inner], heads[inner], len(vertices))
+    regions = label_groups(tails[inner], heads[inner], len(vertices))
     large = np.bincount(regions)[regions] > min(0.8 * np.count_nonzero(~free), _MOST_FAIRED)
     vertices = _relaxed(vertices, faces, free & large)
     rows = np.flatnonzero(free & ~large)

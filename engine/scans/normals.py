@@ -8,7 +8,7 @@ from engine.core.errors import Note, Remedy, counted
 from engine.core.progress import report
 from engine.loops.orientation import cast_votes, join_strongest
 from engine.scans.cleaning import Cleaned
-from engine.surfaces.topology import label_groups
+from engine.spatial.index import label_groups
 
 _OPEN = 0.2  # the length of a piece's mean normal, which is 0 if it is closed
 _LEAST_BACKING = 0.1

@@ -37,9 +37,8 @@ class Newton:
         if len(anchors):
             self._to_anchors = self._translates(anchors).dense(sites)
         self._remainders = self._to_anchors - self._lagrange @ self._to_anchors[anchors]
-        self._diagonal = kernel(0.0) - ((self._to_anchors + self._remainders) * self._lagrange).sum(
-            1
-        )
+        explained = ((self._to_anchors + self._remainders) * self._lagrange).sum(axis=1)
+        self._diagonal = kernel(0.0) - explained
         self._floor = _ROUNDING * max(self._diagonal.max(), abs(float(kernel(0.0))))
         self._values = values - self._lagrange @ values[anchors]
         self._room = most - len(anchors)

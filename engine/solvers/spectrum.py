@@ -1,7 +1,6 @@
 """Eigenvalues of kernel matrices, and norms in a kernel's native space."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,9 +56,6 @@ def restricted_eigenvalues(matrices: Floats, polynomials: Floats) -> Floats:
 
 def lanczos(system: Saddle, inverse: bool, steps: int) -> tuple[Floats, Floats, Floats]:
     """Ritz values, largest first, their shares of the spectrum, and the first one's vector."""
-    operator: Callable[[Floats], Floats] = (
-        (lambda v: system.solve(v)[0]) if inverse else system.multiply
-    )
     steps = min(steps, system.size - system.terms)
     basis = np.zeros((steps, system.size))
     diagonal: list[float] = []
@@ -68,7 +64,7 @@ def lanczos(system: Saddle, inverse: bool, steps: int) -> tuple[Floats, Floats, 
     for k in range(steps):
         report("Measuring the conditioning", k / steps)
         basis[k] = v / np.linalg.norm(v)
-        v = operator(basis[k])
+        v = system.solve(basis[k])[0] if inverse else system.multiply(basis[k])
         diagonal.append(float(basis[k] @ v))
         for _ in range(2):
             v = system.project(v - basis[: k + 1].T @ (basis[: k + 1] @ v))

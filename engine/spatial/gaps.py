@@ -5,15 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.caching import cached_property
 from engine.core.progress import unreported
 from engine.loops.gaps import depths_in_balls, enclose_balls, fade_into_balls, thin_from_rim
 from engine.loops.tree import Tree
-from engine.spatial.index import Index
+from engine.spatial.index import Index, label_groups
 from engine.spatial.triangulation import Hull
 
 Field = Callable[[Floats], Floats]
@@ -94,9 +92,7 @@ class Gaps:
         own = np.broadcast_to(np.arange(count)[:, None], others.shape)
         apart = np.linalg.norm(centres[others] - centres[:, None], axis=2)
         joined = apart <= np.minimum(radii[own], radii[others])
-        ends = (order[own[joined]], order[others[joined]])
-        links = sparse.coo_array((np.ones(joined.sum(), bool), ends), (count, count))
-        return connected_components(links, directed=False)[1].astype(np.int64)
+        return label_groups(order[own[joined]], order[others[joined]], count)
 
     def rim_spreads(self, values: Floats) -> Floats:
         """For each inner ball, the standard deviation of the sites' values round its gap.

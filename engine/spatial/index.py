@@ -1,11 +1,12 @@
-"""Every search for the sites near a place."""
+"""Every search for the sites near a place, and the groups that neighbours form."""
 
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from engine.core.arrays import Floats, Indices
@@ -24,23 +25,6 @@ from engine.loops.tree import (
 
 _STAGE = "Finding neighbours"
 _GRADING = 0.3
-
-
-class NearPairs(NamedTuple):
-    """The sites near place i are sites[starts[i] : starts[i + 1]], as in a sparse matrix."""
-
-    starts: Indices
-    sites: Indices
-    squares: Floats  # of their distances
-
-
-class Graded(NamedTuple):
-    """The sites chosen for box i are sites[starts[i] : starts[i + 1]]."""
-
-    starts: Indices
-    sites: Indices
-    reaches: Floats  # from the middle of each box to the farthest of them
-    widened: int  # how many boxes needed more than were asked for
 
 
 class Index:
@@ -150,14 +134,17 @@ class Index:
         distances = np.linalg.norm(self.sites - place, axis=1)
         return np.sort(np.argpartition(distances, count)[:count])
 
-    def within(self, x: Floats, radius: float, expected: float) -> NearPairs:
-        """The sites less than `radius` from each x, of which about `expected` are typical."""
+    def within(self, x: Floats, radius: float, expected: float) -> tuple[Indices, Indices, Floats]:
+        """The sites less than `radius` from each x, of which about `expected` are typical.
+
+        As in a sparse matrix: where each x's run starts, the sites, and their squared distances.
+        """
         x, starts, room = _in_space(x), np.zeros(len(x) + 1, np.int64), -1
         while starts[-1] > room:
             room = max(starts[-1], int(1.5 * expected * len(x)))
             found, squares = np.empty(room, np.int64), np.empty(room)
             find_pairs(self.tree, x, radius, starts, found, squares)
-        return NearPairs(starts, self.order[found[: starts[-1]]], squares[: starts[-1]])
+        return starts, self.order[found[: starts[-1]]], squares[: starts[-1]]
 
     def count_within(self, x: Floats, radius: float | Floats, *, closed: bool = False) -> Indices:
         """A `closed` ball includes its edge, and may have its own radius for each x."""
@@ -180,12 +167,14 @@ class Index:
         labels: Floats,
         holes: Floats | None = None,
         barred: Floats | None = None,
-    ) -> Graded:
+    ) -> tuple[Indices, Indices, Floats, int]:
         """The sites in each of (M, 6) boxes, then others that thin out with distance, to `count`.
 
         Where they do not determine the monomials of these `powers`, the search widens, and in the
         end takes the `anchors`, which do. For cross-validation, a box with a hole leaves out the
         sites that are so near it, and those whose label is its `barred` one.
+
+        Returns starts and sites, as `within` does, each box's reach, and how many were widened.
         """
         tree, size = self.tree, len(boxes)
         in_tree = self.in_tree(anchors)
@@ -201,7 +190,7 @@ class Index:
             return sites[: counts[rows].sum()].copy(), widened
 
         lists, widened = zip(*in_parallel(_STAGE, find, size, 16_384 // count), strict=True)
-        return Graded(np.r_[0, np.cumsum(counts)], np.concatenate(lists), reaches, sum(widened))
+        return np.r_[0, np.cumsum(counts)], np.concatenate(lists), reaches, sum(widened)
 
     def farthest_first(self, count: int) -> tuple[Indices, Floats]:
         """Sites from the outermost on, each the farthest from those before it, and those distances.
@@ -213,6 +202,12 @@ class Index:
         chosen, gaps = np.empty(count, np.int64), np.empty(count)
         in_one_piece("Thinning the points", lambda: farthest_first(tree, first, chosen, gaps))
         return tree.order[chosen], gaps
+
+
+def label_groups(first: Indices, second: Indices, count: int) -> Indices:
+    """Number the groups of `count` things that these pairs link."""
+    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def _in_space(x: Floats) -> Floats:

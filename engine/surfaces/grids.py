@@ -14,10 +14,9 @@ from engine.core.errors import FitError, Remedy, rounded
 from engine.core.memory import require_memory
 from engine.core.progress import in_parallel, report, step
 from engine.data.samples import as_numbers
-from engine.spatial.index import Index
+from engine.spatial.index import Index, label_groups
 from engine.surfaces.footprints import Footprint, cells_with_points
 from engine.surfaces.meshing import check_nodes
-from engine.surfaces.topology import label_groups
 
 _MOST_CELLS = 400_000_000
 _USUAL_LEVELS, _MOST_LEVELS = 25, 5_000

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import ConvexHull, QhullError
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.errors import FitError, Note, Remedy, rounded
@@ -20,6 +19,7 @@ from engine.data.samples import as_numbers, bounds
 from engine.loops import cubes
 from engine.model import Model, approximant_of
 from engine.spatial.index import Index
+from engine.spatial.triangulation import Hull
 from engine.surfaces import topology
 from engine.surfaces.meshing import Mesh
 
@@ -73,12 +73,11 @@ class _DataRegion:
 
     def _usual_distance(self) -> float:
         """Enough to span the gaps between the points, but not the wide voids in their hull."""
-        probes = self.grid(16).reshape(-1, 3)
-        try:
-            sides = ConvexHull(self.points[evenly(len(self.points), 2000)] - self.middle).equations
-        except QhullError:
+        walls = Hull(self.points[evenly(len(self.points), 2000)] - self.middle, 3).walls
+        if walls is None:
             return self.side / 10
-        inside = ((probes - self.middle) @ sides[:, :3].T + sides[:, 3] <= 0).all(axis=1)
+        probes = self.grid(16).reshape(-1, 3)
+        inside = ((probes - self.middle) @ walls[:, :3].T + walls[:, 3] <= 0).all(axis=1)
         gaps = self.index.nearest(probes[inside])[0]
         return max(2.2 * float(np.median(gaps)) if len(gaps) else 0.0, self.side / 20)
 
@@ -221,10 +220,8 @@ def contour(
     sheets, necks = _tables()
     cubes.separate_sheets(nodes, corners, necks, cases)
     firsts = np.r_[0, np.cumsum((sheets.max(axis=1) + 1)[cases])]
-    quads, ends = (
-        np.empty((3 * len(cases) + 1, 4), np.int64),
-        np.empty((3 * len(cases) + 1, 2), int),
-    )
+    room = 3 * len(cases) + 1
+    quads, ends = np.empty((room, 4), np.int64), np.empty((room, 2), int)
     found = cubes.find_quads(nodes, corners, cases, sheets, firsts, quads, ends)
     quads, (low, high) = quads[:found], ends[:found].T
 
@@ -235,10 +232,8 @@ def contour(
         residuals, gradients = planes(points * cell)
     lengths = np.sqrt(np.einsum("ij,ij->i", gradients, gradients)) + 1e-300
     normals = gradients / lengths[:, None]
-    points -= (
-        normals
-        * (residuals.clip(-lengths * cell / 2, lengths * cell / 2) / lengths / cell)[:, None]
-    )
+    misses = residuals.clip(-lengths * cell / 2, lengths * cell / 2) / lengths / cell
+    points -= normals * misses[:, None]
     vertices, faces = np.empty((firsts[-1], 3)), np.empty((2 * found, 3), np.int64)
     cubes.place_vertices(quads, points, normals, vertices)
     facing = normals + 1e-3 * along * np.sign(heights[high] - heights[low])[:, None]

@@ -78,9 +78,8 @@ def _wrapping(normals: Floats) -> float:
     usable = (lengths > 0) & (lengths < math.inf)
     rises = normals[usable, 2] / lengths[usable]
     shares = np.histogram(rises, [-2, -0.35, 0.35, 2])[0] / max(len(rises), 1)
-    return (
-        float(np.mean(rises < 0)) if len(rises) > 5 and (shares > [0.05, 0.15, 0.05]).all() else 0
-    )
+    wraps = len(rises) > 5 and (shares > [0.05, 0.15, 0.05]).all()
+    return float(np.mean(rises < 0)) if wraps else 0
 
 
 def _is_wall(points: Floats) -> bool:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import counted, rounded
+from engine.spatial.index import label_groups
 from engine.surfaces.meshing import Mesh, check_mesh
 
 
@@ -36,12 +36,6 @@ def is_oriented(faces: Indices) -> bool:
     """Whether no edge is run twice in one direction, or joins a vertex to itself."""
     tails, heads = half_edges(faces)
     return bool(np.diff(np.sort(tails << 32 | heads)).all() and (tails != heads).all())
-
-
-def label_groups(first: Indices, second: Indices, count: int) -> Indices:
-    """Number the groups of `count` things that these pairs link."""
-    links = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return connected_components(links, directed=False)[1].astype(np.int64)
 
 
 def label_pieces(faces: Indices, count: int) -> Indices:

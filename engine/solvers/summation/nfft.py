@@ -5,7 +5,7 @@ One transform gives the series of the coefficients, and another evaluates the pr
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import product
 
@@ -45,11 +45,9 @@ def periodic_axes(terms: Summands, x: Floats, tolerance: float) -> list[Periodic
     for start, end in zip(low[: terms.dimension], high, strict=False):
         span = max(end - start, 1e-3 * float((high - low).max())) or terms.radius
         middle, taper = (start + end) / 2, span / math.sqrt(-math.log(tolerance / 10))
-        axis = (
-            PeriodicAxis(middle, span + reach, None)
-            if reach < 3 * span
-            else PeriodicAxis(middle, 4 * span, taper)
-        )
+        axis = PeriodicAxis(middle, span + reach, None)
+        if reach >= 3 * span:
+            axis = PeriodicAxis(middle, 4 * span, taper)
         resolved = _resolved(terms, axis, tolerance)
         if resolved is None or resolved.rounding > tolerance:
             return None
@@ -65,10 +63,8 @@ class FourierSum:
     def __init__(
         self, terms: Summands, x: Floats, tolerance: float, axes: list[PeriodicAxis]
     ) -> None:
-        self._axes, self._precision = (
-            axes,
-            max(tolerance / 10, 2e-14, *(axis.rounding for axis in axes)),
-        )
+        self._axes = axes
+        self._precision = max(tolerance / 10, 2e-14, *(axis.rounding for axis in axes))
         self._centres, self._x = self._angles(terms.centres), self._angles(x)
         self._waves = [np.arange(-axis.frequencies, axis.frequencies + 1) for axis in axes]
         self._series = in_one_piece(
@@ -100,11 +96,11 @@ def _resolved(terms: Summands, axis: PeriodicAxis, tolerance: float) -> Periodic
     """With as many frequencies as the kernel needs along it."""
     most, count = _MOST_FREQUENCIES[terms.dimension - 1], 64
     while count <= 2 * most:
-        sizes = np.abs(_cosine_series(terms, [PeriodicAxis(0.0, axis.period, axis.taper, count)]))
+        sizes = np.abs(_cosine_series(terms, [replace(axis, frequencies=count)]))
         floor = max(tolerance / 30, 1e-15) * sizes.sum()
         needed = int(np.flatnonzero(sizes > floor).max(initial=0)) + 2
         if needed < 0.75 * count:
-            return PeriodicAxis(axis.middle, axis.period, axis.taper, needed)
+            return replace(axis, frequencies=needed)
         count *= 2
     return None
 

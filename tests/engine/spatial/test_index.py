@@ -78,8 +78,8 @@ def test_a_graded_search_reaches_across_tracks_where_the_nearest_sites_lie_in_li
     index, place = Index(sites), sites[[1250]]
     assert np.ptp(sites[index.neighbours(place, 30)[0], 1]) == 0
     rule = (30, monomial_powers(2, 1), np.array([0, 499, 2999]), sites[:, 1].copy())
-    assert np.ptp(sites[index.graded(np.tile(place, 2), *rule).sites, 1]) > 0.3
-    hidden = index.graded(np.tile(place, 2), *rule, np.array([0.25]), np.array([0.0])).sites
+    assert np.ptp(sites[index.graded(np.tile(place, 2), *rule)[1], 1]) > 0.3
+    hidden = index.graded(np.tile(place, 2), *rule, np.array([0.25]), np.array([0.0]))[1]
     assert cdist(place, sites[hidden]).min() > 0.25
     assert sites[hidden, 1].all()
 
