@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 
 
@@ -12,3 +14,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "qapp" in item.fixturenames or item.nodeid.startswith("tests/meshfree_gui/ui/"):
             item.add_marker("window")
+
+
+def pytest_collection_finish():
+    # Or the collection after each window would walk through every imported library again.
+    gc.freeze()
