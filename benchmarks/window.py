@@ -106,7 +106,7 @@ def previews() -> list[bool]:
             request = step.request(step.surface)
             request = replace(request, draft=draft_of(request, previous))
             surface = store.surface(step, store.fit(step.active_id, request))
-            surface.highlight()
+            _ = surface.highlight
             VIEWS["surface"].sample(surface, PREVIEW_RESOLUTION)
             times.append(time.perf_counter() - started)
         print(f"{settings}: {min(times[1:]) / peer:.2f} to {max(times[1:]) / peer:.2f} of that")

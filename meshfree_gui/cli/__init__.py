@@ -20,7 +20,7 @@ _COMMANDS = {
     "fit": (arguments.fit_parser, commands.fit),
     "analyse": (arguments.analyse_parser, commands.analyse),
     "compare": (arguments.compare_parser, commands.compare),
-    "lesson": (lesson.lesson_parser, lesson.lesson),
+    "lesson": (arguments.lesson_parser, lesson.lesson),
     "info": (arguments.info_parser, commands.info),
 }
 

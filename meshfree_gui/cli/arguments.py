@@ -41,6 +41,12 @@ examples:
   meshfree fit wells.csv --columns east,north,head --at sites.csv -o heads.csv
   meshfree fit survey.csv -o ground.ply --method rbf --kernel wendland:3,1 --radius 80"""
 
+_LESSON_EPILOGUE = """\
+examples:
+  meshfree lesson --list
+  meshfree lesson dual-bases --present
+  meshfree lesson week-3.meshfree --screenshot week-3.png"""
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, usage: str, description: str, epilog: str | None = None) -> None:
@@ -136,6 +142,20 @@ def compare_parser() -> argparse.ArgumentParser:
     parser = Parser("meshfree compare", "FILE [options]", description)
     add_files(parser)
     parser.add_argument("--json", action="store_true", help="print a JSON list, best first")
+    return parser
+
+
+def lesson_parser() -> argparse.ArgumentParser:
+    description = "Open a live lesson on meshfree methods, or their index."
+    parser = Parser("meshfree lesson", "[NAME] [options]", description, _LESSON_EPILOGUE)
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="a lesson's name or number, or a saved lesson"
+    )
+    parser.add_argument("--list", action="store_true", help="print the lessons' names, and quit")
+    parser.add_argument("--present", action="store_true", help="start in presentation mode")
+    parser.add_argument(
+        "--screenshot", type=Path, metavar="OUT.png", help="save a picture of it, and quit"
+    )
     return parser
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import argparse
-import json
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,22 +11,14 @@ from typing import TYPE_CHECKING
 
 from engine.core.errors import counted
 from meshfree_gui.cli import printing
-from meshfree_gui.cli.arguments import Parser, export_options_of, source_of
+from meshfree_gui.cli.arguments import export_options_of, source_of
 from meshfree_gui.cli.printing import progress_bar, tell
 from meshfree_gui.kinds import HEIGHT, SCAN
 from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.loading import for_good
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations import exporting as exports
-from meshfree_gui.operations import findings
-from meshfree_gui.operations.fitting import (
-    RANKING_HEADER,
-    compare_methods,
-    fit_surface,
-    ranking_rows,
-    require_heights,
-)
-from meshfree_gui.operations.measuring import cut_and_fill
+from meshfree_gui.operations import fitting, measuring
 from meshfree_gui.operations.opening import open_source, read_source
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
@@ -50,16 +40,16 @@ def fit(options: Namespace) -> int:
         _check_outputs(options, project.inputs)
         _check_mesh_options(project, source)
         locations = exports.locations_in(options.at, project) if options.at else None
-        surface, works = fit_surface(project), None
+        surface, works = fitting.fit_surface(project), None
         if datum is not None:
-            works = cut_and_fill(require_heights(surface, project.name), datum)
+            works = measuring.cut_and_fill(fitting.require_heights(surface, project.name), datum)
         told = (
             printing.as_data(surface, works)
             if options.json
             else printing.in_words(surface, works, datum)
         )
         notices = [*project.data.notices(), *opening, *surface.notices]
-        if not source.leaves_out_blunders and (blunders := findings.quick_blunders(surface.fit)):
+        if not source.leaves_out_blunders and (blunders := measuring.quick_blunders(surface.fit)):
             remedy = "To fit without them, add --leave-out-blunders"
             notices.append(Notice("note", f"The fit includes {blunders.listed()}.", remedy))
         export = exports.Export(surface, project, exporting, opening, locations)
@@ -81,8 +71,8 @@ def fit(options: Namespace) -> int:
 def analyse(options: Namespace) -> int:
     with progress_bar() as report:
         project, opening = open_source(source_of(options, options.files), report)
-        surface = fit_surface(project)
-        analyses, heading = list(findings.analyse(surface)), printing.in_words(surface)[0]
+        surface = fitting.fit_surface(project)
+        analyses, heading = list(measuring.analyse(surface)), printing.in_words(surface)[0]
     if options.json:
         further = {name: dict(facts) for name, _, facts in analyses[1:]}
         print(printing.to_json(printing.as_data(surface) | further))
@@ -97,12 +87,12 @@ def analyse(options: Namespace) -> int:
 def compare(options: Namespace) -> int:
     with progress_bar() as report:
         project = open_source(source_of(options, options.files), report).project
-        ranking = compare_methods(project)
+        ranking = fitting.compare_methods(project)
     if options.json:
         print(printing.to_json(list(map(vars, ranking))))
     else:
         print(f"RMS error in {project.data.roles.value} at points that were held out, best first")
-        rows = [RANKING_HEADER, *ranking_rows(ranking)]
+        rows = [fitting.RANKING_HEADER, *fitting.ranking_rows(ranking)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         for row in rows:
             print("  ".join(map(str.ljust, row, widths)).rstrip())
@@ -129,7 +119,7 @@ def info(options: Namespace) -> int:
             "skipped_rows": [{"line": line, "reason": why} for line, why in cloud.skipped_rows],
             "notes": list(cloud.notes),
         }
-        print(json.dumps(facts))
+        print(printing.to_json(facts))
         return 0
     print(f"{source.name}: {counted(len(data.points), 'point')}")
     for name, least, most in zip(data.names, low, high, strict=True):
@@ -221,32 +211,11 @@ def _check_mesh_options(project: Project, source: Source) -> None:
 
 
 def _advised(notices: Iterable[Notice], surface: Surface, project: Project) -> list[Notice]:
-    notices = findings.with_verdict(notices, surface)
+    notices = measuring.with_verdict(notices, surface)
     return [printing.with_options(notice, project) for notice in notices]
 
 
-_EPILOGUE = """\
-examples:
-  meshfree lesson --list
-  meshfree lesson dual-bases --present
-  meshfree lesson week-3.meshfree --screenshot week-3.png"""
-
-
-def lesson_parser() -> argparse.ArgumentParser:
-    description = "Open a live lesson on meshfree methods, or their index."
-    parser = Parser("meshfree lesson", "[NAME] [options]", description, _EPILOGUE)
-    parser.add_argument(
-        "name", nargs="?", metavar="NAME", help="a lesson's name or number, or a saved lesson"
-    )
-    parser.add_argument("--list", action="store_true", help="print the lessons' names, and quit")
-    parser.add_argument("--present", action="store_true", help="start in presentation mode")
-    parser.add_argument(
-        "--screenshot", type=Path, metavar="OUT.png", help="save a picture of it, and quit"
-    )
-    return parser
-
-
-def lesson(options: argparse.Namespace) -> int:
+def lesson(options: Namespace) -> int:
     from meshfree_gui.lessons import LESSONS  # the other commands start sooner without them
 
     if options.list:

@@ -18,11 +18,11 @@ import engine
 from engine.core.errors import counted, rounded
 from engine.methods import COLUMN_OPTIONS
 from engine.surfaces.earthworks import Earthworks
-from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.settings import advise
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, ignore_progress
-from meshfree_gui.operations.findings import quick_blunders
+from meshfree_gui.operations.measuring import quick_blunders
 from meshfree_gui.operations.reproduce import changed_options
 from meshfree_gui.project.layers import Project
 
@@ -35,7 +35,7 @@ def in_words(surface: Surface, works: Earthworks | None = None, datum: float = 0
     settings = fit.describe().replace("−", "-")  # so that a number can be pasted into an option
     lines = [f"Fitted {counted(len(fit.data.rows), 'point')}: {settings}"]
     lines += [f"  {sentence}" for sentence in fit.explanation]
-    if isinstance(surface, Scan):
+    if isinstance(surface, ScanSurface):
         lines.append(str(surface.fit.mesh_report))
     elif verdict.errors is not None:
         error = verdict.errors.overall
@@ -60,7 +60,7 @@ def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]
         "trust": verdict.trust,
         "remedies": verdict.remedies,
     }
-    if isinstance(surface, Scan):
+    if isinstance(surface, ScanSurface):
         data["mesh"] = asdict(surface.fit.mesh_report)
     elif isinstance(surface, ModelSurface):
         figures, blunders = vars(surface.diagnostics()), quick_blunders(fit)

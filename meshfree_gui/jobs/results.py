@@ -13,7 +13,7 @@ from PySide6.QtCore import QObject, Signal
 import engine
 from engine.core.progress import Listener, watch_convergence
 from engine.diagnostics.verdict import Verdict
-from meshfree_gui.drawing import Field, Highlight
+from meshfree_gui.drawing import Field
 from meshfree_gui.jobs.state import Messages, ProjectState
 from meshfree_gui.jobs.worker import Throttle, Worker
 from meshfree_gui.kinds.fit import Fit, FitRequest
@@ -22,8 +22,8 @@ from meshfree_gui.kinds.settings import advise
 from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.kinds.views import refine, sketch
 from meshfree_gui.notices import Notice, Report
-from meshfree_gui.operations.findings import FINDINGS
 from meshfree_gui.operations.fitting import FitStore, draft_of
+from meshfree_gui.operations.measuring import FINDINGS
 from meshfree_gui.project.history import History
 from meshfree_gui.project.layers import Project
 
@@ -40,19 +40,6 @@ class Sampled:
     quantity: str
     outcome: Field | Notice
     is_final: bool
-
-
-@dataclass(frozen=True, eq=False)
-class _Prepared:
-    """A surface, with what the window needs of it at once."""
-
-    surface: Surface
-    highlight: Highlight
-    default_resolution: int
-
-    @classmethod
-    def of(cls, surface: Surface) -> _Prepared:
-        return cls(surface, surface.highlight(), surface.default_resolution)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +69,6 @@ class Results(QObject):
         self.worker = Worker("fit", self)
         self.shown: Surface | None = None
         """The surface that is on screen."""
-        self.highlight: Highlight | None = None
-        self.default_resolution: int | None = None
         self.samples: dict[str, Sampled] = {}
         self.findings: dict[str, Any] = {}
         """Of `fit`, by their names in `FINDINGS`. A notice says why there is none."""
@@ -190,8 +175,8 @@ class Results(QObject):
     def _follow(self) -> None:
         if self._state.history is not self._history:
             self._history = self._state.history
-            self.shown = self.highlight = self.verdict = self._failure = self._fitting = None
-            self.samples, self.findings, self.default_resolution = {}, {}, None
+            self.shown = self.verdict = self._failure = self._fitting = None
+            self.samples, self.findings = {}, {}
         assert self._state.project
         self._throttle.request(self._state.project, is_dragging=self._state.is_dragging)
 
@@ -256,12 +241,10 @@ class Results(QObject):
             and (old.pin == new.pin or not VIEWS[name].follows_pin)
         }
 
-    def _take_result(self, result: _Prepared | Sampled | _Found | Verdict | Notice) -> None:
-        if isinstance(result, _Prepared):
-            is_new_fit = result.surface.fit is not self.fit
-            self.samples = self._samples_valid_for(result.surface)
-            self.shown, self.highlight = result.surface, result.highlight
-            self.default_resolution = result.default_resolution
+    def _take_result(self, result: Surface | Sampled | _Found | Verdict | Notice) -> None:
+        if isinstance(result, Surface):
+            is_new_fit = result.fit is not self.fit
+            self.samples, self.shown = self._samples_valid_for(result), result
             if is_new_fit:
                 self.findings, self.verdict, self._checked_fit = {}, None, None
                 self.fit_changed.emit()
@@ -306,12 +289,12 @@ def _fit(
     is_first: bool,
     listener: Listener,
     report: Report,
-) -> Iterator[Sampled | _Prepared]:
+) -> Iterator[Sampled | Surface]:
     if is_first and (field := sketch(project.surface.kind, request.data)):
         yield Sampled("surface", field, is_final=False)
     with watch_convergence(listener):
         fit = store.fit(project.active_id, request)
-    yield _Prepared.of(store.surface(project, fit))
+    yield _prepared(store.surface(project, fit))
 
 
 def _draw(
@@ -320,9 +303,9 @@ def _draw(
     previewed: Iterable[str],
     findings: Iterable[str],
     report: Report,
-) -> Iterator[_Prepared | Sampled | _Found | Verdict | Notice]:
+) -> Iterator[Surface | Sampled | _Found | Verdict | Notice]:
     """Preview every view, refine them in turn, and only then diagnose."""
-    yield _Prepared.of(surface)
+    yield _prepared(surface)
 
     turns, to_skip = deque(_sample(surface, name) for name in quantities), set(previewed)
     while turns:
@@ -340,6 +323,12 @@ def _draw(
     for name in findings:
         report(FINDINGS[name].title, 0.0)
         yield _Found(name, _attempt(partial(FINDINGS[name].find, surface.fit)))
+
+
+def _prepared(surface: Surface) -> Surface:
+    """With all worked out that the window reads on its own thread."""
+    _ = surface.box, surface.highlight, surface.default_resolution
+    return surface
 
 
 def _sample(surface: Surface, name: str) -> Iterator[Sampled]:

@@ -23,7 +23,7 @@ class Selection(QObject):
         """Only those of the current fit, whose rows are the project's."""
         self.fitted_count = 0
         """How many of the selected points are in the fit. The rest are left out."""
-        self._session = session
+        self._state, self._results = session.state, session.results
         self.shows_left_out = True
         session.results.changed.connect(self._follow)
 
@@ -39,29 +39,27 @@ class Selection(QObject):
         self.select(NO_ROWS)
 
     def leave_out(self) -> None:
-        self._session.state.change_data(lambda data: data.without(self.rows))
+        self._state.change_data(lambda data: data.without(self.rows))
 
     def crop(self) -> None:
-        self._session.state.change_data(lambda data: data.cropped_to(self.rows))
+        self._state.change_data(lambda data: data.cropped_to(self.rows))
 
     def restore(self) -> None:
         """The selected points, or all of them if none is selected."""
         rows = self.rows
-        self._session.state.change_data(
-            lambda data: data.restoring(rows if len(rows) else data.left_out)
-        )
+        self._state.change_data(lambda data: data.restoring(rows if len(rows) else data.left_out))
 
     def leave_out_blunders(self) -> None:
         if self.blunders:
             rows = self.blunders.rows
-            self._session.state.change_data(lambda data: data.without(rows))
+            self._state.change_data(lambda data: data.without(rows))
 
     def show_left_out(self, shown: bool) -> None:
         self.shows_left_out = shown
         self._announce()
 
     def _follow(self) -> None:
-        project, results = self._session.state.project, self._session.results
+        project, results = self._state.project, self._results
         data, fit = project.data if project else None, results.current_fit
         found = results.findings.get("blunders") if fit and fit.data is data else None
         blunders = found if isinstance(found, BlunderList) else None

@@ -88,12 +88,16 @@ class ProjectState(QObject):
             self.history.redo()
             self._announce()
 
-    def change(self, change: Callable[[Project], Project]) -> None:
+    def change(
+        self, change: Callable[[Project], Project], otherwise: Project | None = None
+    ) -> None:
         """An edit that may be refused, in which case the banner says why."""
         assert self.project
         try:
             self.edit(change(self.project))
         except EXPECTED_ERRORS as error:
+            if otherwise:
+                self.edit(otherwise)
             self._messages.report(Notice.of_error(error))
 
     def change_data(self, change: Callable[[Dataset], Dataset]) -> None:

@@ -28,6 +28,7 @@ class Curve(ModelSurface):
         vertices = np.column_stack([nodes, self.model(nodes)])
         return surfaces.Mesh(vertices, np.zeros((0, 3), np.int64))
 
+    @cached_property
     def highlight(self) -> Highlight:
         point = self.fit.points[self.index]
         if not self.fit.has_radius:

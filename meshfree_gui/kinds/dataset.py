@@ -18,7 +18,7 @@ from meshfree_gui.synthetic.data import SyntheticData
 NO_ROWS = np.zeros(0, np.int64)
 
 
-class Roles(NamedTuple):
+class ColumnRoles(NamedTuple):
     """The columns that say where a point is, and the one that is fitted. A scan's is its z."""
 
     coordinates: tuple[str, ...]
@@ -38,9 +38,9 @@ class Dataset:
     """How the points were made up, if they were."""
 
     @property
-    def roles(self) -> Roles:
+    def roles(self) -> ColumnRoles:
         *coordinates, value = self.names
-        return Roles(tuple(coordinates), value)
+        return ColumnRoles(tuple(coordinates), value)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -141,7 +141,7 @@ class Dataset:
         """What was guessed in reading, and every reason why a row is not fitted."""
         notices = [Notice("note", text) for text in self.cloud.notes if self.columns is None]
         if self.cloud.skipped:
-            notices.append(Notice("warning", skipped_rows(self.cloud, most)))
+            notices.append(Notice("warning", _skipped_rows(self.cloud, most)))
         if self.gaps:
             text = f"Skipped {counted(self.gaps, 'row')} with a gap in the chosen columns."
             notices.append(Notice("warning", text))
@@ -175,7 +175,7 @@ class Dataset:
         return replace(self, left_out=rows.astype(np.int64)).checked()
 
 
-def skipped_rows(cloud: Cloud, most: int = 5) -> str:
+def _skipped_rows(cloud: Cloud, most: int) -> str:
     """How many rows were left out, and why, for the first few."""
     listed = [f"line {line}: {reason}" for line, reason in cloud.skipped_rows[:most]]
     if listed and cloud.skipped > len(listed):

@@ -48,6 +48,7 @@ class HeightField(ModelSurface):
     def mesh(self, resolution: int) -> surfaces.Mesh:
         return height_graph(self.model, self.footprint, resolution)
 
+    @cached_property
     def highlight(self) -> Highlight:
         return Highlight(self.fit.points[self.index], self._support(self.model, self.box))
 

@@ -13,7 +13,7 @@ from engine import Reconstruction
 from meshfree_gui.drawing import ColourScale, Field
 from meshfree_gui.kinds import KINDS, SCAN, VOLUME, views
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface, SurfaceKind
 from meshfree_gui.notices import UsageError
 
@@ -67,7 +67,7 @@ class Quantity:
         """At those of the full mesh that have these indices."""
         if isinstance(surface, ModelSurface):
             return self.at_sites(surface, surface.sites_of(surface.full_mesh)[vertices])
-        if self.on_scan is None or not isinstance(surface, Scan):
+        if self.on_scan is None or not isinstance(surface, ScanSurface):
             raise UsageError(f"A scan's mesh has no {self.name}.", "Choose another quantity.")
         return self.on_scan(surface.fit.scan)[vertices]
 

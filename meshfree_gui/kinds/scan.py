@@ -10,7 +10,7 @@ import engine
 from engine import surfaces
 from engine.core.caching import cached_property
 from engine.diagnostics.verdict import Remark, Verdict
-from engine.judging import judge_scan
+from engine.scans.reconstruction import judge_scan
 from meshfree_gui.drawing import Field, solid_box_around
 from meshfree_gui.formatting import short
 from meshfree_gui.kinds.fit import Fit, FitRequest
@@ -55,7 +55,7 @@ class ScanFit(Fit):
 
 
 @dataclass(frozen=True, eq=False)
-class Scan(Surface):
+class ScanSurface(Surface):
     fit: ScanFit
 
     @cached_property
@@ -93,7 +93,7 @@ SCAN = SurfaceKind(
     description="The skin of an object, which can fold over and close",
     columns=3,
     fit=ScanFit,
-    surface=Scan,
+    surface=ScanSurface,
     exports=("mesh",),
     mesh_options=("fill_holes",),
     fitted_mesh_options=("resolution", "fill_holes"),

@@ -15,8 +15,8 @@ from engine import surfaces
 from engine.core.caching import cached_property
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Remark, Verdict
-from engine.judging import judge_fit
 from engine.methods.approximant import Influence
+from engine.model import assessment_of
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit
@@ -127,6 +127,7 @@ class Surface(ABC):
         """The indices of the points that are drawn."""
         return thinned(np.arange(len(self.data.rows)))
 
+    @cached_property
     def highlight(self) -> Highlight:
         return Highlight(self.fit.points[self.index], None)
 
@@ -251,7 +252,7 @@ class ModelSurface(Surface):
         return replace(self.model.diagnostics(), **self.verdict().figures)
 
     def _judge(self) -> Verdict:
-        return judge_fit(self.model, self._judged_region())
+        return assessment_of(self.model).verdict(self._judged_region())
 
     def _judged_region(self) -> Region | None:
         """None stands for the sites' hull."""

@@ -15,7 +15,7 @@ from engine import FitError, surfaces
 from meshfree_gui.drawing import ColourScale, Field, box_around, widened
 from meshfree_gui.formatting import short
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import Function, ModelSurface, Surface, SurfaceKind
 from meshfree_gui.kinds.volume import Volume
 
@@ -98,7 +98,7 @@ def pinned(surface: Surface, resolution: int) -> Field:
         scale = ColourScale.between("viridis", *surface.box[:, -1])
         field = replace(field, box=surface.box, scale=scale)
     caption = f"Pinned: {field.caption}"
-    return replace(field, caption=caption, highlight=other.highlight(), notices=(), is_pinned=True)
+    return replace(field, caption=caption, highlight=other.highlight, notices=(), is_pinned=True)
 
 
 def difference(surface: ModelSurface, resolution: int) -> Field:
@@ -197,28 +197,28 @@ def reproducing_kernel(surface: ModelSurface, resolution: int) -> Field:
     )
 
 
-def scan_colours(scan: Scan, resolution: int) -> Field:
+def scan_colours(scan: ScanSurface, resolution: int) -> Field:
     return replace(scan.field(resolution), colours=scan.fit.colours)
 
 
-def scan_distance(scan: Scan, resolution: int) -> Field:
+def scan_distance(scan: ScanSurface, resolution: int) -> Field:
     values, meaning = scan.fit.scan.distance(), "From the mesh to the nearest point."
     return _magnitude(scan, scan.mesh(resolution), values, "Distance to the points", meaning)
 
 
-def scan_curvature(scan: Scan, resolution: int) -> Field:
+def scan_curvature(scan: ScanSurface, resolution: int) -> Field:
     values = scan.fit.scan.curvature()
     scale = ColourScale.about_zero(np.percentile(np.abs(_finite(values)), 95))
     field = scan.drape(scan.mesh(resolution), values, scale, "Mean curvature")
     return replace(field, caption="Red bulges outward, and blue is hollow.")
 
 
-def scan_power(scan: Scan, resolution: int) -> Field:
+def scan_power(scan: ScanSurface, resolution: int) -> Field:
     values, meaning = scan.fit.scan.power(), "Where the points leave the surface free."
     return _magnitude(scan, scan.mesh(resolution), values, "Power function", meaning)
 
 
-def scan_condition(scan: Scan, resolution: int) -> Field:
+def scan_condition(scan: ScanSurface, resolution: int) -> Field:
     return _local_condition(scan, scan.mesh(resolution), scan.fit.scan.local_condition())
 
 

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from engine import surfaces
+from engine import Model, surfaces
 from engine.core.arrays import significant
 from engine.core.caching import cached_property
+from engine.data.samples import bounds
 from engine.diagnostics.overshoot import Region
-from engine.judging import OutsideGaps
 from meshfree_gui.drawing import ColourScale, Field, solid_box_around
 from meshfree_gui.kinds.fit import ModelFit
 from meshfree_gui.kinds.surface import Function, ModelSurface, SurfaceKind
@@ -83,7 +83,17 @@ class Volume(ModelSurface):
         return replace(field, caption=self._about_picked("On the slice through"))
 
     def _judged_region(self) -> Region | None:
-        return None if self.mesh_settings.fills_gaps else OutsideGaps(self.model)
+        return None if self.mesh_settings.fills_gaps else _OutsideGaps(self.model)
+
+
+class _OutsideGaps:
+    """The region that is all but a fit's gaps."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.bounds = model, bounds(model.centres)
+
+    def depth(self, x: np.ndarray) -> np.ndarray:
+        return -self._model.gap_depth(x)
 
 
 def _default_isovalue(values: np.ndarray) -> float:

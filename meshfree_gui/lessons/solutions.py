@@ -9,7 +9,7 @@ from engine import pde
 from engine.pde.domains import Domain
 from meshfree_gui.lessons.figures import Graphed, SurfacePlot, TableFigure, surface
 from meshfree_gui.lessons.lesson import Choice, State
-from meshfree_gui.operations.findings import FIGURES
+from meshfree_gui.operations.measuring import FIGURES
 
 _VIEWS = {
     "solution": "Solution",

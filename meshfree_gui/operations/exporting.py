@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from meshfree_gui.io.errors import Progress
 from meshfree_gui.kinds import SurfaceKind
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
-from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.fitting import require_heights, require_values
@@ -104,16 +105,25 @@ class Export:
     def write(self, paths: Iterable[Path], report: Report = ignore_progress) -> list[Written]:
         """All is computed before anything is written, so that a failure leaves no file."""
         kinds = {path: export_kind(path) for path in paths}
-        writers = {kind: kind.prepare(self) for kind in dict.fromkeys(kinds.values())}
+        outputs = {kind: kind.prepare(self) for kind in dict.fromkeys(kinds.values())}
         written = []
         for path, kind in kinds.items():
-            progress = partial(report, f"Writing {path.name}")
+            output, progress = outputs[kind], partial(report, f"Writing {path.name}")
             progress(0.0)
-            written.append(writers[kind](path, progress))
+            notes = (Notice("note", text) for text in output.write(path, progress) or ())
+            notices = (*output.file_notices, *notes)
+            written.append(Written(path, output.contents, notices, output.surface_notices))
         return written
 
 
-Write = Callable[[Path, Progress], Written]
+class _Output(NamedTuple):
+    """What has been computed for one kind of file."""
+
+    contents: str
+    write: Callable[[Path, Progress], Iterable[str] | None]
+    """Returns what the format had to change or leave out."""
+    file_notices: tuple[Notice, ...] = ()
+    surface_notices: tuple[Notice, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +131,7 @@ class ExportKind:
     name: str
     title: str
     formats: Mapping[str, str]
-    prepare: Callable[[Export], Write]
+    prepare: Callable[[Export], _Output]
     """Does the computing, once for however many files."""
     options: tuple[str, ...] = ()
     """The fields of `ExportOptions` that it heeds."""
@@ -132,7 +142,7 @@ class ExportKind:
         return self.is_of_any_surface or self.name in kind.exports
 
 
-def _prepare_mesh(export: Export) -> Write:
+def _prepare_mesh(export: Export) -> _Output:
     surface, options = export.surface, export.options
     if not MESH.applies(surface.kind):
         require_heights(surface, export.project.name)
@@ -142,17 +152,16 @@ def _prepare_mesh(export: Export) -> Write:
     attributes, colours = {name: known[name] for name in names}, None
     if colour:
         colours = _colours_of(known[colour], ATTRIBUTES[colour].scale(known[colour]))
-    elif isinstance(surface, Scan) and surface.fit.colours is not None:
+    elif isinstance(surface, ScanSurface) and surface.fit.colours is not None:
         colours = surface.fit.colours[sources]
     contents = counted(len(mesh.faces), "triangle")
     if mesh is not surface.full_mesh and (volume := surfaces.mesh_report(mesh).volume):
         contents += f" that enclose a volume of {volume:.5g}"
-
-    def write(path: Path, progress: Progress) -> Written:
-        notes = write_mesh(path, mesh.vertices, mesh.faces, attributes, colours, progress)
-        return Written(path, contents, _notes(notes), tuple(map(Notice.of_note, mesh.notes)))
-
-    return write
+    return _Output(
+        contents,
+        lambda path, tick: write_mesh(path, mesh.vertices, mesh.faces, attributes, colours, tick),
+        surface_notices=tuple(map(Notice.of_note, mesh.notes)),
+    )
 
 
 def _finished_mesh(surface: Surface, options: ExportOptions) -> tuple[surfaces.Mesh, np.ndarray]:
@@ -180,34 +189,26 @@ def _colours_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
     return np.asarray(colormaps[scale.colour_map](shares, bytes=True))[:, :3]
 
 
-def _prepare_grid(export: Export) -> Write:
+def _prepare_grid(export: Export) -> _Output:
     function = partial(ATTRIBUTES[export.options.mapped].at_sites, export.heights)
     grid = surfaces.grid(function, export.footprint, export.cell_size)
-    contents = f"{len(grid.xs):,} × {len(grid.ys):,} cells of size {export.cell_size:.6g}"
-
-    def write(path: Path, progress: Progress) -> Written:
-        notes = write_grid(path, grid.xs, grid.ys, grid.values, export.crs, progress)
-        return Written(path, contents, _notes(notes))
-
-    return write
+    return _Output(
+        f"{len(grid.xs):,} × {len(grid.ys):,} cells of size {export.cell_size:.6g}",
+        lambda path, tick: write_grid(path, grid.xs, grid.ys, grid.values, export.crs, tick),
+    )
 
 
-def _prepare_contours(export: Export) -> Write:
+def _prepare_contours(export: Export) -> _Output:
     surface, mapped = export.heights, export.options.mapped
     function = partial(ATTRIBUTES[mapped].at_sites, surface)
     grid = surfaces.grid(function, surface.footprint, resolution=surface.resolution)
     points = surface.fit.points if mapped == "height" else None
     found = surfaces.contours(grid, export.options.interval, points=points)
     contents = f"{counted(len(found.lines), 'contour')} at an interval of {found.interval:g}"
-
-    def write(path: Path, progress: Progress) -> Written:
-        notes = write_contours(path, found.lines, export.crs, progress)
-        return Written(path, contents, _notes(notes))
-
-    return write
+    return _Output(contents, lambda path, tick: write_contours(path, found.lines, export.crs, tick))
 
 
-def _prepare_table(export: Export) -> Write:
+def _prepare_table(export: Export) -> _Output:
     surface, locations = require_values(export.surface), export.locations
     assert locations is not None
     chosen = export.options.attributes
@@ -222,12 +223,11 @@ def _prepare_table(export: Export) -> Write:
             columns.append(np.full(len(locations), np.nan))
             notices.append(Notice("note", f"The {name} column is empty. {error.cause}"))
     rows = np.column_stack([locations, *columns])
-
-    def write(path: Path, progress: Progress) -> Written:
-        write_table(path, (*surface.data.names, *names), rows, progress)
-        return Written(path, counted(len(rows), "fitted value"), tuple(notices))
-
-    return write
+    return _Output(
+        counted(len(rows), "fitted value"),
+        lambda path, tick: write_table(path, (*surface.data.names, *names), rows, tick),
+        tuple(notices),
+    )
 
 
 def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Notice]:
@@ -250,27 +250,21 @@ def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Noti
     return notices
 
 
-def _prepare_report(export: Export) -> Write:
+def _prepare_report(export: Export) -> _Output:
     page = report_page(export.surface, export.project.name, export.notices, export.crs)
 
-    def write(path: Path, progress: Progress) -> Written:
+    def write(path: Path, progress: Progress) -> None:
         with atomic_path(path) as temporary:
             temporary.write_text(page, encoding="utf-8", errors="replace")
-        return Written(path, "a report")
 
-    return write
+    return _Output("a report", write)
 
 
-def _prepare_project(export: Export) -> Write:
-    def write(path: Path, progress: Progress) -> Written:
+def _prepare_project(export: Export) -> _Output:
+    def write(path: Path, progress: Progress) -> None:
         save_project(export.project, path, lambda _, done: progress(done))
-        return Written(path, "a project")
 
-    return write
-
-
-def _notes(texts: Iterable[str]) -> tuple[Notice, ...]:
-    return tuple(Notice("note", text) for text in texts)
+    return _Output("a project", write)
 
 
 MESH = ExportKind(

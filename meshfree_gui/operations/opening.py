@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from meshfree_gui.io import Cloud, ReadOptions
+from meshfree_gui.io import (
+    Cloud,
+    Preview,
+    ReadOptions,
+    choose_columns,
+    las_classes,
+    preview_pasted,
+    preview_table,
+)
+from meshfree_gui.io.text.layout import PREVIEW_ROWS
 from meshfree_gui.kinds import HEIGHT, KINDS, SurfaceKind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import with_kernel, with_method
@@ -128,3 +140,52 @@ def _scatter(sites: np.ndarray, values: np.ndarray) -> float:
     near = KDTree(sites).query(sites, range(2, 12))[1]
     with np.errstate(invalid="ignore"):
         return float(np.std(values[near] - values[:, None]) / (2**0.5 * values.std()))
+
+
+class SourcePreview(NamedTuple):
+    preview: Preview
+    is_table: bool
+    """Whether the options of text and workbooks apply."""
+
+
+class ClassCounts(NamedTuple):
+    counts: tuple[tuple[int, str, int], ...]
+
+
+def inspect_source(
+    source: Source, known: Cloud | None, wants_classes: bool, report: Report
+) -> Iterator[SourcePreview | ClassCounts | Cloud]:
+    """What the import dialog shows of a source, with the quick findings first.
+
+    `known` is what the source gives as it stands, or a project's cloud.
+    """
+    preview = None
+    if source.text is not None:
+        preview = preview_pasted(source.text, source.reading)
+    elif not source.is_project:
+        preview = preview_table(source.paths[0], source.reading)
+    if preview:
+        yield SourcePreview(preview, is_table=True)
+    elif wants_classes and not source.is_project:
+        yield _classes(source, report)
+    cloud = known or source.read(report)
+    if source.is_project and source.reading.columns:
+        cloud = choose_columns(cloud, source.reading.columns)
+    if preview is None:
+        yield SourcePreview(_preview_of(cloud), is_table=False)
+    yield cloud
+
+
+def _classes(source: Source, report: Report) -> ClassCounts:
+    counts = Counter[tuple[int, str]]()
+    for path in source.paths:
+        for code, title, count in las_classes(path, lambda done: report("Counting", done)):
+            counts[code, title] += count
+    return ClassCounts(tuple((*key, counts[key]) for key in sorted(counts)))
+
+
+def _preview_of(cloud: Cloud) -> Preview:
+    names = tuple(cloud.columns)
+    columns = ([f"{x:.12g}" for x in column[:PREVIEW_ROWS]] for column in cloud.columns.values())
+    rows = tuple(zip(*columns, strict=True))
+    return Preview(names, names, rows, cloud.names, cloud.notes, cloud.doubtful)

@@ -19,10 +19,10 @@ from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import BlunderList
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
-from meshfree_gui.kinds.scan import Scan
+from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.findings import FIGURES, quick_blunders
+from meshfree_gui.operations.measuring import FIGURES, quick_blunders
 
 _SURFACE_NODES, _COSTLY_NODES = 400, 160
 _MOST_LISTED = 50
@@ -73,7 +73,7 @@ def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str
 
 
 def _checks(surface: Surface) -> Iterator[str]:
-    if isinstance(surface, Scan):
+    if isinstance(surface, ScanSurface):
         yield from (_tag("h2", "Mesh"), _tag("p", surface.fit.mesh_report))
     elif isinstance(surface, ModelSurface):
         diagnostics = surface.diagnostics()

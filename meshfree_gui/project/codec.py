@@ -120,7 +120,7 @@ def _write_layers(project: Project) -> dict[str, Any]:
             cloud = clouds.setdefault(data.cloud, len(clouds))
             return {"type": "points", "cloud": cloud} | _write_edits(data) | _write_made(data)
         if isinstance(layer, LineLayer):
-            return {"type": "lines"} | _write_lines(layer.lines)
+            return {"type": "lines", "vertices": layer.lines.vertices, "counts": layer.lines.counts}
         assert isinstance(layer, SurfaceLayer)
         inputs = {"points": places[layer.points], "surface": layer.kind.name}
         return {"type": "surface"} | inputs | _write_settings(layer)
@@ -169,11 +169,6 @@ def _write_settings(surface: SurfaceLayer) -> dict[str, Any]:
     return {"fit": dict(surface.recipe), "mesh": mesh}
 
 
-def _write_lines(lines: Lines) -> dict[str, Any]:
-    vertices = np.concatenate(lines.polylines or [np.zeros((0, 2))])
-    return {"vertices": vertices, "counts": np.array(list(map(len, lines.polylines)), np.int64)}
-
-
 class _Reader:
     """Turns sections into layers, and notes each setting that it has to drop."""
 
@@ -204,25 +199,21 @@ class _Reader:
     def layers(self, section: Section) -> Project:
         clouds = dict(enumerate([self._cloud, *map(_read_cloud, section.get("clouds", ()))]))
         items = dict(enumerate(section["items"]))
-        points = {
-            place: PointLayer(
-                str(item["name"]), _read_data(clouds[item["cloud"]], item, _read_made(item))
-            )
-            for place, item in items.items()
-            if item["type"] == "points"
-        }
-        lines = {
-            place: LineLayer(str(item["name"]), _read_lines(item))
-            for place, item in items.items()
-            if item["type"] == "lines"
-        }
-        surfaces = {
-            place: self._surface(str(item["name"]), points[item["points"]], item["surface"], item)
-            for place, item in items.items()
-            if item["type"] == "surface"
-        }
-        layers: dict[int, Layer] = {**points, **lines, **surfaces}
-        _require(len(layers) == len(items), "the type of a layer")
+        layers: dict[int, Layer] = {}
+        # Surfaces last, since they name the others.
+        for place, item in sorted(items.items(), key=lambda pair: pair[1]["type"] == "surface"):
+            name = str(item["name"])
+            if item["type"] == "points":
+                data = _read_data(clouds[item["cloud"]], item, _read_made(item))
+                layers[place] = PointLayer(name, data)
+            elif item["type"] == "lines":
+                layers[place] = LineLayer(name, _read_lines(item))
+            else:
+                points = layers[item["points"]] if item["type"] == "surface" else None
+                if not isinstance(points, PointLayer):
+                    raise damaged(f"the layer “{name}” is not as the format requires")
+                layers[place] = self._surface(name, points, item["surface"], item)
+        surfaces = {at: each for at, each in layers.items() if isinstance(each, SurfaceLayer)}
         active = surfaces[section["active"]]
         project = Project(tuple(layers[place] for place in items), active.id)
         if section.get("pinned") is None:
@@ -291,9 +282,9 @@ def _read_made(section: Section) -> SyntheticData | None:
 def _read_lines(section: Section) -> Lines:
     vertices, counts = np.asarray(section["vertices"], np.float64), np.asarray(section["counts"])
     is_table = vertices.shape[1:] in ((2,), (3,)) and bool(np.isfinite(vertices).all())
-    is_divided = counts.ndim == 1 and (counts >= 0).all() and counts.sum() == len(vertices)
-    _require(is_table and bool(is_divided), "a table of lines")
-    return Lines(tuple(np.split(vertices, np.cumsum(counts))[:-1]))
+    are_counts = counts.ndim == 1 and bool(((counts >= 0) & (counts % 1 == 0)).all())
+    _require(is_table and are_counts and counts.sum() == len(vertices), "a table of lines")
+    return Lines(vertices, counts.astype(np.int64))
 
 
 def _read_mesh(section: Section) -> MeshSettings:

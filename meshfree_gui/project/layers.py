@@ -38,9 +38,12 @@ class PointLayer(Layer):
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Polylines, each (n, 2) or with heights (n, 3). A closed one ends where it starts."""
+    """Polylines, one after another. A closed one ends where it starts."""
 
-    polylines: tuple[np.ndarray, ...]
+    vertices: np.ndarray
+    """(N, 2), or (N, 3) with heights."""
+    counts: np.ndarray
+    """Of each line's vertices."""
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ _CLUSTERS, _CLUSTER_WIDTH = 4, 0.06
 
 
 @dataclass(frozen=True)
-class Layout:
+class PointLayout:
     name: str
     title: str
     place: Callable[[int, int, Generator], np.ndarray]
@@ -78,13 +78,13 @@ def _circle(count: int, _dimension: int, _: Generator) -> np.ndarray:
 LAYOUTS = {
     layout.name: layout
     for layout in (
-        Layout("grid", "Grid", _grid),
-        Layout("random", "Random", lambda n, d, random: random.random((n, d)), is_random=True),
-        Layout("halton", "Halton", _halton),
-        Layout("chebyshev", "Chebyshev", _chebyshev),
-        Layout("clustered", "Clustered", _clustered, is_random=True),
-        Layout("line", "On a line", _line, (2,)),
-        Layout("circle", "On a circle", _circle, (2,)),
+        PointLayout("grid", "Grid", _grid),
+        PointLayout("random", "Random", lambda n, d, random: random.random((n, d)), is_random=True),
+        PointLayout("halton", "Halton", _halton),
+        PointLayout("chebyshev", "Chebyshev", _chebyshev),
+        PointLayout("clustered", "Clustered", _clustered, is_random=True),
+        PointLayout("line", "On a line", _line, (2,)),
+        PointLayout("circle", "On a circle", _circle, (2,)),
     )
 }
 

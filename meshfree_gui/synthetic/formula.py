@@ -69,7 +69,7 @@ class Formula:
     _steps: tuple[Step, ...] = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        steps = Parser(self.text, VARIABLES[: self.dimension]).parse()
+        steps = FormulaParser(self.text, VARIABLES[: self.dimension]).parse()
         object.__setattr__(self, "_steps", steps)
 
     def __call__(self, points: ArrayLike) -> np.ndarray:
@@ -97,7 +97,7 @@ class _Token:
         return FormulaError(f"{what} {problem}.", remedy, self.start, self.start + len(self.text))
 
 
-class Parser:
+class FormulaParser:
     """Recursive descent. From the loosest: + and −, * and /, a leading sign, ^."""
 
     def __init__(self, text: str, variables: tuple[str, ...]) -> None:

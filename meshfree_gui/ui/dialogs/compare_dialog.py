@@ -26,7 +26,7 @@ class CompareDialog(ToolDialog):
         super().__init__("Compare Methods", parent)
         self.worker = Worker("compare", self)
         self.ranking: list[Ranked] = []
-        self._session = session
+        self._state = session.state
         self._data: Dataset | None = None
         self.words = plain_label(wrap=True)
         self.table = TextTable("Ranking", selectable=True)
@@ -46,7 +46,7 @@ class CompareDialog(ToolDialog):
         session.state.changed.connect(self.follow)
 
     def follow(self) -> None:
-        project = self._session.state.project
+        project = self._state.project
         if self.isVisible() and project and project.data is not self._data:
             self._data, self.ranking = project.data, []
             self.table.fill(RANKING_HEADER, [])
@@ -71,6 +71,6 @@ class CompareDialog(ToolDialog):
         self.words.setText(str(notice))
 
     def _apply(self, row: int) -> None:
-        project, entry = self._session.state.project, self.ranking[row]
+        project, entry = self._state.project, self.ranking[row]
         if project and not math.isnan(entry.error):
-            self._session.state.edit(with_ranked(project, entry))
+            self._state.edit(with_ranked(project, entry))

@@ -24,9 +24,9 @@ from PySide6.QtWidgets import (
 
 from engine.core.errors import counted
 from meshfree_gui.io import Cloud, Preview, ReadOptions
-from meshfree_gui.jobs.inspection import Classes, Shown, inspect
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Notice
+from meshfree_gui.operations.opening import ClassCounts, SourcePreview, inspect_source
 from meshfree_gui.project.source import Source
 from meshfree_gui.ui.widgets import (
     BLUE,
@@ -192,7 +192,9 @@ class ImportDialog(QDialog):
         self.reading = replace(self.reading, **changes)
         source = replace(self._source, reading=self.reading)
         is_known = source.is_project or self.reading == self._source.reading
-        job = partial(inspect, source, self._known if is_known else None, not self.classes.count())
+        job = partial(
+            inspect_source, source, self._known if is_known else None, not self.classes.count()
+        )
         self.worker.submit(job, "Reading")
         self._say("Reading every row…", GREY)
 
@@ -225,12 +227,12 @@ class ImportDialog(QDialog):
         tint(self.summary, colour)
         self.ok.setEnabled(colour != RED)
 
-    def _take(self, finding: Shown | Classes | Cloud) -> None:
-        if isinstance(finding, Shown):
+    def _take(self, finding: SourcePreview | ClassCounts | Cloud) -> None:
+        if isinstance(finding, SourcePreview):
             self.options.setVisible(finding.is_table)
             self.options.offer_sheets(finding.preview.sheets)
             self._present_preview(finding.preview)
-        elif isinstance(finding, Classes):
+        elif isinstance(finding, ClassCounts):
             self._present_classes(finding)
         else:
             self._present_cloud(finding)
@@ -265,7 +267,7 @@ class ImportDialog(QDialog):
                     cell.setBackground(shade)
         self._present_notes(preview.notes if preview.chosen else ())
 
-    def _present_classes(self, classes: Classes) -> None:
+    def _present_classes(self, classes: ClassCounts) -> None:
         with QSignalBlocker(self.classes):
             for code, title, count in classes.counts:
                 item = QListWidgetItem(f"{code}  {title} ({count:,})", self.classes)

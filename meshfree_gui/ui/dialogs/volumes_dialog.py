@@ -31,7 +31,7 @@ class VolumesDialog(ToolDialog):
     def __init__(self, session: Session, parent: QWidget) -> None:
         super().__init__("Area and Volumes", parent)
         self.worker = Worker("volumes", self)
-        self._session = session
+        self._state, self._results = session.state, session.results
         self._surface: HeightField | None = None
         self._level: float | None = None
         self._asked: tuple[HeightField, float | None] | None = None
@@ -71,7 +71,7 @@ class VolumesDialog(ToolDialog):
         session.results.fit_changed.connect(self.follow)
 
     def follow(self) -> None:
-        project, current = self._session.state.project, self._session.results.current
+        project, current = self._state.project, self._results.current
         if not self.isVisible() or project is None:
             return
         if not project.surface.kind.has_plan:

@@ -30,7 +30,7 @@ class DataPanel(QWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
+        self._state = session.state
         self._data: Dataset | None = None
         self.name = ElidedLabel(Qt.TextElideMode.ElideMiddle)
         self.name.setFont(scaled_font(1.05, bold=True))
@@ -68,7 +68,7 @@ class DataPanel(QWidget):
         session.state.changed.connect(self._present)
 
     def _present(self) -> None:
-        project = self._session.state.project
+        project = self._state.project
         assert project
         if project.data is not self._data:
             self._data = project.data
@@ -108,7 +108,7 @@ class DataPanel(QWidget):
         self._form.setRowVisible(self.value, self.value.count() > 1 and present.has_values)
 
     def _choose_surface(self) -> None:
-        state, kind = self._session.state, KINDS[self.surface.currentData()]
+        state, kind = self._state, KINDS[self.surface.currentData()]
         if state.project and kind is not state.project.surface.kind:
             state.change(lambda project: project.with_kind(kind))
 
@@ -119,5 +119,5 @@ class DataPanel(QWidget):
             self.value_chosen.emit(name)
 
     def _pick(self, number: int) -> None:
-        self._session.state.pick(number - 1)
+        self._state.pick(number - 1)
         self._present()

@@ -1,15 +1,25 @@
-"""How far the fit can be trusted: a verdict, the figures behind it, and the spectrum."""
+"""How far the fit can be trusted: a verdict, the figures and plots behind it, and more analysis."""
 
 from __future__ import annotations
 
 import math
+from html import escape
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QHideEvent, QShowEvent
-from PySide6.QtWidgets import QGridLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QLabel,
+    QPushButton,
+    QTextBrowser,
+    QVBoxLayout,
+    QWidget,
+)
 
 from engine import Diagnostics
 from engine.core.errors import counted
@@ -21,8 +31,7 @@ from meshfree_gui.formatting import power_of_ten, short
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.findings import FIGURES, mesh_facts
-from meshfree_gui.ui.dialogs.analysis_dialog import AnalysisDialog
+from meshfree_gui.operations.measuring import ANALYSES, FIGURES, mesh_facts
 from meshfree_gui.ui.panels.verdict_panel import VerdictPanel
 from meshfree_gui.ui.widgets import (
     AMBER,
@@ -30,10 +39,52 @@ from meshfree_gui.ui.widgets import (
     GREY,
     describe,
     heading,
+    muted_colour,
     plain_label,
     small_plot,
     tooltip,
 )
+
+
+class AnalysisDialog(QDialog):
+    """The findings that cost too much to show unasked. It follows the fit while it is open."""
+
+    def __init__(self, session: Session, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Analysis")
+        self._results, self._shown = session.results, ""
+        self.page = QTextBrowser()
+        describe(self.page, "Analysis", "What theory says of these points and this fit")
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+        column = QVBoxLayout(self)
+        column.addWidget(self.page)
+        column.addWidget(buttons)
+        self.resize(620, 600)
+        buttons.rejected.connect(self.reject)
+        session.results.changed.connect(self._present)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._results.want(ANALYSES, True)
+        self._present()
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        self._results.want(ANALYSES, False)
+
+    def _present(self) -> None:
+        page = "".join(map(self._section, ANALYSES)) if self.isVisible() else self._shown
+        if page != self._shown:
+            bar = self.page.verticalScrollBar()
+            self._shown, place = page, bar.value()
+            self.page.setHtml(page)
+            bar.setValue(place)
+
+    def _section(self, name: str) -> str:
+        found, title = self._results.findings.get(name), f"<h4>{ANALYSES[name].title}</h4>"
+        if found is None or isinstance(found, Notice):
+            text = escape(found.cause) if found else "Not worked out yet."
+            return f'{title}<p style="color: {muted_colour().name()}">{text}</p>'
+        rows = (f'<tr><td width="210">{escape(a)}</td><td>{escape(b)}</td></tr>' for a, b in found)
+        return f'{title}<table cellspacing="3">{"".join(rows)}</table>'
 
 
 class _Plots(QWidget):
@@ -196,7 +247,7 @@ class FactTable(QWidget):
 class DiagnosticsPanel(QWidget):
     def __init__(self, session: Session, blunders: QWidget) -> None:
         super().__init__()
-        self._session = session
+        self._state, self._results = session.state, session.results
         self.verdict_panel = VerdictPanel(session)
         self.verdict = self.verdict_panel.words
         self.table, self.mesh_table = FactTable(), FactTable()
@@ -240,34 +291,32 @@ class DiagnosticsPanel(QWidget):
         session.results.fit_changed.connect(self._present_solve)
 
     def _present_iteration(self, convergence: Convergence) -> None:
-        if self._session.results.current_fit is None:
+        if self._results.current_fit is None:
             self.convergence.present(convergence)
 
     def _present_solve(self) -> None:
-        fit = self._session.results.fit
+        fit = self._results.fit
         convergence = fit.model.convergence if isinstance(fit, ModelFit) else None
         self.convergence.present(convergence, is_over=True)
 
     def showEvent(self, event: QShowEvent) -> None:
-        self._session.results.want(_FINDINGS, True)
+        self._results.want(_FINDINGS, True)
 
     def hideEvent(self, event: QHideEvent) -> None:
-        self._session.results.want(_FINDINGS, False)
+        self._results.want(_FINDINGS, False)
 
     def _choose_radius(self, radius: float) -> None:
         """The curve is that of the kernel in force, so that stays, even if it was chosen."""
-        assert self._session.results.fit
-        self._session.state.change_settings(
-            radius=radius, kernel=self._session.results.fit.settings["kernel"]
-        )
+        assert self._results.fit
+        self._state.change_settings(radius=radius, kernel=self._results.fit.settings["kernel"])
 
     def _present(self) -> None:
-        session, found = self._session, self._session.results.diagnostics
-        is_scan = bool(session.state.project and not session.state.project.surface.kind.has_values)
+        found = self._results.diagnostics
+        is_scan = bool(self._state.project and not self._state.project.surface.kind.has_values)
         for widget in (self.table, self._blunders, self.analyse):
             widget.setVisible(not is_scan)
         self.mesh_table.setVisible(is_scan)
-        report = session.results.findings.get("mesh")
+        report = self._results.findings.get("mesh")
         facts = dict(mesh_facts(report)) if isinstance(report, MeshReport) else {}
         for title, label in self.mesh_figures.items():
             label.setText(facts.get(title, "–"))
@@ -277,17 +326,16 @@ class DiagnosticsPanel(QWidget):
             self.figures[figure.field].setText(figure.of(diagnostics) if diagnostics else "–")
         self.estimates.setVisible(bool(diagnostics and diagnostics.estimated))
         self.spectrum_plot.setVisible(not is_scan)
-        self.spectrum_plot.present(diagnostics, session.results.fit)
-        self.trade_off.present(session.results.findings.get("trade_off"), session.results.fit)
+        self.spectrum_plot.present(diagnostics, self._results.fit)
+        self.trade_off.present(self._results.findings.get("trade_off"), self._results.fit)
         self._present_words()
 
     def _present_words(self) -> None:
-        session = self._session
-        reasons = " ".join(session.results.fit.explanation) if session.results.fit else ""
+        reasons = " ".join(self._results.fit.explanation) if self._results.fit else ""
         self.choice.setText(reasons)
         for label in (self.choice_heading, self.choice):
             label.setVisible(bool(reasons))
-        untold = (each for each in session.results.notices if each.cause not in self.verdict.text())
+        untold = (each for each in self._results.notices if each.cause not in self.verdict.text())
         notes = [str(notice) for notice in untold if notice.severity == "note"]
         self.notes.setText("\n\n".join(notes))
         self.notes_heading.setVisible(bool(notes))

@@ -27,7 +27,7 @@ _FOOTPRINTS = {
 class MeshPanel(QWidget):
     def __init__(self, session: Session, export: QAction) -> None:
         super().__init__()
-        self._session = session
+        self._state, self._results = session.state, session.results
         self.footprint = narrow_combo()
         describe(self.footprint, "Footprint", "Where the surface ends, on screen and in exports")
         for kind in surfaces.FOOTPRINTS:
@@ -85,9 +85,9 @@ class MeshPanel(QWidget):
         session.results.views_changed.connect(self._present)
 
     def _change(self, *, is_dragged: bool = False, **changes: Any) -> None:
-        project = self._session.state.project
+        project = self._state.project
         assert project
-        self._session.state.edit(project.with_mesh(**changes), dragging=is_dragged)
+        self._state.edit(project.with_mesh(**changes), dragging=is_dragged)
 
     def _set(self, name: str, is_dragged: bool, value: float | None) -> None:
         self._change(is_dragged=is_dragged, **{name: value})
@@ -96,7 +96,7 @@ class MeshPanel(QWidget):
         self._change(footprint=self.footprint.currentData(), distance=None)
 
     def _present(self) -> None:
-        project, results = self._session.state.project, self._session.results
+        project, results = self._state.project, self._results
         assert project
         mesh, kind = project.surface.mesh, project.surface.kind
         shown = results.shown if results.shown and results.shown.kind is kind else None
@@ -124,9 +124,8 @@ class MeshPanel(QWidget):
             is_auto=mesh.distance is None,
             why_disabled=needs if kind.has_plan and mesh.footprint != "distance" else "",
         )
-        self.resolution.present(
-            mesh.resolution or results.default_resolution, is_auto=mesh.resolution is None
-        )
+        resolution = mesh.resolution or (shown.default_resolution if shown else None)
+        self.resolution.present(resolution, is_auto=mesh.resolution is None)
 
     def _present_volume(self, mesh: MeshSettings, volume: Volume) -> None:
         values = volume.data.values

@@ -44,7 +44,7 @@ class ProfilePanel(QWidget):
         super().__init__()
         self.worker = Worker("profile", self)
         self.profile: HeightProfile | None = None
-        self._session, self._grid = session, grid
+        self._state, self._results, self._grid = session.state, session.results, grid
         self._asked: tuple[HeightField, Line] | None = None
         self._colours = DARK if is_dark() else LIGHT
         self.plot = still_plot(self._colours.background)
@@ -107,7 +107,7 @@ class ProfilePanel(QWidget):
 
     def switch(self, is_on: bool) -> None:
         """The first line runs from west to east through the picked point."""
-        project = self._session.state.project
+        project = self._state.project
         if not (is_on and project):
             self._grid.change_display(profile=None)
             return
@@ -123,7 +123,7 @@ class ProfilePanel(QWidget):
             QApplication.clipboard().setText(self.profile.as_text())
 
     def _follow(self) -> None:
-        project, surface = self._session.state.project, self._session.results.current
+        project, surface = self._state.project, self._results.current
         line = self._grid.display.profile if project and project.surface.kind.has_plan else None
         self.setVisible(line is not None)
         if line is None:

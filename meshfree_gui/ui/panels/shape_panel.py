@@ -23,7 +23,7 @@ _ANY = (-math.inf, math.inf)
 class ShapePanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
+        self._state, self._results = session.state, session.results
         self._is_in_use = False
         self.low, self.high = (
             NumberControl(name, f"The surface never goes {side} this", within=_ANY, unset="None")
@@ -79,17 +79,17 @@ class ShapePanel(QWidget):
     def _set_bound(self, end: int, limit: float | None) -> None:
         bounds = [self.low.value, self.high.value]
         bounds[end] = limit
-        self._session.state.change_settings(bounds=None if bounds == [None, None] else bounds)
+        self._state.change_settings(bounds=None if bounds == [None, None] else bounds)
 
     def _set_anisotropy(self, part: int, value: float | None) -> None:
         pair: list[float | None] = [self.ratio.value or 1.0, self.angle.value or 0.0]
         pair[part] = value
-        self._session.state.change_settings(anisotropy=None if value is None else pair)
+        self._state.change_settings(anisotropy=None if value is None else pair)
 
     def _present(self) -> None:
-        assert self._session.state.project
-        given, fit = self._session.state.project.surface.recipe, self._session.results.fit
-        kind = self._session.state.project.surface.kind
+        assert self._state.project
+        given, fit = self._state.project.surface.recipe, self._results.fit
+        kind = self._state.project.surface.kind
         self.setVisible(kind.has_values)
         for control in (self.ratio, self.angle):
             self._form.setRowVisible(control, kind.has_plan)

@@ -35,7 +35,7 @@ class VerdictPanel(QWidget):
 
     def __init__(self, session: Session) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._results = session, session.results
         self._offered: Verdict | None = None
         self.words, self.advice = plain_label(wrap=True), plain_label(wrap=True)
         self.buttons: list[QPushButton] = []
@@ -48,19 +48,19 @@ class VerdictPanel(QWidget):
         session.results.changed.connect(self._present)
 
     def _present(self) -> None:
-        session, found = self._session, self._session.results.verdict
+        found = self._results.verdict
         if isinstance(found, Notice):
             text, colour = str(found), RED
         elif found is None:
-            text, colour = "Not worked out yet." if session.results.fit else "No fit yet.", GREY
-        elif session.results.has_stalled:
+            text, colour = "Not worked out yet." if self._results.fit else "No fit yet.", GREY
+        elif self._results.has_stalled:
             text, colour = f"Of the previous fit: {found}", GREY
         else:
             text, colour = str(found), _TRUST_COLOURS[found.trust]
         self.words.setText(text)
         tint(self.words, colour)
         # The previous fit's remedies are for settings that are no longer in force.
-        offered = found if isinstance(found, Verdict) and session.results.current_fit else None
+        offered = found if isinstance(found, Verdict) and self._results.current_fit else None
         if offered is not self._offered:
             self._offer(offered)
 
@@ -103,7 +103,7 @@ _MOST_LISTED, _ROWS_SEEN = 500, 4
 class BlundersPanel(QWidget):
     def __init__(self, session: Session, selection: Selection) -> None:
         super().__init__()
-        self._session, self._selection = session, selection
+        self._state, self._results, self._selection = session.state, session.results, selection
         self._listed: BlunderList | None = None
         self.words = plain_label(wrap=True)
         self.table = TextTable("Blunders", selectable=True)
@@ -126,11 +126,11 @@ class BlundersPanel(QWidget):
 
     def _pick(self, rank: int) -> None:
         if self._listed:
-            self._session.state.pick(int(self._listed.rows[rank]))
+            self._state.pick(int(self._listed.rows[rank]))
 
     def _present(self) -> None:
-        fit, found = self._session.results.current_fit, self._selection.blunders
-        outcome = self._session.results.findings.get("blunders") if fit else None
+        fit, found = self._results.current_fit, self._selection.blunders
+        outcome = self._results.findings.get("blunders") if fit else None
         awaits_request = bool(fit and outcome is None and not fit.is_quick_to_check)
         if found:
             text = f"Neighbours contradict {counted(len(found), 'point')}, shown in red."
@@ -147,7 +147,7 @@ class BlundersPanel(QWidget):
         self.leave_out.setVisible(bool(found))
         if found and found is not self._listed:
             rows = [
-                (row + 1, f"{found.points[rank, -1]:.6g}", f"{found.expected[rank]:.5g}")
+                (row + 1, f"{found.values[rank]:.6g}", f"{found.expected[rank]:.5g}")
                 for rank, row in enumerate(found.rows[:_MOST_LISTED])
             ]
             self.table.fill(("Point", "Value", "Expected"), rows)

@@ -15,6 +15,7 @@ from meshfree_gui.formatting import to_step
 from meshfree_gui.scene.actors import Palette
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.markers import LAYERS
+from meshfree_gui.ui.viewing.point_editing import NO_HANDLES, Locator
 from meshfree_gui.ui.viewing.viewport import Viewport
 from meshfree_gui.ui.widgets import BLUE, escaped, magnification, pen_for, still_plot
 
@@ -88,6 +89,15 @@ class CurveScene:
     def point_at(self, pixel: np.ndarray) -> np.ndarray:
         origin, scale = self._mapping()
         return np.asarray((pixel - origin) / scale + self._box.viewRect().topLeft().toTuple())
+
+    def handles(self) -> tuple[np.ndarray, np.ndarray]:
+        return (self.pixels_of(self.field.points), self.field.rows) if self.field else NO_HANDLES
+
+    def place_at(self, pixel: np.ndarray) -> np.ndarray | None:
+        return self.point_at(pixel) if self.field else None
+
+    def locator(self, index: int) -> Locator:
+        return self.point_at
 
     def row_at(self, pixel: np.ndarray) -> int | None:
         if self.field is None or not len(self.field.points):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -14,10 +13,10 @@ from engine.settings import Recipe
 from meshfree_gui.drawing import Field
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.fit import ModelFit
-from meshfree_gui.notices import EXPECTED_ERRORS, Notice, UsageError
+from meshfree_gui.notices import UsageError
 from meshfree_gui.project import point_edits
 from meshfree_gui.project.layers import Project
-from meshfree_gui.ui.viewing.point_editing import CurveStage, PointEditor, SurfaceStage
+from meshfree_gui.ui.viewing.point_editing import EditableView, PointEditor, SurfaceStage
 from meshfree_gui.ui.viewing.viewport import Viewport
 from meshfree_gui.ui.viewing.views import ViewGrid
 
@@ -36,7 +35,7 @@ _NUDGES: dict[int, tuple[int, int]] = {  # the axis and the sense
 class Manipulation(QObject):
     def __init__(self, session: Session, grid: ViewGrid) -> None:
         super().__init__(grid)
-        self._session, self._grid = session, grid
+        self._state, self._results, self._grid = session.state, session.results, grid
         self._editors: dict[Viewport, PointEditor] = {}
         self._start: Project | None = None
         """The project as the drag began."""
@@ -52,24 +51,24 @@ class Manipulation(QObject):
         is_ours = event.key() in (*_NUDGES, _KEY.Key_Insert, _KEY.Key_Delete)
         if self._grid.tool != "edit" or self._start or has_modifier or not is_ours:
             return False
-        self._apply(partial(_after_key, event.key()))
+        self._state.change(partial(_after_key, event.key()))
         return True
 
     def _follow(self) -> None:
-        project, grid = self._session.state.project, self._grid
+        project, grid = self._state.project, self._grid
         if grid.tool == "edit" and not (project and point_edits.is_editable(project)):
             grid.set_tool("look")
         for view in grid.views:
             if view.canvas not in self._editors:
                 self._attach(view.canvas, SurfaceStage(view.canvas.scene))
-                self._attach(view.curve, CurveStage(view.curve.scene))
+                self._attach(view.curve, view.curve.scene)
         for viewport, editor in self._editors.items():
             field = viewport.scene.field
             editor.is_enabled = grid.tool == "edit" and field is not None and not field.is_pinned
 
-    def _attach(self, viewport: Viewport, stage: SurfaceStage | CurveStage) -> None:
+    def _attach(self, viewport: Viewport, stage: EditableView) -> None:
         editor = self._editors[viewport] = PointEditor(viewport, stage)
-        editor.picked.connect(self._session.state.pick)
+        editor.picked.connect(self._state.pick)
         editor.dragged.connect(partial(self._drag, viewport))
         editor.dropped.connect(partial(self._drop, viewport))
         editor.added.connect(partial(self._add, viewport))
@@ -82,13 +81,13 @@ class Manipulation(QObject):
             start = self._start or self._begin(viewport, row)
             project = point_edits.moved(start, row, *_read(viewport, place))
             recipe = self._steady or start.surface.recipe
-            self._session.state.edit(project.with_recipe(recipe), dragging=True)
+            self._state.edit(project.with_recipe(recipe), dragging=True)
 
     def _begin(self, viewport: Viewport, row: int) -> Project:
         """The axes and the automatic settings keep still until the drop, or all would jump."""
-        assert self._session.state.project
-        self._start = _require_drawn(self._session.state.project, viewport.scene.field, row)
-        fit = self._session.results.current_fit
+        assert self._state.project
+        self._start = _require_drawn(self._state.project, viewport.scene.field, row)
+        fit = self._results.current_fit
         self._steady = fit.resolved_recipe if fit else None
         self._grid.hold_axes(True)
         return self._start
@@ -101,27 +100,21 @@ class Manipulation(QObject):
             project = start or _require_drawn(present, viewport.scene.field, row)
             return point_edits.moved(project, row, *_read(viewport, place))
 
-        self._apply(move, start)
+        self._state.change(move, otherwise=start)
 
     def _add(self, viewport: Viewport, place: np.ndarray) -> None:
         site, value = _read(viewport, place)
-        if isinstance(fit := self._session.results.fit, ModelFit):
+        if isinstance(fit := self._results.fit, ModelFit):
             height = float(fit.model(site[None])[0]) if value is None else value
-            self._apply(partial(point_edits.added, site=site, value=height, is_guess=value is None))
+            self._state.change(
+                partial(point_edits.added, site=site, value=height, is_guess=value is None)
+            )
 
     def _delete(self, viewport: Viewport, row: int) -> None:
         field = viewport.scene.field
-        self._apply(lambda present: point_edits.deleted(_require_drawn(present, field, row), row))
-
-    def _apply(self, change: Callable[[Project], Project], fallback: Project | None = None) -> None:
-        session = self._session
-        assert session.state.project
-        try:
-            session.state.edit(change(session.state.project))
-        except EXPECTED_ERRORS as error:
-            if fallback:
-                session.state.edit(fallback)
-            session.messages.report(Notice.of_error(error))
+        self._state.change(
+            lambda present: point_edits.deleted(_require_drawn(present, field, row), row)
+        )
 
 
 def _read(viewport: Viewport, place: np.ndarray) -> tuple[np.ndarray, float | None]:

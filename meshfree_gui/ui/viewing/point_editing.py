@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 from PySide6.QtCore import QEvent, QObject, Qt, Signal
@@ -14,9 +14,6 @@ from PySide6.QtWidgets import QApplication, QWidget
 from meshfree_gui.scene.scene import Scene
 from meshfree_gui.ui.viewing.viewport import pixel_of
 
-if TYPE_CHECKING:
-    from meshfree_gui.ui.viewing.curve_canvas import CurveScene
-
 MOUSE_HINT = "Drag a point to move it. Double-click to add one, and right-click one to delete it."
 _REACH_PIXELS = 14.0
 _GRAZING = 0.1  # the least slope at which a line of sight is taken to meet a level plane
@@ -24,7 +21,7 @@ _GRAZING = 0.1  # the least slope at which a line of sight is taken to meet a le
 Locator = Callable[[np.ndarray], np.ndarray]
 
 
-class Stage(Protocol):
+class EditableView(Protocol):
     """What the editor asks of a view. A place is the (x, y) of a plot, or of a surface's plan."""
 
     def handles(self) -> tuple[np.ndarray, np.ndarray]:
@@ -36,7 +33,7 @@ class Stage(Protocol):
         """From a pixel to a place, for as long as that handle is dragged."""
 
 
-_NO_HANDLES = np.zeros((0, 2)), np.zeros(0, int)
+NO_HANDLES = np.zeros((0, 2)), np.zeros(0, int)
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class SurfaceStage:
     def handles(self) -> tuple[np.ndarray, np.ndarray]:
         field = self.scene.field
         if field is None or field.is_solid or self.scene.camera is None:
-            return _NO_HANDLES
+            return NO_HANDLES
         return self.scene.pixels_of(field.points), field.rows
 
     def place_at(self, pixel: np.ndarray) -> np.ndarray | None:
@@ -73,21 +70,6 @@ class SurfaceStage:
         return locate
 
 
-@dataclass(frozen=True)
-class CurveStage:
-    scene: CurveScene
-
-    def handles(self) -> tuple[np.ndarray, np.ndarray]:
-        field = self.scene.field
-        return (self.scene.pixels_of(field.points), field.rows) if field else _NO_HANDLES
-
-    def place_at(self, pixel: np.ndarray) -> np.ndarray | None:
-        return self.scene.point_at(pixel) if self.scene.field else None
-
-    def locator(self, index: int) -> Locator:
-        return self.scene.point_at
-
-
 @dataclass
 class _Grip:
     row: int
@@ -106,7 +88,7 @@ class PointEditor(QObject):
     added = Signal(object)
     deleted = Signal(int)
 
-    def __init__(self, widget: QWidget, stage: Stage) -> None:
+    def __init__(self, widget: QWidget, stage: EditableView) -> None:
         super().__init__(widget)
         self.is_enabled = True
         self._widget, self._stage = widget, stage

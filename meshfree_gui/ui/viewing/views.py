@@ -35,7 +35,7 @@ class ViewGrid(QWidget):
 
     def __init__(self, session: Session, selection: Selection) -> None:
         super().__init__()
-        self._session, self._selection = session, selection
+        self._state, self._results, self._selection = session.state, session.results, selection
         self.tool: Tool = "look"
         self._views: list[View] = []
         self._count = 0
@@ -161,14 +161,14 @@ class ViewGrid(QWidget):
         view.menu.activated.connect(self._watch)
         view.canvas.traced.connect(lambda line: self.change_display(profile=line))
         for viewport in (view.canvas, view.curve):
-            viewport.picked.connect(self._session.state.pick)
+            viewport.picked.connect(self._state.pick)
             viewport.set_tool(self.tool)
             viewport.selected.connect(self._select)
             viewport.hovered.connect(self.hovered)
             viewport.viewpoint_requested.connect(self._move_cameras)
 
     def _follow_project(self) -> None:
-        project = self._session.state.project
+        project = self._state.project
         assert project
         if project.surface.kind is not self._kind:
             self._kind = project.surface.kind
@@ -193,11 +193,11 @@ class ViewGrid(QWidget):
         select(self._selection, gesture)
 
     def _watch(self) -> None:
-        self._session.results.watch(view.quantity for view in self.views)
+        self._results.watch(view.quantity for view in self.views)
         self._present()
 
     def _forget_file(self) -> None:
-        project = self._session.state.project
+        project = self._state.project
         assert project
         self._drawn.clear()
         up = "z" if project.surface.kind.has_values else guess_up(project.data.points)
@@ -219,7 +219,7 @@ class ViewGrid(QWidget):
         self.presented.emit()
 
     def _present_view(self, view: View) -> None:
-        results = self._session.results
+        results = self._results
         sampled = results.samples.get(view.quantity)
         is_preview = sampled is not None and not sampled.is_final
         message, state = "", ""
@@ -233,8 +233,8 @@ class ViewGrid(QWidget):
             self._drawn.pop(view, None)
             message = str(sampled.outcome)
         else:
-            highlight = sampled.outcome.highlight or results.highlight
-            self._drawn[view] = (view.quantity, sampled.outcome, highlight)
+            usual = results.shown.highlight if results.shown else None
+            self._drawn[view] = (view.quantity, sampled.outcome, sampled.outcome.highlight or usual)
             state = "Preview" if is_preview else ""
         if view in self._drawn and results.has_stalled:
             state = "Previous fit"

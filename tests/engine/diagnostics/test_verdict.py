@@ -14,6 +14,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::engine.FitWarning")
 NOISE = np.random.default_rng(3).normal(size=5000)
 
 
+def judge_fit(model, region=None):
+    return assessment_of(model).verdict(region)
+
+
 def rough(points):
     return np.sin(14 * points[:, 0]) * np.cos(11 * points[:, -1])
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from meshfree_gui.cli.commands import lesson as command
-from meshfree_gui.cli.commands import lesson_parser
+from meshfree_gui.cli.arguments import lesson_parser
 from meshfree_gui.io import FileError
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.lessons import LESSONS

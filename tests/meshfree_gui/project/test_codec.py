@@ -95,8 +95,8 @@ def layered():
     project = load_project(SAMPLE).project
     made = PointLayer("made", synthetic_project(SyntheticData(1, count=5)).data)
     return project.with_layers(
-        LineLayer("fences", Lines((np.eye(2), np.ones((3, 2))))),
-        LineLayer("none yet", Lines(())),
+        LineLayer("fences", Lines(np.arange(10.0).reshape(5, 2), np.array([2, 3]))),
+        LineLayer("none yet", Lines(np.zeros((0, 3)), np.zeros(0, int))),
         SurfaceLayer("wave", made.id, CURVE, Recipe(kernel="cubic"), MeshSettings(resolution=9)),
         made,
     )
@@ -110,7 +110,7 @@ def contents(project):
         if isinstance(layer, SurfaceLayer):
             return places[layer.points], layer.kind.name, dict(layer.recipe), layer.mesh
         if isinstance(layer, LineLayer):
-            return layer.lines.polylines
+            return vars(layer.lines)
         data = layer.data
         return vars(data.cloud), data.columns, data.left_out, data.synthetic
 
