@@ -9,7 +9,6 @@ from collections.abc import Sequence
 
 import engine
 from meshfree_gui.cli import arguments, commands, printing
-from meshfree_gui.cli import commands as lesson
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice, keeping_log
 
 FAULT = 1
@@ -20,7 +19,7 @@ _COMMANDS = {
     "fit": (arguments.fit_parser, commands.fit),
     "analyse": (arguments.analyse_parser, commands.analyse),
     "compare": (arguments.compare_parser, commands.compare),
-    "lesson": (arguments.lesson_parser, lesson.lesson),
+    "lesson": (arguments.lesson_parser, commands.lesson),
     "info": (arguments.info_parser, commands.info),
 }
 

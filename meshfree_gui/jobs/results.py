@@ -24,7 +24,7 @@ from meshfree_gui.kinds.views import refine, sketch
 from meshfree_gui.notices import Notice, Report
 from meshfree_gui.operations.fitting import FitStore, draft_of
 from meshfree_gui.operations.measuring import FINDINGS
-from meshfree_gui.project.history import History
+from meshfree_gui.project.editing import History
 from meshfree_gui.project.layers import Project
 
 _CANCELLED_FIT = Notice("note", "Cancelled before the fit was done.", "Resume", {})

@@ -10,7 +10,7 @@ from PySide6.QtCore import QObject, Signal
 
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice
-from meshfree_gui.project.history import History
+from meshfree_gui.project.editing import History
 from meshfree_gui.project.layers import Opened, Project
 
 

@@ -9,8 +9,8 @@ from PySide6.QtWidgets import QApplication
 
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.operations.reproduce import as_command, as_python
+from meshfree_gui.project.editing import MOST_POINTS, is_editable
 from meshfree_gui.project.layers import Project
-from meshfree_gui.project.point_edits import MOST_POINTS, is_editable
 from meshfree_gui.ui.commands.context import AppContext, has_fit, has_plan, has_project
 from meshfree_gui.ui.commands.file import paste
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu

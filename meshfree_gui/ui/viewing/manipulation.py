@@ -14,7 +14,7 @@ from meshfree_gui.drawing import Field
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.fit import ModelFit
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project import point_edits
+from meshfree_gui.project import editing
 from meshfree_gui.project.layers import Project
 from meshfree_gui.ui.viewing.point_editing import EditableView, PointEditor, SurfaceStage
 from meshfree_gui.ui.viewing.viewport import Viewport
@@ -56,7 +56,7 @@ class Manipulation(QObject):
 
     def _follow(self) -> None:
         project, grid = self._state.project, self._grid
-        if grid.tool == "edit" and not (project and point_edits.is_editable(project)):
+        if grid.tool == "edit" and not (project and editing.is_editable(project)):
             grid.set_tool("look")
         for view in grid.views:
             if view.canvas not in self._editors:
@@ -79,7 +79,7 @@ class Manipulation(QObject):
         # A place that will not do is passed over, and explained if the point is dropped there.
         with suppress(UsageError):
             start = self._start or self._begin(viewport, row)
-            project = point_edits.moved(start, row, *_read(viewport, place))
+            project = editing.moved(start, row, *_read(viewport, place))
             recipe = self._steady or start.surface.recipe
             self._state.edit(project.with_recipe(recipe), dragging=True)
 
@@ -98,7 +98,7 @@ class Manipulation(QObject):
 
         def move(present: Project) -> Project:
             project = start or _require_drawn(present, viewport.scene.field, row)
-            return point_edits.moved(project, row, *_read(viewport, place))
+            return editing.moved(project, row, *_read(viewport, place))
 
         self._state.change(move, otherwise=start)
 
@@ -107,13 +107,13 @@ class Manipulation(QObject):
         if isinstance(fit := self._results.fit, ModelFit):
             height = float(fit.model(site[None])[0]) if value is None else value
             self._state.change(
-                partial(point_edits.added, site=site, value=height, is_guess=value is None)
+                partial(editing.added, site=site, value=height, is_guess=value is None)
             )
 
     def _delete(self, viewport: Viewport, row: int) -> None:
         field = viewport.scene.field
         self._state.change(
-            lambda present: point_edits.deleted(_require_drawn(present, field, row), row)
+            lambda present: editing.deleted(_require_drawn(present, field, row), row)
         )
 
 
@@ -139,11 +139,11 @@ def _require_drawn(project: Project, field: Field | None, row: int) -> Project:
 def _after_key(key: int, project: Project) -> Project:
     row = project.picked
     if key == _KEY.Key_Delete:
-        return point_edits.deleted(project, row)
+        return editing.deleted(project, row)
     axis, sense = _NUDGES.get(key, (0, 1))
     point = project.data.all_points[row].copy()
     point[axis] += sense * _NUDGE * (np.ptp(project.data.points[:, axis]) or 1.0)
     if key == _KEY.Key_Insert:
-        return point_edits.added(project, point[:-1], point[-1], is_guess=True)
+        return editing.added(project, point[:-1], point[-1], is_guess=True)
     is_raised = axis in (-1, len(point) - 1)
-    return point_edits.moved(project, row, point[:-1], point[-1] if is_raised else None)
+    return editing.moved(project, row, point[:-1], point[-1] if is_raised else None)

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from meshfree_gui.cli.commands import lesson as command
 from meshfree_gui.cli.arguments import lesson_parser
+from meshfree_gui.cli.commands import lesson as command
 from meshfree_gui.io import FileError
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.lessons import LESSONS
@@ -122,8 +122,8 @@ def test_a_setting_that_cannot_be_used_is_named_and_left_at_its_default(tmp_path
 
 def test_the_command_lists_the_lessons_without_qt_and_refuses_other_names():
     script = (
-        "import sys; from meshfree_gui.cli.lesson import *;"
-        "lesson(lesson_parser().parse_args(['--list'])); assert 'PySide6' not in sys.modules"
+        "import sys; from meshfree_gui.cli import main;"
+        "main(['lesson', '--list']); assert 'PySide6' not in sys.modules"
     )
     listed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert listed == list(LESSONS)

@@ -3,10 +3,15 @@ import weakref
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from engine.settings import Recipe
+from meshfree_gui.io import Cloud
+from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations.fitting import FitStore
 from meshfree_gui.operations.opening import synthetic_project
+from meshfree_gui.project.layers import Project
 from meshfree_gui.synthetic.data import SyntheticData
 
 
@@ -38,3 +43,11 @@ def test_a_pinned_layer_keeps_its_fit_until_no_project_has_it():
     project, first = project.without_pin(), weakref.ref(first)
     gc.collect()
     assert (len(project.layers), first()) == (2, None)
+
+
+def test_a_remedy_names_the_other_kind_and_no_option():
+    wall = np.random.default_rng(0).random((200, 2))[:, [0, 0, 1]]
+    with pytest.raises(UsageError) as refusal:
+        fitted(FitStore(), Project.of("wall", Dataset(Cloud(wall))))
+    notice = Notice.of_error(refusal.value)
+    assert (notice.surface, "--" in str(notice)) == ("implicit", False)

@@ -6,7 +6,7 @@ import pytest
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.opening import open_source, synthetic_project
 from meshfree_gui.project.codec import load_project, save_project
-from meshfree_gui.project.point_edits import added, deleted, moved
+from meshfree_gui.project.editing import added, deleted, moved
 from meshfree_gui.project.source import Source
 from meshfree_gui.synthetic.data import SyntheticData
 
