@@ -232,7 +232,7 @@ class Model:
 
 def assessment_of(model: Model) -> Assessment:
     """For the engine and the application, which need more than the public interface gives."""
-    return model._assessment
+    return model._assessment  # noqa: SLF001
 
 
 def approximant_of(model: Model) -> Approximant:

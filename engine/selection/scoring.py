@@ -66,10 +66,10 @@ class Scorer:
 
     def _smoothed(self, settings: Settings) -> Candidate:
         """At its best smoothing, which may be none."""
-        rungs = (replace(settings, smoothing=0.0), self.pilot._best_rung(settings))
+        rungs = (replace(settings, smoothing=0.0), self.pilot.best_rung(settings))
         return min(map(self.score, rungs), key=merit)
 
-    def _best_rung(self, settings: Settings) -> Settings:
+    def best_rung(self, settings: Settings) -> Settings:
         """Downhill on a ladder of smoothings, which spans the spectrum of a typical patch.
 
         Outside that, more or less changes nothing.
