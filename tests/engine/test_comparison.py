@@ -6,7 +6,7 @@ from engine.comparison import compare, folds_for
 from engine.data.samples import prepare
 from engine.methods import METHODS
 from tests.engine.fields import franke, rms, uniform
-from tests.engine.test_automatic import CHECKS, contour_points, noise, wandering_tracks
+from tests.engine.selection.test_choice import CHECKS, contour_points, noise, wandering_tracks
 
 
 def test_the_ranking_foretells_the_true_errors_and_covers_every_method():

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 import engine
 from engine.methods import METHODS, filled
 from tests.engine.fields import franke, grid, rms, uniform, wave
-from tests.engine.test_automatic import noise, random_field
+from tests.engine.selection.test_choice import noise, random_field
 
 FILLING = ["auto", *(name for name, method in METHODS.items() if method.fills_gaps)]
 pytestmark = pytest.mark.filterwarnings("ignore:.*not on a grid")

@@ -183,11 +183,12 @@ def test_a_site_far_from_all_the_rest_has_no_say_in_the_choice():
     assert model.expected_error() < 0.03
 
 
-def test_a_fit_that_proves_worse_than_its_score_is_replaced():
+@pytest.mark.parametrize("seed", range(4))
+def test_noisy_ripples_are_fitted_better_than_by_an_interpolating_spline(seed):
     def ripples(x):
         return np.sin(40 * x[:, 0]) * np.sin(35 * x[:, 1])
 
-    random = np.random.default_rng(2)
+    random = np.random.default_rng(seed)
     checks, points = random.random((800, 2)), random.random((1000, 2))
     values = ripples(points) + 0.05 * random.normal(size=1000)
     spline = RBFInterpolator(points, values)
