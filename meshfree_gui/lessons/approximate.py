@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 import engine
-from engine.solvers.summation.choice import kernel_sum
 from meshfree_gui.drawing import COLOURS, PURPLE, RED, Axis, Plot, Series
 from meshfree_gui.lessons.figures import LessonFrame, largest
 from meshfree_gui.lessons.lesson import Choice, Lesson, Slider, State, Stepwise, truth
@@ -28,7 +27,7 @@ def _error(order: int, scale: float, count: int) -> float:
     function, radius = truth("franke", 1), math.sqrt(scale) / count
     sites = np.arange(-20, count + 21) / count
     weights = function(sites) / math.sqrt(math.pi * scale)
-    fitted = kernel_sum(
+    fitted = engine.kernel_sum(
         sites, weights, _X, kernel=_generator(1, order), radius=radius, method="direct"
     )
     return largest(fitted - function(_X))
@@ -46,7 +45,9 @@ def _race(dimension: int, side: int) -> tuple[float, float, float]:
     sums = {}
     for method in ("direct", "nfft") * 2:  # the better of two, since the first may load a library
         start = time.perf_counter()
-        sums[method] = kernel_sum(sites, weights, x, method=method, tolerance=1e-7, **settings)
+        sums[method] = engine.kernel_sum(
+            sites, weights, x, method=method, tolerance=1e-7, **settings
+        )
         seconds[method] = min(time.perf_counter() - start, seconds.get(method, math.inf))
     return seconds["direct"], seconds["nfft"], largest(sums["direct"] - sums["nfft"])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import engine
 from engine import analysis, pde
+from engine.core.arrays import significant
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, Axis, Plot, Series
 from meshfree_gui.formatting import short
 from meshfree_gui.lessons.figures import (
@@ -46,7 +47,7 @@ def _derivative(orders: tuple[int, ...]) -> float:
 
 def _leading(functional: analysis.Functional) -> str:
     """Its formula, to two digits and two terms."""
-    weights = tuple(float(f"{weight:.2g}") for weight in functional.weights[:2])
+    weights = tuple(significant(weight, 2) for weight in functional.weights[:2])
     more = " …" if len(functional.weights) > 2 else ""
     return f"{analysis.Functional(functional.powers[:2], weights)}{more}"
 

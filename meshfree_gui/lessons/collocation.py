@@ -1,15 +1,25 @@
-"""Poisson's equation by Kansa's collocation and by symmetric collocation."""
+"""Poisson's equation by Kansa's and by symmetric collocation, and the views of a solution."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+import engine
 from engine import pde
-from engine.pde.domains import spread
-from meshfree_gui.lessons.figures import LessonFrame, doubts, grid_over, largest
+from engine.pde.domains import Domain, spread
+from meshfree_gui.lessons.figures import (
+    Graphed,
+    LessonFrame,
+    SurfacePlot,
+    TableFigure,
+    doubts,
+    grid_over,
+    largest,
+    surface,
+)
 from meshfree_gui.lessons.lesson import Choice, Lesson, Points, Slider, State
-from meshfree_gui.lessons.solutions import diagnostics_table, inside, view, view_choice
+from meshfree_gui.operations.measuring import FIGURES
 
 _DOMAINS = {
     "disc": ("Disc", pde.Disc()),
@@ -26,6 +36,60 @@ _METHODS: dict[str, tuple[str, dict[str, Any]]] = {
     ),
 }
 _CONDITIONS = {"dirichlet": "Dirichlet", "mixed": "Neumann where y > 0"}
+_VIEWS = {
+    "solution": "Solution",
+    "error": "True error",
+    "residual": "Residual",
+    "basis": "Basis function",
+    "dual": "Dual function",
+    "cardinal": "Cardinal function",
+    "power": "Power function",
+    "weakest_mode": "Weakest mode",
+}
+_OF_A_POINT = ("basis", "dual", "cardinal")
+_DIAGNOSTICS = {
+    "condition": "Condition",
+    "digits_lost": "Digits lost",
+    "density": "Nonzero",
+    "fill_distance": "Fill distance",
+    "separation_distance": "Separation",
+}
+
+
+def view_choice(default: str, *without: str) -> Choice:
+    return Choice("view", "View", default, {k: v for k, v in _VIEWS.items() if k not in without})
+
+
+def view(name: str, solution: pde.Solution, truth: Graphed, state: State) -> SurfacePlot:
+    def draw(title: str, function: Graphed) -> SurfacePlot:
+        colours = {"solution": "viridis", "power": "plasma"}.get(name)
+        picked = state.picked if name in _OF_A_POINT else None
+        domain = solution.problem.domain
+        return surface(
+            title, function, domain, state.points, picked, colours=colours, resolution=41
+        )
+
+    if name in _OF_A_POINT:
+        own = solution.about(state.picked)
+        return draw(own.titles[name], getattr(own, name))
+    if name == "error":
+        return draw(_VIEWS[name], lambda x: solution(x) - truth(x))
+    return draw(_VIEWS[name], solution if name == "solution" else getattr(solution, name))
+
+
+def diagnostics_table(solution: engine.Model) -> TableFigure:
+    found = solution.diagnostics()
+    cells = {figure.field: figure for figure in FIGURES}
+    row = [cells[field].of(found) for field in _DIAGNOSTICS]
+    return TableFigure("Diagnostics", list(_DIAGNOSTICS.values()), [row])
+
+
+def inside(domain: Domain, place: np.ndarray) -> np.ndarray:
+    """The place itself, or if it is outside or at the very edge, the nearest on the boundary."""
+    if domain.depth(place[None])[0] > 0.005 * domain.width:
+        return place
+    edge = domain.boundary(2000)
+    return edge[np.linalg.norm(edge - place, axis=1).argmin()]
 
 
 def _truth(x: np.ndarray) -> np.ndarray:

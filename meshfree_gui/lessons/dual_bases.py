@@ -6,7 +6,6 @@ import numpy as np
 
 import engine
 from engine import pde
-from engine.selection.radius import trade_off
 from meshfree_gui.drawing import BLUE, GREEN, ORANGE, Axis, Plot, Series
 from meshfree_gui.lessons.figures import Figure, LessonFrame, doubts, grid_over, largest, surface
 from meshfree_gui.lessons.lesson import (
@@ -68,7 +67,7 @@ def _show(state: State) -> Iterator[LessonFrame]:
         "products of the two bases differ from the identity by {defect}.",
         {
             "dual": largest(own.dual(grid_over(_PLANE)[0] if is_plane else LINE)),
-            "condition": trade_off(model, [radius]).conditions[0],
+            "condition": engine.trade_off(model, [radius]).conditions[0],
             "defect": largest(products - np.eye(len(products))),
         },
         doubts(model),

@@ -10,6 +10,7 @@ import engine
 from engine import pde
 from engine.pde.domains import spread
 from meshfree_gui.drawing import BLUE, GREY, ORANGE, Axis, Plot, Series
+from meshfree_gui.lessons.collocation import diagnostics_table, inside, view, view_choice
 from meshfree_gui.lessons.figures import UNIT_SQUARE, LessonFrame, doubts
 from meshfree_gui.lessons.lesson import (
     Choice,
@@ -21,7 +22,6 @@ from meshfree_gui.lessons.lesson import (
     Values,
     kernel_choice,
 )
-from meshfree_gui.lessons.solutions import diagnostics_table, inside, view, view_choice
 
 _RADIUS, _SIDES = 0.8, np.array([5, 9, 17])
 _LEVELS, _FINEST_SIDE, _MOST_CYCLES = 4, 17, 40

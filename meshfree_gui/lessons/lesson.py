@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 import engine
+from engine.core.arrays import significant
 from engine.core.progress import step
 from meshfree_gui.lessons.figures import LessonFrame
 from meshfree_gui.notices import UsageError
@@ -68,7 +69,7 @@ class Slider(Control):
         if self.is_whole:
             return list(range(int(self.low), int(self.high) + 1))
         spread = np.geomspace if self.logarithmic else np.linspace
-        return [float(f"{x:.3g}") for x in spread(self.low, self.high, _POSITIONS + 1)]
+        return [significant(x) for x in spread(self.low, self.high, _POSITIONS + 1)]
 
     def sweep(self, most: int) -> list[float]:
         """Up to `most` even steps from one end to the other."""

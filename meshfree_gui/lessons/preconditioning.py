@@ -96,7 +96,7 @@ def _figures(
         )
 
 
-def refined(state: State) -> Iterator[LessonFrame]:
+def _refined(state: State) -> Iterator[LessonFrame]:
     printed = dict(list(_TABLE_7.items())[: state["grids"]])
     across = Axis("points along a side", (7, 75), logarithmic=True)
     note = "The paper’s 18,930 is a misprint. From 33 up, our last digit is an estimate."
@@ -113,7 +113,7 @@ def refined(state: State) -> Iterator[LessonFrame]:
         )
 
 
-def scaled(state: State) -> Iterator[LessonFrame]:
+def _scaled(state: State) -> Iterator[LessonFrame]:
     length, across = state["length"], Axis("side of the square", (1e-3, 1e3), logarithmic=True)
     numbers = dict(zip(_SPLINE_BASES, _measure(5, length), strict=True))
     note = "Above 1e14, any such figure is mostly rounding."
@@ -250,7 +250,7 @@ def _is_table_6(values: Values) -> bool:
 
 
 def _show(state: State) -> Iterator[LessonFrame]:
-    others = {"refined": refined, "scaled": scaled}
+    others = {"refined": _refined, "scaled": _scaled}
     return others.get(state["topic"], _cardinal)(state)
 
 

@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 
 import engine
-from engine.selection.radius import trade_off
 from meshfree_gui.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, Axis, Plot, Series
 from meshfree_gui.lessons.figures import LessonFrame, doubts, rms
 from meshfree_gui.lessons.lesson import (
@@ -53,7 +52,7 @@ def _curves(sites: Sites, function: str, kernel: str) -> tuple[np.ndarray, ...]:
         np.array([rms(model(_X) - exact) for model in models]),
         np.array([rms(_plainly(sites, function, kernel, radius) - exact) for radius in _RADII]),
         np.array([rms(model.leave_one_out()) for model in models]),
-        trade_off(models[0], _RADII).conditions,
+        engine.trade_off(models[0], _RADII).conditions,
     )
 
 
@@ -92,7 +91,7 @@ def _show(state: State) -> Iterator[LessonFrame]:
         {
             "error": rms(model(_X) - exact),
             "plain": rms(plain - exact),
-            "condition": trade_off(model, [radius]).conditions[0],
+            "condition": engine.trade_off(model, [radius]).conditions[0],
             "best": _RADII[errors.argmin()],
             "rippa": _RADII[left_out.argmin()],
             **{rule: _fit(*problem, rule).settings["radius"] for rule in ("franke", "hardy")},

@@ -7,9 +7,10 @@ from typing import Any
 
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QKeySequence
-from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QLineEdit, QSlider, QToolTip, QWidget
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QSlider, QToolTip, QWidget
 
-from meshfree_gui.ui.widgets import describe, tooltip
+from engine.core.arrays import significant
+from meshfree_gui.ui.widgets import FLUSH, describe, row, tooltip
 
 _STEPS = 200
 
@@ -51,10 +52,7 @@ class NumberControl(QWidget):
         self.box.setAccessibleName(name)
         self.auto = QCheckBox(unset)
         describe(self.auto, f"{name}: {unset}", self._unset_help)
-        self.row = QHBoxLayout(self)
-        self.row.setContentsMargins(0, 0, 0, 0)
-        self.row.addWidget(self.box)
-        self.row.addWidget(self.auto)
+        row(self.box, self.auto, on=self, margins=FLUSH)
         self.setToolTip(tooltip(description))
         self.setFocusProxy(self.box)
         self.box.editingFinished.connect(self._take_text)
@@ -155,7 +153,7 @@ class SliderControl(NumberControl):
         low, high = self._ends
         if self._allows_zero and self.slider.value() == 0:
             return 0.0
-        return float(f"{low * (high / low) ** (self.slider.value() / _STEPS):.3g}")
+        return significant(low * (high / low) ** (self.slider.value() / _STEPS))
 
     def _take_position(self) -> None:
         self._was_dragged = self.slider.isSliderDown()

@@ -9,21 +9,22 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import (
     QApplication,
+    QBoxLayout,
     QCommandLinkButton,
     QFrame,
-    QHBoxLayout,
     QLabel,
     QPushButton,
-    QVBoxLayout,
     QWidget,
 )
 
 from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.widgets import (
+    column,
     describe,
     heading,
     muted_colour,
     plain_label,
+    row,
     scaled_font,
     tooltip,
 )
@@ -40,9 +41,8 @@ class StartScreen(QWidget):
         describe(self.make, "Make data", "Make up points from a function that is known")
         self.lessons = QPushButton("Lessons")
         describe(self.lessons, "Lessons", "Live lessons on how meshfree methods work")
-        examples, recent = QVBoxLayout(), QVBoxLayout()
-        examples.addWidget(heading("Examples"))
-        recent.addWidget(heading("Recent files"))
+        examples = column(heading("Examples"), spacing=4)
+        recent = column(heading("Recent files"), spacing=4)
         self.examples = {
             name: self._offer(examples, example.title, example.summary, example.path)
             for name, example in EXAMPLES.items()
@@ -53,25 +53,12 @@ class StartScreen(QWidget):
         ]
         if not recent_files:
             recent.addWidget(plain_label("Files that you open will be listed here.", muted=True))
-        lists = QHBoxLayout()
-        for files in (examples, recent):
-            files.setSpacing(4)
-            files.addStretch(1)
-            lists.addLayout(files, 1)
-
-        page = QWidget()
+        examples.addStretch(1)
+        recent.addStretch(1)
+        page, lists = QWidget(), row((examples, 1), (recent, 1))
         page.setMaximumWidth(820)
-        column = QVBoxLayout(page)
-        column.setSpacing(18)
-        column.addStretch(2)
-        column.addLayout(_masthead())
-        column.addWidget(self._drop_area())
-        column.addLayout(lists)
-        column.addStretch(3)
-        row = QHBoxLayout(self)
-        row.addStretch(1)
-        row.addWidget(page, 100)
-        row.addStretch(1)
+        column(2, _masthead(), self._drop_area(), lists, 3, on=page, spacing=18)
+        row(1, (page, 100), 1, on=self)
 
     def _drop_area(self) -> QFrame:
         area = QFrame()
@@ -83,21 +70,12 @@ class StartScreen(QWidget):
         invitation = plain_label("Drop files of points here, or paste a table")
         invitation.setFont(scaled_font(1.35))
         formats = plain_label("x, y, z as CSV or text, PLY, LAS, LAZ and more", muted=True)
-        column = QVBoxLayout(area)
-        column.setContentsMargins(20, 34, 20, 34)
-        column.setSpacing(10)
-        for widget in (invitation, formats):
-            column.addWidget(widget, alignment=Qt.AlignmentFlag.AlignHCenter)
-        buttons = QHBoxLayout()
-        buttons.addStretch(1)
-        buttons.addWidget(self.browse)
-        buttons.addWidget(self.make)
-        buttons.addWidget(self.lessons)
-        buttons.addStretch(1)
-        column.addLayout(buttons)
+        buttons = row(1, self.browse, self.make, self.lessons, 1)
+        lines = row(1, invitation, 1), row(1, formats, 1), buttons
+        column(*lines, on=area, margins=(20, 34, 20, 34), spacing=10)
         return area
 
-    def _offer(self, column: QVBoxLayout, title: str, detail: str, path: Path) -> QPushButton:
+    def _offer(self, offers: QBoxLayout, title: str, detail: str, path: Path) -> QPushButton:
         metrics, middle = self.fontMetrics(), Qt.TextElideMode.ElideMiddle
         button = QCommandLinkButton(
             metrics.elidedText(title, middle, 280).replace("&", "&&"),
@@ -107,20 +85,14 @@ class StartScreen(QWidget):
         button.setIconSize(QSize(0, 0))
         button.setToolTip(tooltip(detail))
         button.clicked.connect(lambda: self.chosen.emit(path))
-        column.addWidget(button)
+        offers.addWidget(button)
         return button
 
 
-def _masthead() -> QHBoxLayout:
+def _masthead() -> QBoxLayout:
     icon = QLabel()
     icon.setPixmap(QApplication.windowIcon().pixmap(64, 64))
     name = plain_label("Meshfree")
     name.setFont(scaled_font(2.2, bold=True))
-    words = QVBoxLayout()
-    words.setSpacing(2)
-    words.addWidget(name)
-    words.addWidget(plain_label("Turn points into a surface, and see how far it can be trusted."))
-    row = QHBoxLayout()
-    row.addWidget(icon)
-    row.addLayout(words, 1)
-    return row
+    motto = plain_label("Turn points into a surface, and see how far it can be trusted.")
+    return row(icon, (column(name, motto, spacing=2), 1))

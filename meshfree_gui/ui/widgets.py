@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 
 import pyqtgraph as pg
@@ -11,12 +12,15 @@ from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
 from PySide6.QtGui import QColor, QFont, QKeyEvent, QPainter, QPaintEvent, QPalette, QPen
 from PySide6.QtWidgets import (
     QApplication,
+    QBoxLayout,
     QComboBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
     QLabel,
+    QLayout,
     QSizePolicy,
+    QSplitter,
     QTableWidget,
     QTableWidgetItem,
     QWidget,
@@ -81,6 +85,42 @@ def pen_for(widget: QWidget, colour: str, width: float, *, is_dashed: bool = Fal
     return QPen(pg.mkPen(colour, width=width, style=style))
 
 
+def _box(
+    direction: QBoxLayout.Direction,
+    *items: QWidget | QLayout | tuple[QWidget | QLayout, int] | int,
+    on: QWidget | None = None,
+    margins: tuple[int, int, int, int] | None = None,
+    spacing: int = -1,
+) -> QBoxLayout:
+    """An item may be paired with its stretch. A stretch by itself is empty space."""
+    box = QBoxLayout(direction, on)
+    box.setSpacing(spacing)
+    if margins:
+        box.setContentsMargins(*margins)
+    for item in items:
+        part, stretch = item if isinstance(item, tuple) else (item, 0)
+        if isinstance(part, int):
+            box.addStretch(part)
+        elif isinstance(part, QLayout):
+            box.addLayout(part, stretch)
+        else:
+            box.addWidget(part, stretch)
+    return box
+
+
+row = partial(_box, QBoxLayout.Direction.LeftToRight)
+column = partial(_box, QBoxLayout.Direction.TopToBottom)
+FLUSH = (0, 0, 0, 0)
+
+
+def splitter(*parts: QWidget, is_vertical: bool = False) -> QSplitter:
+    split = QSplitter(Qt.Orientation.Vertical if is_vertical else Qt.Orientation.Horizontal)
+    split.setChildrenCollapsible(False)
+    for part in parts:
+        split.addWidget(part)
+    return split
+
+
 def chain_tabs(*parts: QWidget) -> None:
     """Have Tab go through these parts of a window in turn, whatever order they were made in."""
     window = parts[0].window()
@@ -141,12 +181,12 @@ def add_choice(combo: QComboBox, title: str, data: object, description: str) -> 
 
 def tinted(colour: str) -> str:
     """The style of a card whose colour gives its severity, on a light or a dark window."""
-    red, green, blue = QColor(colour).red(), QColor(colour).green(), QColor(colour).blue()
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
     return f"background: rgba({red}, {green}, {blue}, 38); border-left: 3px solid {colour};"
 
 
-def tint(label: QLabel, colour: str) -> None:
-    style = f"QLabel {{ {tinted(colour)} padding: 7px 4px; }}"
+def tint(label: QLabel, colour: str, padding: str = "7px 4px") -> None:
+    style = f"QLabel {{ {tinted(colour)} padding: {padding}; }}"
     if style != label.styleSheet():
         label.setStyleSheet(style)
 
@@ -267,19 +307,19 @@ class TextTable(QTableWidget):
         header.setHighlightSections(False)
         header.setMaximumSectionSize(420)
         header.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
-        self.cellClicked.connect(self._choose)
-        self.cellActivated.connect(self._choose)
+        self.cellClicked.connect(self.chosen)
+        self.cellActivated.connect(self.chosen)
 
     def fill(self, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         self.clear()
         self.setColumnCount(len(header))
         self.setRowCount(len(rows))
         self.setHorizontalHeaderLabels(list(header))
-        for row, cells in enumerate(rows):
-            for column, cell in enumerate(cells):
+        for down, cells in enumerate(rows):
+            for across, cell in enumerate(cells):
                 item = QTableWidgetItem(str(cell))
                 item.setToolTip(tooltip(str(cell)[:1000]) if len(str(cell)) > 30 else "")
-                self.setItem(row, column, item)
+                self.setItem(down, across, item)
         self._fit_columns()
 
     def changeEvent(self, event: QEvent) -> None:
@@ -288,14 +328,11 @@ class TextTable(QTableWidget):
             QTimer.singleShot(0, self, self._fit_columns)  # by when the header has its font too
 
     def _fit_columns(self) -> None:
-        for column in range(self.columnCount() - 1):
-            self.resizeColumnToContents(column)
+        for index in range(self.columnCount() - 1):
+            self.resizeColumnToContents(index)
 
     def fit_rows(self, count: int) -> None:
         """Be just tall enough for so many rows."""
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         rows = count * self.verticalHeader().defaultSectionSize()
         self.setFixedHeight(self.horizontalHeader().sizeHint().height() + rows + 4)
-
-    def _choose(self, row: int) -> None:
-        self.chosen.emit(row)

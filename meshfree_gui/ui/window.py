@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSize, Qt
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QFrame, QScrollArea, QSplitter, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 
 from engine.core.errors import counted
 from meshfree_gui.notices import Notice
@@ -24,7 +24,7 @@ from meshfree_gui.ui.start_screen import StartScreen
 from meshfree_gui.ui.viewing.arrangement import drop_pinned_views, restore_views, show_beside
 from meshfree_gui.ui.viewing.manipulation import Manipulation
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS
-from meshfree_gui.ui.widgets import chain_tabs, fit_to_screen, plain_label
+from meshfree_gui.ui.widgets import chain_tabs, column, fit_to_screen, plain_label, splitter
 
 DEFAULT_SIZE = QSize(1440, 860)
 _PANEL_LETTERS = (41, 36)
@@ -128,16 +128,10 @@ class MainWindow(ShellWindow):
         self.views.release()
 
     def _lay_out(self) -> None:
-        middle = QSplitter(Qt.Orientation.Vertical)
-        middle.setChildrenCollapsible(False)
-        middle.addWidget(self.views)
-        middle.addWidget(self.context.profile)
+        middle = splitter(self.views, self.context.profile, is_vertical=True)
         middle.setSizes([680, 320])
         self.right = _side_bar(self.diagnostics_panel)
-        self.workspace = QSplitter()
-        self.workspace.setChildrenCollapsible(False)
-        for part in (_side_bar(*self._left_panels), middle, self.right):
-            self.workspace.addWidget(part)
+        self.workspace = splitter(_side_bar(*self._left_panels), middle, self.right)
         self.workspace.setStretchFactor(1, 1)
         self._size_panels(DEFAULT_SIZE.width())
         self.pages.addWidget(self.start_screen)
@@ -199,12 +193,7 @@ class MainWindow(ShellWindow):
 
 def _side_bar(*panels: QWidget) -> QScrollArea:
     content = QWidget()
-    column = QVBoxLayout(content)
-    column.setContentsMargins(12, 10, 12, 10)
-    column.setSpacing(10)
-    for panel in panels:
-        column.addWidget(panel)
-    column.addStretch(1)
+    column(*panels, 1, on=content, margins=(12, 10, 12, 10), spacing=10)
     area = QScrollArea()
     area.setWidget(content)
     area.setWidgetResizable(True)

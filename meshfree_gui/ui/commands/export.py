@@ -15,7 +15,6 @@ from PySide6.QtWidgets import (
     QDialogButtonBox,
     QFormLayout,
     QLineEdit,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -45,7 +44,7 @@ from meshfree_gui.ui.shell.pictures import (
     save_picture,
     save_plot,
 )
-from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label
+from meshfree_gui.ui.widgets import FLUSH, column, describe, narrow_combo, plain_label
 
 _ENDINGS = {MESH: "surface", TABLE: "values"}
 _NUMBERS = {
@@ -145,14 +144,11 @@ class ExportDialog(QDialog):
     def _attribute_boxes(self) -> QWidget:
         is_table, given = self._kind.needs_locations, self.export.options.attributes
         ticked = ("uncertainty",) if is_table and given is None else given or ()
-        boxes = QWidget()
-        column = QVBoxLayout(boxes)
-        column.setContentsMargins(0, 0, 0, 0)
         for name, title in self._offered.items():
             if not (is_table and name == "height"):
                 self.attributes[name] = QCheckBox(title)
                 self.attributes[name].setChecked(name in ticked)
-                column.addWidget(self.attributes[name])
+        column(*self.attributes.values(), on=(boxes := QWidget()), margins=FLUSH)
         return boxes
 
     def _change(self, **changes: Any) -> None:

@@ -139,9 +139,7 @@ def _make(context: AppContext) -> None:
     """The dialog starts from the open points, if they were made up."""
     last = context.project.data.synthetic if context.project else None
     dialog = MakeDialog(last or SyntheticData(), context.window)
-    made = dialog.recipe if dialog.exec() else None
-    dialog.worker.join()
-    dialog.deleteLater()
+    made = dialog.recipe if _is_accepted(dialog) else None
     if made and may_discard(context):
         context.asked = None
         context.messages.report()
@@ -184,10 +182,14 @@ def _ask_how_to_read(
     context: AppContext, source: Source, known: Cloud | None
 ) -> ReadOptions | None:
     dialog = ImportDialog(source, known, context.window)
-    reading = dialog.reading if dialog.exec() else None
+    return dialog.reading if _is_accepted(dialog) else None
+
+
+def _is_accepted(dialog: ImportDialog | MakeDialog) -> bool:
+    is_accepted = dialog.exec()
     dialog.worker.join()  # it stops at its next report, and must not outlive its dialog
     dialog.deleteLater()
-    return reading
+    return bool(is_accepted)
 
 
 def _can_reread(source: Source) -> bool:

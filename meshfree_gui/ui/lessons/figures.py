@@ -9,7 +9,7 @@ from typing import Any
 import pyvista as pv
 from PySide6.QtCore import QEvent, QRect, Qt
 from PySide6.QtGui import QPalette, QResizeEvent
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QLabel, QLayout, QSizePolicy, QWidget
 
 from meshfree_gui.drawing import Plot
 from meshfree_gui.lessons.figures import LessonFrame, SurfacePlot, TableFigure
@@ -20,7 +20,7 @@ from meshfree_gui.ui.viewing.canvas import Canvas
 from meshfree_gui.ui.viewing.colour_bar import ColourBar
 from meshfree_gui.ui.viewing.plot_view import PlotView
 from meshfree_gui.ui.viewing.point_editing import PointEditor, SurfaceStage
-from meshfree_gui.ui.widgets import is_dark, muted_colour
+from meshfree_gui.ui.widgets import column, is_dark, muted_colour, row
 
 _KEYS = {"dashed": "╍", "faint": "─", "dots": "●", "rings": "○", "joined": "●"}
 _GAP = 4
@@ -34,15 +34,10 @@ class Card(QWidget):
         super().__init__(parent)
         self.setBackgroundRole(QPalette.ColorRole.Base)
         self.setAutoFillBackground(True)
-        self.heading = QLabel()
-        self.heading.setTextFormat(Qt.TextFormat.RichText)
-        self.heading.setWordWrap(True)
+        self.heading = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
         self.heading.setAlignment(Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop)
-        self.column = QVBoxLayout(self)
-        self.column.setSizeConstraint(QVBoxLayout.SizeConstraint.SetNoConstraint)
-        self.column.setContentsMargins(6, 4, 6, 2)
-        self.column.setSpacing(0)
-        self.column.addWidget(self.heading)
+        self.column = column(self.heading, on=self, margins=(6, 4, 6, 2), spacing=0)
+        self.column.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
 
     def present(self, figure: Any) -> None:
         self.figure = figure
@@ -113,12 +108,8 @@ class SurfaceCard(Card):
         self.colour_bar = ColourBar()
         self.colour_bar.setFont(self.font())  # its style sheet keeps it from inheriting
         self.colour_bar.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        bar = QHBoxLayout()
-        bar.addStretch(1)
-        bar.addWidget(self.colour_bar, 100)
-        bar.addStretch(1)
         self.column.addWidget(self.canvas, 1)
-        self.column.addLayout(bar)
+        self.column.addLayout(row(1, (self.colour_bar, 100), 1))
 
     def present(self, figure: SurfacePlot) -> None:
         super().present(figure)
@@ -137,9 +128,7 @@ class TableCard(Card):
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
-        self.cells = QLabel()
-        self.cells.setTextFormat(Qt.TextFormat.RichText)
-        self.cells.setWordWrap(True)
+        self.cells = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
         self.cells.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.column.addWidget(self.cells, 1)
 
@@ -147,8 +136,8 @@ class TableCard(Card):
         super().present(figure)
         grey, shade = muted_colour().name(), self.palette().color(QPalette.ColorRole.Window).name()
         rows = []
-        for number, row in enumerate([figure.header, *figure.rows]):
-            cells = "".join(f'<td align="center">{html.escape(cell)}</td>' for cell in row)
+        for number, texts in enumerate([figure.header, *figure.rows]):
+            cells = "".join(f'<td align="center">{html.escape(cell)}</td>' for cell in texts)
             rows.append(
                 f"<tr>{cells}</tr>" if number % 2 else f'<tr bgcolor="{shade}">{cells}</tr>'
             )
@@ -175,7 +164,7 @@ class Board(QWidget):
 
     @property
     def cards(self) -> list[Card]:
-        return [card for row in self.rows for card in row]
+        return [card for cards in self.rows for card in cards]
 
     def present(self, frame: LessonFrame | None) -> None:
         spare, self.rows = list(self._kept), []
@@ -231,13 +220,14 @@ class Board(QWidget):
     def _arrange(self) -> None:
         """A table takes the height that it needs, and the other rows share the rest."""
         needs = [
-            row[0].heightForWidth(self.width()) + _GAP if isinstance(row[0], TableCard) else 0
-            for row in self.rows
+            cards[0].heightForWidth(self.width()) + _GAP if isinstance(cards[0], TableCard) else 0
+            for cards in self.rows
         ]
         share, top = (self.height() + _GAP - sum(needs)) // max(needs.count(0), 1), 0
-        for row, need in zip(self.rows, needs, strict=True):
+        for cards, need in zip(self.rows, needs, strict=True):
             height = need or share
-            for card, cell in zip(row, _cells(len(row), self.width() + _GAP, height), strict=True):
+            cells = _cells(len(cards), self.width() + _GAP, height)
+            for card, cell in zip(cards, cells, strict=True):
                 card.setGeometry(cell.adjusted(0, top, -_GAP, top - _GAP))
             top += height
 

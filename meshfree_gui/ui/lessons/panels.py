@@ -12,13 +12,12 @@ from PySide6.QtWidgets import (
     QComboBox,
     QFrame,
     QGridLayout,
-    QHBoxLayout,
     QLabel,
+    QLayout,
     QPushButton,
     QSizePolicy,
     QSlider,
     QTextBrowser,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -27,7 +26,16 @@ from meshfree_gui.lessons.lesson import Choice, Control, Lesson, Slider
 from meshfree_gui.synthetic.data import FUNCTIONS
 from meshfree_gui.ui.lessons.runner import Runner
 from meshfree_gui.ui.number_control import NumberControl
-from meshfree_gui.ui.widgets import BLUE, describe, narrow_combo, plain_label, tinted
+from meshfree_gui.ui.widgets import (
+    BLUE,
+    FLUSH,
+    column,
+    describe,
+    narrow_combo,
+    plain_label,
+    row,
+    tint,
+)
 
 _FORMULA = re.compile(r"\$\$(.+?)\$\$", re.DOTALL)
 _EM_PIXELS = 64  # at which formulas are typeset, to be scaled down
@@ -50,12 +58,9 @@ class SliderRow(QWidget):
         self.slider.setAccessibleName(control.title)
         self.slider.setRange(0, len(self._positions) - 1)
         self.slider.setPageStep(max(len(self._positions) // 10, 1))
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.slider, 1)
-        row.addWidget(self.number)
-        self.number.changed.connect(self._take_number)
-        self.slider.valueChanged.connect(self._take_position)
+        row((self.slider, 1), self.number, on=self, margins=FLUSH)
+        self.number.changed.connect(lambda value: self.changed.emit(value, False))
+        self.slider.valueChanged.connect(lambda at: self.changed.emit(self._positions[at], True))
 
     def present(self, value: float) -> None:
         self.number.present(value, is_auto=False)
@@ -68,12 +73,6 @@ class SliderRow(QWidget):
             longest = max((f"{each:g}" for each in self._positions), key=len)
             self.number.setFixedWidth(self.fontMetrics().horizontalAdvance(longest + "00"))
         return super().event(event)
-
-    def _take_number(self, value: float) -> None:
-        self.changed.emit(value, False)
-
-    def _take_position(self, position: int) -> None:
-        self.changed.emit(self._positions[position], True)
 
 
 class MenuRow(QWidget):
@@ -95,9 +94,7 @@ class MenuRow(QWidget):
             box = self.menu.lineEdit()
             assert box
             box.returnPressed.connect(self._take_text)
-        row = QHBoxLayout(self)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self.menu)
+        row(self.menu, on=self, margins=FLUSH)
         self.menu.activated.connect(self._take_index)
 
     def present(self, value: str) -> None:
@@ -130,8 +127,8 @@ class ControlStrip(QWidget):
         if self._built != (lesson, controls):
             self._built = lesson, controls
             self._build(controls)
-        for name, row in self.rows.items():
-            row.present(state[name])
+        for name, field in self.rows.items():
+            field.present(state[name])
 
     def _build(self, controls: list[Control]) -> None:
         while item := self._grid.takeAt(0):
@@ -140,15 +137,15 @@ class ControlStrip(QWidget):
                 widget.deleteLater()
         self.rows, across = {}, 2 if len(controls) in (2, 4) else 3
         for index, control in enumerate(controls):
-            row = SliderRow(control) if isinstance(control, Slider) else MenuRow(control)
-            row.changed.connect(
+            field = SliderRow(control) if isinstance(control, Slider) else MenuRow(control)
+            field.changed.connect(
                 lambda *change, name=control.name: self._runner.change(name, *change)
             )
-            self.rows[control.name] = row
+            self.rows[control.name] = field
             down, along = divmod(index, across)
             label = plain_label(control.title)
             self._grid.addWidget(label, down, 2 * along, Qt.AlignmentFlag.AlignRight)
-            self._grid.addWidget(row, down, 2 * along + 1)
+            self._grid.addWidget(field, down, 2 * along + 1)
         for along in range(3):
             self._grid.setColumnStretch(2 * along + 1, int(along < across))
 
@@ -157,16 +154,12 @@ class Facts(QLabel):
     """Always two lines or more high, so that the figures keep still as the numbers change."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.setTextFormat(Qt.TextFormat.RichText)
-        self.setWordWrap(True)
+        super().__init__(textFormat=Qt.TextFormat.RichText, wordWrap=True)
         self.setMinimumWidth(1)
         self.setAccessibleName("Facts")
 
     def say(self, markup: str, colour: str = BLUE) -> None:
-        style = f"QLabel {{ {tinted(colour)} padding: 0 6px; }}"
-        if style != self.styleSheet():
-            self.setStyleSheet(style)
+        tint(self, colour, "0 6px")
         self.setText(markup)
 
     def heightForWidth(self, width: int) -> int:
@@ -250,9 +243,7 @@ class Index(QWidget):
             label = QLabel(f"<big><b>{number}&nbsp; {lesson.title}</b></big><br>{lesson.summary}")
             label.setWordWrap(True)
             label.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
-            inside = QVBoxLayout(button)
-            inside.setContentsMargins(14, 0, 14, 0)
-            inside.setSizeConstraint(QVBoxLayout.SizeConstraint.SetNoConstraint)
-            inside.addWidget(label)
+            inside = column(label, on=button, margins=(14, 0, 14, 0))
+            inside.setSizeConstraint(QLayout.SizeConstraint.SetNoConstraint)
             button.clicked.connect(partial(self.chosen.emit, lesson.name))
             grid.addWidget(button, *divmod(index, _COLUMNS))

@@ -29,17 +29,13 @@ class Runner(QObject):
         self.lesson, self.state = lesson, lesson.start()
         self.frame: LessonFrame | None = None
         self.problem: Notice | None = None
-        self._awaits_frame = False
-        self._throttle = Throttle(self._start, lambda: self._awaits_frame)
+        self.is_catching_up = False
+        """Whether the frame is about to be replaced by that of a newer state."""
+        self._throttle = Throttle(self._start, lambda: self.is_catching_up)
         self.worker = Worker("lesson", self)
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._fail)
         self.worker.busy_changed.connect(self._follow)
-
-    @property
-    def is_catching_up(self) -> bool:
-        """Whether the frame is about to be replaced by that of a newer state."""
-        return self._awaits_frame
 
     def open(self, lesson: Lesson, state: State) -> None:
         self.lesson, self.frame = lesson, None
@@ -66,7 +62,7 @@ class Runner(QObject):
         self._edit(lambda state: self.lesson.deleted(state, row), row)
 
     def stop(self) -> None:
-        self._awaits_frame = False
+        self.is_catching_up = False
         self._throttle.drop()
         self.worker.cancel()
 
@@ -80,7 +76,7 @@ class Runner(QObject):
 
     def _start(self, _: State) -> None:
         # Not the step that was held: the state may have gained its points since.
-        self._awaits_frame = True
+        self.is_catching_up = True
         self.worker.submit(partial(_results, self.lesson, self.state), "Computing")
 
     def _take(self, result: State | LessonFrame) -> None:
@@ -98,7 +94,7 @@ class Runner(QObject):
         self.failed.emit(notice)
 
     def _catch_up(self) -> None:
-        self._awaits_frame = False
+        self.is_catching_up = False
         self._throttle.resume()
 
     def _follow(self, is_busy: bool) -> None:

@@ -6,7 +6,7 @@ import html
 
 from PySide6.QtCore import QSize, QTimer
 from PySide6.QtGui import QCloseEvent
-from PySide6.QtWidgets import QComboBox, QProgressBar, QSplitter, QTabWidget, QVBoxLayout
+from PySide6.QtWidgets import QComboBox, QProgressBar, QTabWidget
 
 from meshfree_gui.lessons import LESSONS
 from meshfree_gui.lessons.figures import LessonFrame
@@ -16,7 +16,7 @@ from meshfree_gui.ui.lessons.panels import ControlStrip, Facts, Index, Prose
 from meshfree_gui.ui.shell.commands import SEPARATOR
 from meshfree_gui.ui.shell.window import ShellWindow
 from meshfree_gui.ui.viewing.point_editing import MOUSE_HINT
-from meshfree_gui.ui.widgets import AMBER, BLUE, RED, magnify
+from meshfree_gui.ui.widgets import AMBER, BLUE, RED, column, magnify, splitter
 
 DEFAULT_SIZE = QSize(1280, 720)
 _POINTS = 12.0  # the least size of type
@@ -78,16 +78,9 @@ class LessonWindow(ShellWindow):
         self.reading.setDocumentMode(True)
         self.reading.addTab(self.prose, "Lesson")
         self.reading.addTab(context.notes, "Notes")
-        column = QVBoxLayout(context.stage)
-        column.setContentsMargins(2, 2, 4, 0)
-        column.setSpacing(4)
-        column.addWidget(context.board, 1)
-        column.addWidget(self.facts)
-        column.addWidget(self.controls)
-        self._page = QSplitter()
-        self._page.setChildrenCollapsible(False)
-        self._page.addWidget(self.reading)
-        self._page.addWidget(context.stage)
+        parts = (context.board, 1), self.facts, self.controls
+        column(*parts, on=context.stage, margins=(2, 2, 4, 0), spacing=4)
+        self._page = splitter(self.reading, context.stage)
         self._page.setStretchFactor(0, 1)
         self._page.setStretchFactor(1, 3)
         self._page.setSizes([_TEXT_PIXELS, DEFAULT_SIZE.width() - _TEXT_PIXELS])

@@ -11,13 +11,11 @@ from PySide6.QtGui import QCloseEvent, QKeySequence, QShortcut
 from PySide6.QtWidgets import (
     QDialog,
     QFrame,
-    QHBoxLayout,
     QMainWindow,
     QProgressBar,
     QPushButton,
     QStackedWidget,
     QToolButton,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -29,11 +27,14 @@ from meshfree_gui.ui.shell.context import Context
 from meshfree_gui.ui.widgets import (
     AMBER,
     BLUE,
+    FLUSH,
     RED,
     ElidedLabel,
+    column,
     describe,
     magnify,
     plain_label,
+    row,
     tinted,
     tooltip,
 )
@@ -57,12 +58,8 @@ class ShellWindow(QMainWindow):
         self.is_unattended = False
         self._presented_type, self._magnified = presented_type, 1.0
         self.setCentralWidget(centre := QWidget())
-        column = QVBoxLayout(centre)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(0)
         # Below the pages, so that a warning does not shift a slider while it is dragged.
-        column.addWidget(self.pages, 1)
-        column.addWidget(self.banner)
+        column((self.pages, 1), self.banner, on=centre, margins=FLUSH, spacing=0)
         self._escape = QShortcut(QKeySequence(Qt.Key.Key_Escape), self)
         self._escape.setEnabled(False)
         self._escape.activated.connect(partial(self.context.set_presenting, False))
@@ -121,12 +118,7 @@ class NoticeRow(QFrame):
         self.dismiss.setText("×")
         self.dismiss.setAutoRaise(True)
         describe(self.dismiss, "Dismiss", "Hide this message")
-
-        row = QHBoxLayout(self)
-        row.setContentsMargins(12, 5, 6, 5)
-        row.addWidget(self.text, 1)
-        row.addWidget(self.remedy)
-        row.addWidget(self.dismiss)
+        row((self.text, 1), self.remedy, self.dismiss, on=self, margins=(12, 5, 6, 5))
         self.remedy.setVisible(applies or notice.offers_import)
 
 
@@ -141,9 +133,7 @@ class Banner(QWidget):
         self.rows: list[NoticeRow] = []
         self._messages = messages
         self._dismissed: list[Notice] = []
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 0)
-        self._column.setSpacing(1)
+        self._column = column(on=self, margins=FLUSH, spacing=1)
         self.setAccessibleName("Problems")
         self.hide()
         messages.changed.connect(self._present)
@@ -153,17 +143,17 @@ class Banner(QWidget):
         # A dismissed problem is shown again if it goes away and comes back.
         self._dismissed = [notice for notice in self._dismissed if notice in problems]
         notices = [notice for notice in problems if notice not in self._dismissed]
-        if notices == [row.notice for row in self.rows]:
+        if notices == [each.notice for each in self.rows]:
             return
-        for row in self.rows:
-            row.hide()
-            row.deleteLater()
+        for each in self.rows:
+            each.hide()
+            each.deleteLater()
         self.rows = [NoticeRow(notice) for notice in notices]
-        for row in self.rows:
-            row.remedy.clicked.connect(partial(self._request, row.notice))
-            row.dismiss.clicked.connect(partial(self._dismiss, row.notice))
-            self._column.addWidget(row)
-            row.show()  # a layout would show it only on the next round of events
+        for each in self.rows:
+            each.remedy.clicked.connect(partial(self._request, each.notice))
+            each.dismiss.clicked.connect(partial(self._dismiss, each.notice))
+            self._column.addWidget(each)
+            each.show()  # a layout would show it only on the next round of events
         self.setVisible(bool(self.rows))
 
     def _request(self, notice: Notice) -> None:
@@ -189,10 +179,7 @@ class Activity(QWidget):
         self.cancel = QToolButton()
         self.cancel.setText("Cancel")
         describe(self.cancel, "Cancel", "Stop this work (Esc)")
-        row = QHBoxLayout(self)
-        row.setContentsMargins(6, 0, 6, 0)
-        for widget in (self.stage, self.bar, self.cancel):
-            row.addWidget(widget)
+        row(self.stage, self.bar, self.cancel, on=self, margins=(6, 0, 6, 0))
         self.cancel.clicked.connect(lambda: cancel(worker))
         # Polled, because a progress bar repaints at once on every change.
         self._ticks = QTimer(self, interval=_TICK_MILLISECONDS)
