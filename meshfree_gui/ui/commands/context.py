@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QSettings
+from PySide6.QtCore import QByteArray, QSettings, Qt
 from PySide6.QtWidgets import QWidget
 
 from meshfree_gui.jobs.project_file import ProjectFile
@@ -24,6 +24,7 @@ from meshfree_gui.ui.panels.profile_panel import ProfilePanel
 from meshfree_gui.ui.shell.context import Context
 from meshfree_gui.ui.viewing.arrangement import with_views
 from meshfree_gui.ui.viewing.views import ViewGrid
+from meshfree_gui.ui.widgets import ElidedLabel
 
 _MOST_RECENT_FILES = 8
 
@@ -31,7 +32,7 @@ _MOST_RECENT_FILES = 8
 class AppContext(Context):
     def __init__(self, window: QWidget, preferences: Preferences) -> None:
         self.session = session = Session(window)
-        super().__init__(window, session.messages)
+        super().__init__(window, session.messages, ElidedLabel(Qt.TextElideMode.ElideMiddle))
         self.preferences, self.state, self.results = preferences, session.state, session.results
         self.selection = Selection(session)
         self.views = views = ViewGrid(session, self.selection)

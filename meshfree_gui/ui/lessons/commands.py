@@ -27,6 +27,7 @@ from meshfree_gui.ui.lessons.runner import Runner
 from meshfree_gui.ui.shell.commands import KEYS, PRESENT, SEPARATOR, Command, Menu
 from meshfree_gui.ui.shell.context import BUTTON, Context
 from meshfree_gui.ui.shell.pictures import ANIMATION_FORMATS, PLOT_FORMATS, Sweep, save_plot
+from meshfree_gui.ui.widgets import ElidedLabel
 
 _MOST_FRAMES = 41
 _MESH_RESOLUTION = 256
@@ -37,7 +38,7 @@ class LessonContext(Context):
     """To another lesson, or to the index."""
 
     def __init__(self, window: QWidget) -> None:
-        super().__init__(window, Messages(window))
+        super().__init__(window, Messages(window), ElidedLabel())
         self.name: str | None = None
         """The lesson that is shown, or None for the index."""
         self.runner = Runner(next(iter(LESSONS.values())), self)

@@ -30,12 +30,11 @@ class Context(QObject):
     """Anything that a command's state depends on."""
     presenting_changed = Signal(bool)
 
-    def __init__(self, window: QWidget, messages: Messages) -> None:
+    def __init__(self, window: QWidget, messages: Messages, status: ElidedLabel) -> None:
         super().__init__(window)
         self.window = window
         """Only for dialogs to belong to, and to be closed."""
-        self.messages = messages
-        self.status = ElidedLabel(Qt.TextElideMode.ElideMiddle)
+        self.messages, self.status = messages, status
         self.status.setContentsMargins(8, 0, 8, 0)
         self.is_presenting = False
         self.sweep: Sweep | None = None
