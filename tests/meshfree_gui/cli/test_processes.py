@@ -28,7 +28,7 @@ assert main([{FRANKE!r}]) == 2
 CLOSED_DURING_A_FIT = """
 import os, signal, sys, time
 import engine
-from engine.progress import report
+from engine.core.progress import report
 from meshfree_gui.cli import main
 
 def endless_fit(*arguments, **keywords):

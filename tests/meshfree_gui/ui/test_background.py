@@ -139,7 +139,7 @@ def test_closing_during_a_fit_stops_it_and_its_thread(window, user, fit_gate):
     user.wait_until(fit_gate.reached.is_set)
     user.shortcut(Qt.Key.Key_Q)
     assert not window.isVisible()
-    window.session.join()
+    window.join()
     assert fit_gate.cancelled.is_set()
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("fit")]
 

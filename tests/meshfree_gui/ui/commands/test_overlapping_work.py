@@ -111,6 +111,18 @@ def test_edits_made_during_a_read_are_asked_about(window, user, reading):
         window.commands["Undo"].trigger()
 
 
+def test_a_drag_is_not_interrupted_by_the_question(window, user, reading, qtbot):
+    by_drop(window, user)
+    edit(window)
+    asked = user.press_in_next_question("Cancel")
+    user.press(window.views[0].canvas)
+    let_it_be_read(window, reading, qtbot)
+    was_asked = bool(asked)
+    user.release(window.views[0].canvas)
+    user.wait()
+    assert (was_asked, bool(asked)) == (False, True)
+
+
 def test_work_that_was_discarded_is_not_asked_about_twice(window, user, reading):
     edit(window)
     user.press_in_next_question("Discard")

@@ -8,7 +8,7 @@ from meshfree_gui.project.source import EXAMPLES
 from meshfree_gui.ui.commands.context import Preferences
 from tests.meshfree_gui.ui.user import changed_share, coloured_share, pixels
 
-SCATTERED = Path(__file__).resolve().parents[4] / "shared" / "data" / "scattered"
+SCATTERED = Path(__file__).resolve().parents[5] / "shared" / "data" / "scattered"
 
 
 def write_points(path, header="x,y,z", shift=(0, 0, 0)):

@@ -226,6 +226,17 @@ def test_figures_a_mesh_and_a_sweep_are_exported(student, tmp_path):
     assert window.context.runner.state["steps"] == 2
 
 
+def test_a_file_that_cannot_be_used_is_explained_in_the_banner(student, tmp_path):
+    (tmp_path / "cut.meshfree").write_text("PK")
+    student.answer_next_dialog(tmp_path / "cut.meshfree")
+    student.window.commands["Open Lesson"].trigger()
+    assert "cut.meshfree" in student.banner
+    student.open("polynomials")
+    assert not student.banner
+    student.export("Export Figure", "All of them", tmp_path / "all.txt")
+    assert ".png" in student.banner
+
+
 def test_closing_waits_for_every_mesh(lessons, student, tmp_path, monkeypatch):
     window, gate = student.window, Gate()
     monkeypatch.setattr(commands, "write_mesh", gate.guard(commands.write_mesh))
