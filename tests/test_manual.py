@@ -233,6 +233,14 @@ def test_the_readme_lists_every_page():
     assert [p.name for p in PAGES[1:] if f"docs/{p.name}" not in PAGES[0].read_text("utf-8")] == []
 
 
+@pytest.mark.parametrize("package", ["engine", "meshfree_gui"])
+def test_the_architecture_names_every_folder_and_top_level_file(package):
+    text, top = (ROOT / "docs" / "architecture.md").read_text("utf-8"), ROOT / package
+    places = [*(path.parent for path in top.glob("*/**/__init__.py")), *top.glob("[a-z]*.py")]
+    names = [place.relative_to(top).as_posix() for place in places]
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
 def test_the_engine_loads_neither_qt_nor_vtk():
     code = "import sys, engine.analysis, engine.pde, engine.surfaces; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
