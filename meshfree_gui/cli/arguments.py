@@ -164,19 +164,16 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
     is_piped = list(paths) == [Path("-")]
     settings = _given(options, ["method", *OPTIONS])
     mesh = _given(options, vars(MeshSettings()))
-    if "distance" in mesh and mesh.setdefault("footprint", "distance") not in (
-        "distance",
-        "no-gaps",
-    ):
-        raise UsageError(
-            f"--distance has no meaning with --footprint {mesh['footprint']}.",
-            "Leave one of them out.",
-        )
+    footprint = mesh.setdefault("footprint", "distance") if "distance" in mesh else None
+    if footprint not in (None, "distance", "no-gaps"):
+        cause = f"--distance has no meaning with --footprint {footprint}."
+        raise UsageError(cause, "Leave one of them out.")
+    text = (
+        sys.stdin.buffer.read().decode(options.encoding or "utf-8", "replace") if is_piped else None
+    )
     return Source(
         () if is_piped else tuple(paths),
-        sys.stdin.buffer.read().decode(options.encoding or "utf-8", "replace")
-        if is_piped
-        else None,
+        text,
         ReadOptions(**_given(options, vars(ReadOptions()))),
         settings,
         mesh,

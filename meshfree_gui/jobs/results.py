@@ -125,10 +125,8 @@ class Results(QObject):
         if self.shown is None:
             return []
         notices = self.shown.notices
-        fields = (sampled.outcome for sampled in self.samples.values())
-        if draped := [
-            f for f in fields if isinstance(f, Field) and not (f.is_graph or f.is_pinned)
-        ]:
+        fields = (each.outcome for each in self.samples.values() if isinstance(each.outcome, Field))
+        if draped := [field for field in fields if not (field.is_graph or field.is_pinned)]:
             notices += max(draped, key=lambda field: len(field.vertices)).notices
         if isinstance(self.verdict, Verdict):  # a wild surface is told even with the panel hidden
             wild = (r for r in self.verdict.remarks if r.trust == "poor" and r.topic == "range")

@@ -79,10 +79,6 @@ class Session(QObject):
         if worker.is_busy:
             (self.results if worker is self.results.worker else worker).cancel()
 
-    def join(self) -> None:
-        for worker in self.workers:
-            worker.join()
-
     def _take_reading(self, result: Opened | _Reread) -> None:
         if isinstance(result, _Reread):
             assert self.state.project

@@ -16,9 +16,8 @@ from meshfree_gui.kinds import SurfaceKind
 from meshfree_gui.operations.exporting import ExportKind, ExportOptions
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import Source
-from meshfree_gui.ui.dialogs.compare_dialog import CompareDialog
+from meshfree_gui.ui.dialogs.measuring_dialogs import CompareDialog, VolumesDialog
 from meshfree_gui.ui.dialogs.scales_dialog import ScalesDialog
-from meshfree_gui.ui.dialogs.volumes_dialog import VolumesDialog
 from meshfree_gui.ui.lessons import Lessons
 from meshfree_gui.ui.panels.profile_panel import ProfilePanel
 from meshfree_gui.ui.shell.context import Context

@@ -14,11 +14,9 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFormLayout,
-    QHBoxLayout,
     QLineEdit,
     QListWidget,
     QListWidgetItem,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -34,11 +32,13 @@ from meshfree_gui.ui.widgets import (
     GREY,
     RED,
     TextTable,
+    column,
     describe,
     form_layout,
     heading,
     narrow_combo,
     plain_label,
+    row,
     tint,
 )
 
@@ -163,28 +163,13 @@ class ImportDialog(QDialog):
             roles.addRow(title, menu)
         side = QWidget()
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("n" * 40))
-        left = QVBoxLayout(side)
-        left.setContentsMargins(0, 0, 8, 0)
-        left.addWidget(heading("Columns"))
-        left.addLayout(roles)
-        left.addSpacing(10)
-        for widget in (self.options, self._classes_heading, self.classes):
-            left.addWidget(widget, 10 * (widget is self.classes))
+        choices = self.options, self._classes_heading, (self.classes, 10)
+        left = column(heading("Columns"), roles, *choices, 1, on=side, margins=(0, 0, 8, 0))
+        left.insertSpacing(2, 10)
+        rows = (self.preview, 3), self.notes, self.summary, (self.skipped, 1)
+        column((row(side, (column(heading("First rows"), *rows), 1)), 1), buttons, on=self)
+        for widget in (self.options, self._classes_heading, self.classes, self.skipped):
             widget.hide()
-        left.addStretch(1)
-        right = QVBoxLayout()
-        right.addWidget(heading("First rows"))
-        right.addWidget(self.preview, 3)
-        right.addWidget(self.notes)
-        right.addWidget(self.summary)
-        right.addWidget(self.skipped, 1)
-        self.skipped.hide()
-        halves = QHBoxLayout()
-        halves.addWidget(side)
-        halves.addLayout(right, 1)
-        column = QVBoxLayout(self)
-        column.addLayout(halves, 1)
-        column.addWidget(buttons)
         self.classes.setAccessibleName("Classes to keep")
         self.resize(920, 560)
 
@@ -211,7 +196,7 @@ class ImportDialog(QDialog):
         self._change(**{name: value}, columns=self.reading.columns if name == "no_data" else None)
 
     def _choose_classes(self) -> None:
-        items = [self.classes.item(row) for row in range(self.classes.count())]
+        items = [self.classes.item(index) for index in range(self.classes.count())]
         kept = tuple(i.data(_CODE) for i in items if i.checkState() == Qt.CheckState.Checked)
         if kept:
             self._change(classes=kept if len(kept) < len(items) else None)
@@ -257,13 +242,13 @@ class ImportDialog(QDialog):
         names = [preview.names[place] for place in places]
         self.preview.fill(
             [f"{roles[name]}: {name}" if name in roles else name for name in names],
-            [[row[place] for place in places] for row in preview.rows],
+            [[cells[place] for place in places] for cells in preview.rows],
         )
         shade = QColor(BLUE)
         shade.setAlpha(36)
-        for column in (column for column, name in enumerate(names) if name in roles):
-            for row in range(len(preview.rows)):
-                if cell := self.preview.item(row, column):
+        for place in (place for place, name in enumerate(names) if name in roles):
+            for line in range(len(preview.rows)):
+                if cell := self.preview.item(line, place):
                     cell.setBackground(shade)
         self._present_notes(preview.notes if preview.chosen else ())
 

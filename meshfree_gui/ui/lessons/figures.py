@@ -20,6 +20,7 @@ from meshfree_gui.ui.viewing.canvas import Canvas
 from meshfree_gui.ui.viewing.colour_bar import ColourBar
 from meshfree_gui.ui.viewing.plot_view import PlotView
 from meshfree_gui.ui.viewing.point_editing import PointEditor, SurfaceStage
+from meshfree_gui.ui.viewing.viewport import ViewContent
 from meshfree_gui.ui.widgets import column, is_dark, muted_colour, row
 
 _KEYS = {"dashed": "╍", "faint": "─", "dots": "●", "rings": "○", "joined": "●"}
@@ -118,9 +119,8 @@ class SurfaceCard(Card):
 
     def look(self, viewpoint: Viewpoint, *, is_passing: bool) -> None:
         field = self.figure.field
-        self.canvas.draw(
-            field, field.highlight, None, viewpoint, points=False, is_preview=is_passing
-        )
+        content = ViewContent(field, field.highlight, viewpoint=viewpoint, is_preview=is_passing)
+        self.canvas.draw(content)
 
 
 class TableCard(Card):

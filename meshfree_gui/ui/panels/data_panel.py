@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSpinBox, QWidget
+from PySide6.QtWidgets import QPushButton, QSpinBox, QWidget
 
 from engine.core.errors import counted
 from meshfree_gui.jobs.session import Session
@@ -18,6 +18,7 @@ from meshfree_gui.ui.widgets import (
     mute,
     narrow_combo,
     plain_label,
+    row,
     scaled_font,
     tooltip,
 )
@@ -49,13 +50,10 @@ class DataPanel(QWidget):
         self.picked_at = ElidedLabel()
         mute(self.picked_at)
 
-        names_row = QHBoxLayout()
-        names_row.addWidget(self.names, 1)
-        names_row.addWidget(self.columns)
         self._form = form = form_layout(self, "Data")
         form.addRow(self.name)
         form.addRow(self.count)
-        form.addRow(names_row)
+        form.addRow(row((self.names, 1), self.columns))
         form.addRow(self.notes)
         form.addRow("Surface", self.surface)
         form.addRow("Val&ue", self.value)

@@ -17,7 +17,6 @@ from PySide6.QtWidgets import (
     QLabel,
     QPushButton,
     QTextBrowser,
-    QVBoxLayout,
     QWidget,
 )
 
@@ -36,7 +35,9 @@ from meshfree_gui.ui.panels.verdict_panel import VerdictPanel
 from meshfree_gui.ui.widgets import (
     AMBER,
     BLUE,
+    FLUSH,
     GREY,
+    column,
     describe,
     heading,
     muted_colour,
@@ -56,9 +57,7 @@ class AnalysisDialog(QDialog):
         self.page = QTextBrowser()
         describe(self.page, "Analysis", "What theory says of these points and this fit")
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
-        column = QVBoxLayout(self)
-        column.addWidget(self.page)
-        column.addWidget(buttons)
+        column(self.page, buttons, on=self)
         self.resize(620, 600)
         buttons.rejected.connect(self.reject)
         session.results.changed.connect(self._present)
@@ -93,11 +92,7 @@ class _Plots(QWidget):
     def __init__(self, title: str, *plots: pg.PlotWidget) -> None:
         super().__init__()
         self.caption = plain_label(wrap=True, muted=True)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 8)
-        column.setSpacing(2)
-        for widget in (heading(title), *plots, self.caption):
-            column.addWidget(widget)
+        column(heading(title), *plots, self.caption, on=self, margins=(0, 0, 0, 8), spacing=2)
 
 
 class SpectrumPlot(_Plots):
@@ -235,12 +230,12 @@ class FactTable(QWidget):
 
     def add(self, title: str, meaning: str) -> QLabel:
         """Returns the label for its figure."""
-        name, value, row = plain_label(title), plain_label(), self._grid.rowCount()
+        name, value, line = plain_label(title), plain_label(), self._grid.rowCount()
         name.setToolTip(tooltip(meaning))
         describe(value, title, meaning)
         value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._grid.addWidget(name, row, 0)
-        self._grid.addWidget(value, row, 1, Qt.AlignmentFlag.AlignRight)
+        self._grid.addWidget(name, line, 0)
+        self._grid.addWidget(value, line, 1, Qt.AlignmentFlag.AlignRight)
         return value
 
 
@@ -272,17 +267,14 @@ class DiagnosticsPanel(QWidget):
         self.notes = plain_label(wrap=True)
         self.notes.setContentsMargins(0, 0, 0, 12)
 
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(heading("Diagnostics"))
-        column.addWidget(self.verdict_panel)
-        for widget in (self.convergence, self.table, self.mesh_table, self.estimates, blunders):
-            column.addWidget(widget)
-        column.addSpacing(8)
-        for widget in (self.choice_heading, self.choice, self.notes_heading, self.notes):
-            column.addWidget(widget)
-        for widget in (self.trade_off, self.spectrum_plot, self.analyse):
-            column.addWidget(widget)
+        figures = self.convergence, self.table, self.mesh_table, self.estimates, blunders
+        layout = column(
+            heading("Diagnostics"), self.verdict_panel, *figures, on=self, margins=FLUSH
+        )
+        layout.addSpacing(8)
+        words = self.choice_heading, self.choice, self.notes_heading, self.notes
+        for widget in (*words, self.trade_off, self.spectrum_plot, self.analyse):
+            layout.addWidget(widget)
 
         self.analyse.clicked.connect(self.analysis.show)
         self.trade_off.chosen.connect(self._choose_radius)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QApplication, QHBoxLayout, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QApplication, QToolButton, QWidget
 
 from meshfree_gui.drawing import Line
 from meshfree_gui.jobs.session import Session
@@ -22,7 +22,9 @@ from meshfree_gui.ui.viewing.views import ViewGrid
 from meshfree_gui.ui.widgets import (
     AMBER,
     BLUE,
+    FLUSH,
     ElidedLabel,
+    column,
     describe,
     escaped,
     heading,
@@ -30,6 +32,7 @@ from meshfree_gui.ui.widgets import (
     mute,
     pen_for,
     plain_label,
+    row,
     still_plot,
 )
 
@@ -69,32 +72,20 @@ class ProfilePanel(QWidget):
         close.setAutoRaise(True)
         describe(close, "Close the profile", "Close the profile")
 
-        top = QHBoxLayout()
-        top.setSpacing(6)
-        top.addWidget(heading("Profile"))
         self.ends = [
             NumberControl(name, f"{name} of the line", within=(-math.inf, math.inf))
             for name in _ENDS
         ]
         for index, control in enumerate(self.ends):
-            if index % 2 == 0:
-                top.addWidget(plain_label("to" if index else "from"))
             control.auto.hide()
             control.changed.connect(partial(self._set_end, index))
-            top.addWidget(control, 1)
-        top.addWidget(self.copy)
-        top.addWidget(close)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(4, 2, 0, 2)
-        column.setSpacing(3)
-        column.addLayout(top)
+        x0, y0, x1, y1 = ((control, 1) for control in self.ends)
+        line = plain_label("from"), x0, y0, plain_label("to"), x1, y1
+        top = row(heading("Profile"), *line, self.copy, close, spacing=6)
         self.figure = QWidget()
         """The plot in a plain widget, which can be drawn to a file as any other."""
-        inside = QVBoxLayout(self.figure)
-        inside.setContentsMargins(0, 0, 0, 0)
-        inside.addWidget(self.plot)
-        column.addWidget(self.figure, 1)
-        column.addWidget(self.words)
+        column(self.plot, on=self.figure, margins=FLUSH)
+        column(top, (self.figure, 1), self.words, on=self, margins=(4, 2, 0, 2), spacing=3)
         self.hide()
 
         self.copy.clicked.connect(self._copy)

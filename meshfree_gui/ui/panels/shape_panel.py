@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFormLayout, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFormLayout, QToolButton, QWidget
 
 from engine.methods import METHODS
 from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.panels.method_options import number_control
-from meshfree_gui.ui.widgets import describe
+from meshfree_gui.ui.widgets import FLUSH, column, describe
 
 _ANY = (-math.inf, math.inf)
 
@@ -54,10 +54,7 @@ class ShapePanel(QWidget):
             (NEIGHBOURS.title, self.patch),
         ):
             form.addRow(title, control)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addWidget(self.toggle)
-        column.addWidget(self._body)
+        column(self.toggle, self._body, on=self, margins=FLUSH)
 
         self.toggle.toggled.connect(self._unfold)
         for end, control in enumerate((self.low, self.high)):

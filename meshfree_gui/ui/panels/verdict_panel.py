@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QPushButton, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QPushButton, QSizePolicy, QWidget
 
 from engine.core.errors import counted
 from engine.diagnostics.verdict import Verdict
@@ -16,10 +16,12 @@ from meshfree_gui.kinds.fit import BlunderList
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.widgets import (
     AMBER,
+    FLUSH,
     GREEN,
     GREY,
     RED,
     TextTable,
+    column,
     describe,
     heading,
     plain_label,
@@ -39,11 +41,7 @@ class VerdictPanel(QWidget):
         self._offered: Verdict | None = None
         self.words, self.advice = plain_label(wrap=True), plain_label(wrap=True)
         self.buttons: list[QPushButton] = []
-        self._column = QVBoxLayout(self)
-        self._column.setContentsMargins(0, 0, 0, 4)
-        self._column.setSpacing(4)
-        self._column.addWidget(self.words)
-        self._column.addWidget(self.advice)
+        self._column = column(self.words, self.advice, on=self, margins=(0, 0, 0, 4), spacing=4)
         self.advice.hide()
         session.results.changed.connect(self._present)
 
@@ -113,10 +111,8 @@ class BlundersPanel(QWidget):
         )
         describe(self.table, "Blunders", "Click one to pick it in the views")
         describe(self.look, "Look for blunders", "Check every point against its neighbours")
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        for widget in (heading("Blunders"), self.words, self.table, self.leave_out, self.look):
-            column.addWidget(widget)
+        parts = heading("Blunders"), self.words, self.table, self.leave_out, self.look
+        column(*parts, on=self, margins=FLUSH)
 
         self.table.chosen.connect(self._pick)
         self.leave_out.clicked.connect(selection.leave_out_blunders)

@@ -8,17 +8,14 @@ from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 from pyvistaqt import QtInteractor
 
-from meshfree_gui.drawing import Field, Highlight, Marks
 from meshfree_gui.scene.actors import Palette
 from meshfree_gui.scene.camera import Viewpoint
-from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.scene import Scene
-from meshfree_gui.ui.viewing.viewport import Viewport
+from meshfree_gui.ui.viewing.viewport import ViewContent, Viewport
 from meshfree_gui.ui.widgets import magnification
 
 _DEGREES_PER_PIXEL = 0.4
 _REST_MILLISECONDS = 400
-_USUAL = Display()
 
 
 class Canvas(Viewport):
@@ -40,17 +37,8 @@ class Canvas(Viewport):
         self.setAccessibleName("3-D view")
         self.setAccessibleDescription("The arrow keys turn it, and plus and minus zoom.")
 
-    def draw(
-        self,
-        field: Field | None,
-        highlight: Highlight | None,
-        marks: Marks | None,
-        viewpoint: Viewpoint,
-        *,
-        points: bool,
-        is_preview: bool,
-        display: Display = _USUAL,
-    ) -> None:
+    def draw(self, content: ViewContent) -> None:
+        field, highlight, marks, viewpoint, display, points, is_preview = content
         scene = self.scene
         drawn = (scene.field, scene.highlight, scene.marks, self.viewpoint, scene.shows_points)
         if drawn == (field, highlight, marks, viewpoint, points) and display == scene.display:

@@ -10,13 +10,13 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
-from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.drawing import Field
 from meshfree_gui.formatting import to_step
 from meshfree_gui.scene.actors import Palette
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.markers import LAYERS
 from meshfree_gui.ui.viewing.point_editing import NO_HANDLES, Locator
-from meshfree_gui.ui.viewing.viewport import Viewport
+from meshfree_gui.ui.viewing.viewport import ViewContent, Viewport
 from meshfree_gui.ui.widgets import BLUE, escaped, magnification, pen_for, still_plot
 
 _MARGIN = np.array([0.03, 0.08])
@@ -43,20 +43,12 @@ class CurveScene:
         for item in (*layers, *self._marks, self._pick):
             plot.addItem(item)
 
-    def show(
-        self,
-        field: Field | None,
-        highlight: Highlight | None,
-        marks: Marks | None,
-        viewpoint: Viewpoint,
-        *,
-        points: bool,
-    ) -> None:
-        self.field = field
+    def show(self, content: ViewContent) -> None:
+        self.field = field = content.field
         self._plot.setVisible(field is not None)
         if field is None:
             return
-        span = self._span(field, viewpoint)
+        span = self._span(field, content.viewpoint)
         is_seen = (field.points[:, 0] >= span[0]) & (field.points[:, 0] <= span[1])
         seen = np.flatnonzero(is_seen)
         seen = seen[:: len(seen) // _MOST_DOTS + 1]
@@ -66,8 +58,8 @@ class CurveScene:
             limits = np.array(self._box.viewRange()[1])
         else:
             self._box.setRange(xRange=span, yRange=limits, padding=0)
-        self._dots.setVisible(points or field.colours_points)
-        marks = field.marks_among(marks)
+        self._dots.setVisible(content.shows_points or field.colours_points)
+        marks, highlight = field.marks_among(content.marks), content.highlight
         for item, (name, _, _) in zip(self._marks, LAYERS, strict=True):
             item.setData(pos=self._placed(getattr(marks, name)) if marks else [])
         self._pick.setData(pos=self._placed(highlight.point[None]) if highlight else [])
@@ -196,18 +188,10 @@ class CurveCanvas(Viewport):
         self._drawn: tuple[object, ...] = ()
         self.setAccessibleName("Plot")
 
-    def draw(
-        self,
-        field: Field | None,
-        highlight: Highlight | None,
-        marks: Marks | None,
-        viewpoint: Viewpoint,
-        *,
-        points: bool,
-    ) -> None:
-        if self._drawn != (drawn := (field, highlight, marks, viewpoint, points, self.font())):
-            self._drawn, self.viewpoint = drawn, viewpoint
-            self.scene.show(field, highlight, marks, viewpoint, points=points)
+    def draw(self, content: ViewContent) -> None:
+        if self._drawn != (drawn := (content, self.font())):
+            self._drawn, self.viewpoint = drawn, content.viewpoint
+            self.scene.show(content)
 
     def dragged(self, shift: np.ndarray, *, pans: bool) -> Viewpoint:
         moved = self._share_at(shift) - self._share_at(np.zeros(2))

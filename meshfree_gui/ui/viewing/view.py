@@ -7,27 +7,29 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QComboBox, QGridLayout, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QGridLayout, QWidget
 
-from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.drawing import Field
 from meshfree_gui.formatting import short
 from meshfree_gui.kinds.quantities import Quantity
 from meshfree_gui.scene.actors import DARK, LIGHT
-from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame
 from meshfree_gui.ui.viewing.canvas import Canvas
 from meshfree_gui.ui.viewing.colour_bar import ColourBar
 from meshfree_gui.ui.viewing.curve_canvas import CurveCanvas
-from meshfree_gui.ui.viewing.viewport import Viewport
+from meshfree_gui.ui.viewing.viewport import ViewContent, Viewport
 from meshfree_gui.ui.widgets import (
+    FLUSH,
     ElidedLabel,
     add_choice,
+    column,
     describe,
     is_dark,
     magnification,
     mute,
     plain_label,
+    row,
     scaled_font,
     tooltip,
 )
@@ -65,27 +67,13 @@ class View(QWidget):
         self.caption = plain_label(wrap=True, muted=True)
         self.caption.setAlignment(Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop)
 
-        top = QHBoxLayout()
-        top.addWidget(self.menu)
-        top.addWidget(self.state, 1)
         middle = QGridLayout()
-        middle.addWidget(self.canvas, 0, 0)
-        middle.addWidget(self.curve, 0, 0)
-        middle.addWidget(self.message, 0, 0)
+        for widget in (self.canvas, self.curve, self.message):
+            middle.addWidget(widget, 0, 0)
         self._bar_row = QWidget()
-        bar = QHBoxLayout(self._bar_row)
-        bar.setContentsMargins(0, 0, 0, 0)
-        bar.addStretch(1)
-        bar.addWidget(self.colour_bar, 100)
-        bar.addStretch(1)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(8, 8, 8, 2)
-        column.setSpacing(2)
-        column.addLayout(top)
-        column.addLayout(middle, 1)
-        column.addWidget(self.label)
-        column.addWidget(self._bar_row)
-        column.addWidget(self.caption)
+        row(1, (self.colour_bar, 100), 1, on=self._bar_row, margins=FLUSH)
+        top, below = row(self.menu, (self.state, 1)), (self.label, self._bar_row, self.caption)
+        column(top, (middle, 1), *below, on=self, margins=(8, 8, 8, 2), spacing=2)
         for viewport in (self.curve, self.canvas):
             self.setTabOrder(self.menu, viewport)
         self.follow_font()
@@ -110,17 +98,8 @@ class View(QWidget):
         for entry in quantities:
             add_choice(self.menu, entry.title, entry.name, entry.description)
 
-    def draw(
-        self,
-        field: Field | None,
-        highlight: Highlight | None,
-        marks: Marks | None,
-        viewpoint: Viewpoint,
-        display: Display,
-        *,
-        points: bool,
-        is_preview: bool,
-    ) -> None:
+    def draw(self, content: ViewContent) -> None:
+        field = content.field
         curve, surface = (field, None) if field and field.is_curve else (None, field)
         if field and self.viewport is not (wanted := self.curve if curve else self.canvas):
             wanted.show()
@@ -128,16 +107,8 @@ class View(QWidget):
                 wanted.setFocus()
             self.viewport.hide()
             self.viewport = wanted
-        self.curve.draw(curve, highlight, marks, viewpoint, points=points)
-        self.canvas.draw(
-            surface,
-            highlight,
-            marks,
-            viewpoint,
-            points=points,
-            is_preview=is_preview,
-            display=display,
-        )
+        self.curve.draw(content._replace(field=curve))
+        self.canvas.draw(content._replace(field=surface))
 
     def present_words(self, field: Field | None, message: str, state: str) -> None:
         self.message.setText(message)

@@ -3,24 +3,43 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand, QWidget
 
-from meshfree_gui.drawing import Field
+from meshfree_gui.drawing import Field, Highlight, Marks
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.scene.camera import Viewpoint
+from meshfree_gui.scene.display import Display
 
 _CLICK_PIXELS = 12.0
 
 
+class ViewContent(NamedTuple):
+    """All that decides what a view draws."""
+
+    field: Field | None
+    highlight: Highlight | None = None
+    marks: Marks | None = None
+    viewpoint: Viewpoint = Viewpoint()
+    display: Display = Display()
+    shows_points: bool = False
+    is_preview: bool = False
+
+
 class Projection(Protocol):
+    """What the mouse asks of a scene."""
+
     field: Field | None
 
     def pixels_of(self, points: np.ndarray) -> np.ndarray: ...
+
+    def reading_at(self, pixel: np.ndarray) -> str | None: ...
+
+    def row_at(self, pixel: np.ndarray) -> int | None: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +84,6 @@ _KEY_DRAGS = {
 _KEY_ZOOMS = {Qt.Key.Key_Plus: 1, Qt.Key.Key_Equal: 1, Qt.Key.Key_Minus: -1}
 
 
-class Drawing(Projection, Protocol):
-    def reading_at(self, pixel: np.ndarray) -> str | None: ...
-
-    def row_at(self, pixel: np.ndarray) -> int | None: ...
-
-
 class Viewport(QWidget):
     """It asks for a viewpoint rather than move its own camera, so linked views move as one."""
 
@@ -79,7 +92,7 @@ class Viewport(QWidget):
     selected = Signal(Gesture)
     hovered = Signal(object)
 
-    scene: Drawing
+    scene: Projection
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)

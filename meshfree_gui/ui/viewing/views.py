@@ -19,7 +19,7 @@ from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame, guess_up
 from meshfree_gui.ui.viewing.view import View
-from meshfree_gui.ui.viewing.viewport import Gesture, Tool, Viewport, select
+from meshfree_gui.ui.viewing.viewport import Gesture, Tool, ViewContent, Viewport, select
 
 VIEW_COUNTS = (1, 2, 4)
 _FIRST_QUANTITIES = ("surface", "power", "residuals", "cardinal")
@@ -245,15 +245,8 @@ class ViewGrid(QWidget):
             highlight = None
         field = field and self._recoloured(view, field)
         viewpoint = self._close_up if field and field.is_close_up else self._whole
-        view.draw(
-            field,
-            highlight,
-            self._selection.marks,
-            viewpoint,
-            self.display,
-            points=self.shows_points,
-            is_preview=is_preview,
-        )
+        marks, points = self._selection.marks, self.shows_points
+        view.draw(ViewContent(field, highlight, marks, viewpoint, self.display, points, is_preview))
         view.present_words(field, message, state)
 
     def _recoloured(self, view: View, field: Field) -> Field:

@@ -8,9 +8,9 @@ import pyvista as pv
 from PySide6.QtCore import QPoint
 
 from meshfree_gui.drawing import ColourScale, Field, Highlight
-from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import ROTATIONS, guess_up
+from meshfree_gui.ui.viewing.viewport import ViewContent
 from meshfree_gui.ui.widgets import magnify
 from tests.meshfree_gui.ui.user import array_of, coloured_share, drawn_share, pick_pixels, pixels
 
@@ -41,9 +41,7 @@ def view(window, user):
 
 
 def show(view, field, highlight=None, **display):
-    view.draw(
-        field, highlight, None, Viewpoint(), Display(**display), points=False, is_preview=False
-    )
+    view.draw(ViewContent(field, highlight, display=Display(**display)))
     view.present_words(field, "", "")
 
 

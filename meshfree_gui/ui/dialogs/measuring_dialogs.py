@@ -1,4 +1,4 @@
-"""The area of the surface, and its cut and fill. The figures follow the fit."""
+"""The dialogs that measure in the background: the methods compared, and the area and volumes."""
 
 from __future__ import annotations
 
@@ -7,16 +7,94 @@ import math
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFormLayout, QRadioButton, QWidget
 
+from engine import Ranked
 from engine.surfaces.earthworks import Earthworks
 from meshfree_gui.formatting import short, to_step
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
+from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import Notice
+from meshfree_gui.operations.fitting import (
+    RANKING_HEADER,
+    compare_methods,
+    ranking_rows,
+    with_ranked,
+)
 from meshfree_gui.operations.measuring import cut_and_fill
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.shell.window import Activity
-from meshfree_gui.ui.widgets import ToolDialog, describe, plain_label, tooltip
+from meshfree_gui.ui.widgets import (
+    TextTable,
+    ToolDialog,
+    column,
+    describe,
+    plain_label,
+    tooltip,
+)
+
+
+class _MeasuringDialog(ToolDialog):
+    """It has a worker of its own, whose progress a subclass places as `activity`."""
+
+    def __init__(self, title: str, session: Session, parent: QWidget) -> None:
+        super().__init__(title, parent)
+        self._state, self._results = session.state, session.results
+        self.worker = Worker("measure", self)
+        self.activity = Activity(self.worker, session.cancel)
+        self.activity.hide()
+        self.activity.cancel.clicked.connect(self.reject)
+        session.state.changed.connect(self.follow)
+
+
+class CompareDialog(_MeasuringDialog):
+    """The methods ranked on the open points. It stays open, so that rows can be tried in turn."""
+
+    def __init__(self, session: Session, parent: QWidget) -> None:
+        super().__init__("Compare Methods", session, parent)
+        self.ranking: list[Ranked] = []
+        self._data: Dataset | None = None
+        self.words = plain_label(wrap=True)
+        self.table = TextTable("Ranking", selectable=True)
+        self.table.setToolTip(tooltip("Click a row, or press Enter on it, to fit that way"))
+        column(self.words, self.table, self.activity, self.buttons, on=self)
+        self.resize(720, 500)
+
+        self.finished.connect(self._stop)
+        self.table.chosen.connect(self._apply)
+        self.worker.produced.connect(self._take)
+        self.worker.failed.connect(self._take_failure)
+
+    def follow(self) -> None:
+        project = self._state.project
+        if self.isVisible() and project and project.data is not self._data:
+            self._data, self.ranking = project.data, []
+            self.table.fill(RANKING_HEADER, [])
+            self.words.setText("Each method is being fitted with the same points held out.")
+            self.worker.submit(lambda _: [compare_methods(project)], "Comparing the methods")
+
+    def _stop(self) -> None:
+        self.worker.cancel()
+        if not self.ranking:
+            self._data = None
+
+    def _take(self, ranking: list[Ranked]) -> None:
+        assert self._data
+        self.ranking = ranking
+        self.table.fill(RANKING_HEADER, ranking_rows(ranking))
+        self.words.setText(
+            f"The RMS error in {self._data.roles.value} at points that were held out, best first. "
+            "A difference of a few percent may be chance. Click a row to use it."
+        )
+
+    def _take_failure(self, notice: Notice) -> None:
+        self.words.setText(str(notice))
+
+    def _apply(self, rank: int) -> None:
+        project, entry = self._state.project, self.ranking[rank]
+        if project and not math.isnan(entry.error):
+            self._state.edit(with_ranked(project, entry))
+
 
 _FIGURES = {
     "plan_area": ("Area in plan", "As seen from above"),
@@ -27,11 +105,11 @@ _FIGURES = {
 }
 
 
-class VolumesDialog(ToolDialog):
+class VolumesDialog(_MeasuringDialog):
+    """The area of the surface, and its cut and fill. The figures follow the fit."""
+
     def __init__(self, session: Session, parent: QWidget) -> None:
-        super().__init__("Area and Volumes", parent)
-        self.worker = Worker("volumes", self)
-        self._state, self._results = session.state, session.results
+        super().__init__("Area and Volumes", session, parent)
         self._surface: HeightField | None = None
         self._level: float | None = None
         self._asked: tuple[HeightField, float | None] | None = None
@@ -44,7 +122,6 @@ class VolumesDialog(ToolDialog):
         )
         self.words = plain_label(wrap=True, muted=True)
         self.words.setMinimumHeight(3 * self.words.fontMetrics().lineSpacing())
-        activity = Activity(self.worker, session.cancel)
         form = QFormLayout(self)
         form.addRow(plain_label("The datum to measure against:"))
         form.addRow(self.to_level, self.level)
@@ -55,19 +132,16 @@ class VolumesDialog(ToolDialog):
             self.figures[name].setAlignment(Qt.AlignmentFlag.AlignRight)
             self.figures[name].setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
             form.addRow(title, self.figures[name])
-        for widget in (self.words, activity, self.buttons):
+        for widget in (self.words, self.activity, self.buttons):
             form.addRow(widget)
-        activity.hide()
         self.setMinimumWidth(400)
 
         self.to_level.toggled.connect(self.follow)
         self.level.changed.connect(self._set_level)
-        activity.cancel.clicked.connect(self.reject)
         self.finished.connect(self._stop)
         self.worker.produced.connect(self._take)
         self.worker.failed.connect(self._take_failure)
         session.state.opened.connect(lambda: self._set_level(None))
-        session.state.changed.connect(self.follow)
         session.results.fit_changed.connect(self.follow)
 
     def follow(self) -> None:
