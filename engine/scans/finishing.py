@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import splu
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import FitError, Note, Remedy, counted
-from engine.core.progress import in_one_piece, report
+from engine.core.progress import in_one_piece, report, unreported
 from engine.diagnostics.verdict import percent
 from engine.loops.cycles import find_loops, mark_edges
 from engine.scans.moving import NEAR
@@ -79,13 +80,11 @@ def finish(
 
     if not _is_closed(faces) or 2 * len(vertices) - len(faces) != 4 * real.sum():
         longest = min(_LONGEST_LOOP * scan.spacing / scan.cell, 0.15 * scan.resolution)
-        vertices, faces, cuts = cut_handles(
-            vertices, faces, max(math.ceil(1.3 * longest), 6), lambda *loop: _is_false(scan, *loop)
-        )
+        most_edges = max(math.ceil(1.3 * longest), 6)
+        vertices, faces, cuts = cut_handles(vertices, faces, most_edges, partial(_is_false, scan))
         if cuts:
-            notes.append(
-                Note(f"Removed {counted(cuts, 'handle')} too small for the points to show.")
-            )
+            text = f"Removed {counted(cuts, 'handle')} too small for the points to show."
+            notes.append(Note(text))
     return vertices, faces, notes
 
 
@@ -141,12 +140,12 @@ def _balanced(forces: sparse.csr_array, rows: Indices, vertices: Floats) -> Floa
     return vertices[rows] - factors.solve(forces @ vertices)
 
 
-def _relaxed(vertices: Floats, faces: Indices, free: Mask) -> Floats:
+def _relaxed(vertices: Floats, faces: Indices, free: Mask, rounds: int) -> Floats:
     around = topology.half_edges(faces[free[faces].any(axis=1)])
     rows = np.flatnonzero(free)
     mean = topology.averaging(*around, len(vertices))[rows]
-    for done in range(_RELAXATIONS):
-        report("Smoothing", done / _RELAXATIONS)
+    for done in range(rounds):
+        report("Smoothing", done / rounds)
         vertices[rows] = mean @ vertices
     return vertices
 
@@ -191,7 +190,7 @@ def _faired(vertices: Floats, faces: Indices, free: Mask) -> Floats:
     inner = free[tails] & free[heads]
     regions = label_groups(tails[inner], heads[inner], len(vertices))
     large = np.bincount(regions)[regions] > min(0.8 * np.count_nonzero(~free), _MOST_FAIRED)
-    vertices = _relaxed(vertices, faces, free & large)
+    vertices = _relaxed(vertices, faces, free & large, _RELAXATIONS)
     rows = np.flatnonzero(free & ~large)
     if len(rows):
         laplacian = sparse.eye_array(len(vertices)) - mean
@@ -278,8 +277,5 @@ def _cut(
                 edge = twins[arriving]
     moved = np.r_[tails[np.concatenate(loops)], np.arange(len(vertices), count)]
     vertices, faces = np.vstack([vertices, *added]), np.vstack([corners.reshape(-1, 3), caps])
-    around = faces[topology.marked(moved, count)[faces].any(axis=1)]
-    mean = topology.averaging(*topology.half_edges(around), count)[moved]
-    for _ in range(3):  # draws the two caps apart
-        vertices[moved] = mean @ vertices
-    return vertices, faces
+    with unreported():  # this draws the two caps apart
+        return _relaxed(vertices, faces, topology.marked(moved, count), 3), faces

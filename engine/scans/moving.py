@@ -35,10 +35,8 @@ class MovingField:
     def planes(self, x: Floats) -> tuple[Floats, Floats]:
         """Values and gradients. Far from the sites there is no gradient."""
         fits = self.fits(x)
-        values, gradients = (
-            fits[:, implicit.VALUE],
-            fits[:, implicit.GRADIENT : implicit.GRADIENT + 3],
-        )
+        values = fits[:, implicit.VALUE]
+        gradients = fits[:, implicit.GRADIENT : implicit.GRADIENT + 3]
         far = np.flatnonzero(fits[:, implicit.GAP] > NEAR)
         if len(far):
             shares = np.minimum((fits[far, implicit.GAP] - NEAR) / (FAR - NEAR), 1.0)

@@ -33,9 +33,8 @@ def settle_normals(
     normals, trust = cloud.normals.copy(), cloud.trust.copy()
     given = np.zeros(len(normals), bool)
     if stated is None:
-        return _oriented(
-            cloud, normals, trust, given, noise, "Estimated the normals from the points."
-        )
+        text = "Estimated the normals from the points."
+        return _oriented(cloud, normals, trust, given, noise, text)
     units, lengths = unit_normals(stated)
     units, sites = units[lengths > 0], groups[lengths > 0]
     matches = np.einsum("ij,ij->i", units, normals[sites])
@@ -76,21 +75,7 @@ def _prefers_patch(cloud: Cleaned, sites: Indices, matches: Floats, noise: float
 def _oriented(
     cloud: Cleaned, normals: Floats, trust: Floats, given: Mask, noise: float, *texts: str
 ) -> tuple[Floats, Floats, list[Note]]:
-    signs, lone = orient(cloud, normals, trust, given, noise)
-    notes = [Note(text) for text in texts]
-    if (share := np.mean(trust[~cloud.strays] < _LEAST_TRUST)) > 0.01:
-        text = f"{share:.0%} of the points lie on detail too fine to show its normals."
-        notes.append(Note(text, bool(share > 0.05), Remedy("Give normals, or more points")))
-    return normals * signs[:, None], np.where(lone, IGNORED, np.maximum(trust, _LEAST_TRUST)), notes
-
-
-def orient(
-    cloud: Cleaned, normals: Floats, trust: Floats, given: Mask, noise: float
-) -> tuple[Floats, Mask]:
-    """1 or −1 for each normal, and the ones that no neighbour bears out.
-
-    Those that were `given` turn only on clear evidence.
-    """
+    """Those that were `given` turn only on clear evidence."""
     votes = _votes(cloud, normals, trust * ~cloud.strays, noise)
     signs, pieces = _agree(votes)
     sided = np.bincount(pieces, signs * given)
@@ -98,9 +83,15 @@ def orient(
     is_stated = np.abs(sided) > 0.8 * np.bincount(pieces, given)
     signs[_needless(votes, signs, given & (signs < 0) & is_stated[pieces])] = 1.0
     backing = signs * (votes @ signs) / trust
+    lone = backing < _LEAST_BACKING * np.median(backing)  # no neighbour bears these out
     areas = cloud.spacings**2 * ~cloud.strays
-    outward = _outward(cloud.points, normals * signs[:, None], areas, pieces, is_stated)
-    return signs * outward[pieces], backing < _LEAST_BACKING * np.median(backing)
+    signs *= _outward(cloud.points, normals * signs[:, None], areas, pieces, is_stated)[pieces]
+
+    notes = [Note(text) for text in texts]
+    if (share := np.mean(trust[~cloud.strays] < _LEAST_TRUST)) > 0.01:
+        text = f"{share:.0%} of the points lie on detail too fine to show its normals."
+        notes.append(Note(text, bool(share > 0.05), Remedy("Give normals, or more points")))
+    return normals * signs[:, None], np.where(lone, IGNORED, np.maximum(trust, _LEAST_TRUST)), notes
 
 
 def _votes(cloud: Cleaned, normals: Floats, trust: Floats, noise: float) -> sparse.csr_array:

@@ -23,8 +23,7 @@ from engine.scans.sites import ScanData, check_scan, prepare
 from engine.settings import Recipe, check_common
 from engine.spatial.index import Index
 from engine.surfaces.isosurfaces import check_resolution, contour
-from engine.surfaces.meshing import Mesh
-from engine.surfaces.topology import MeshReport, mean_curvature
+from engine.surfaces.topology import Mesh, MeshReport, mean_curvature
 
 _SPARSE = range(100, 6001)  # counts of points at which the patches are worth their time
 _EXACT_WIDTH = 2.3  # spacings; without noise there is less to average
@@ -211,11 +210,8 @@ def _radius(
     spacing = scan.spacing * scan.unit
     if method == "mls":  # any weight falls to half as far out as the usual one does
         r = np.linspace(0, 12, 1201)
-        usual = (
-            0.32
-            * (WIDTH if scan.smoothing > 0.05 * scan.spacing else _EXACT_WIDTH)
-            / r[np.count_nonzero(record(r[1:-1]) > record(0.0) / 2) + 1]
-        )
+        half = r[np.count_nonzero(record(r[1:-1]) > record(0.0) / 2) + 1]
+        usual = 0.32 * (WIDTH if scan.smoothing > 0.05 * scan.spacing else _EXACT_WIDTH) / half
     else:
         usual = 12.0 if record.compact else 2.0
     radius = recipe.radius or significant(usual * spacing)
@@ -269,7 +265,6 @@ def _remarks(scan: Reconstruction, report: MeshReport) -> Iterator[Remark]:
         cures = [Remedy("Crop the scan to one object, or scan what lies between them")]
         if (coarser := settings["resolution"] // 4) >= 16:
             cures.insert(0, Remedy("Join some at a lower resolution", resolution=coarser))
-        yield Remark(
-            "mesh", f"The surface is in {report.pieces:,} pieces.", "caution", tuple(cures)
-        )
+        text = f"The surface is in {report.pieces:,} pieces."
+        yield Remark("mesh", text, "caution", tuple(cures))
     yield from (Remark.of_warning(note) for note in scan.notes if note.warning)

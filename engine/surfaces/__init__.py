@@ -4,10 +4,10 @@ from engine.surfaces.earthworks import Earthworks, Solid, earthworks, solid
 from engine.surfaces.footprints import FOOTPRINTS, Footprint, box_footprint, footprint
 from engine.surfaces.grids import Contours, Grid, contours, grid
 from engine.surfaces.isosurfaces import Slice, isosurface, plane_slice
-from engine.surfaces.meshing import Mesh, default_resolution, height_mesh, triangulate
+from engine.surfaces.meshing import default_resolution, height_mesh, triangulate
 from engine.surfaces.recognition import SurfaceKind, surface_kind
 from engine.surfaces.simplification import Simplified, simplify
-from engine.surfaces.topology import MeshReport, mesh_report
+from engine.surfaces.topology import Mesh, MeshReport, mesh_report
 
 __all__ = [
     "FOOTPRINTS",

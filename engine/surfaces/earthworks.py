@@ -11,7 +11,7 @@ from engine.core.errors import FitError, Remedy, rounded
 from engine.core.progress import in_turn
 from engine.data.samples import as_numbers, bounds
 from engine.surfaces import topology
-from engine.surfaces.meshing import Mesh, check_mesh
+from engine.surfaces.topology import Mesh, check_mesh
 
 _FACES_PER_STEP = 200_000
 

@@ -55,6 +55,13 @@ class Footprint(ABC):
 class _OfSites(Footprint):
     sites: Floats  # each of which a mesh or a raster must hold
 
+    @abstractmethod
+    def trace(self, xs: Floats, ys: Floats) -> Outline: ...
+
+    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
+        traced = self.trace(xs, ys)
+        return traced.inside, traced.edge
+
 
 class _Convex(_OfSites):
     def __init__(self, corners: Floats, points: Floats = _NO_POINTS) -> None:
@@ -73,7 +80,7 @@ class _Convex(_OfSites):
     def covers(self, x: Floats) -> Mask:
         return np.ones(len(x), bool)
 
-    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
+    def trace(self, xs: Floats, ys: Floats) -> Outline:
         cell = np.array([xs[1] - xs[0], ys[1] - ys[0]])
         first, last = np.full(len(ys), -np.inf), np.full(len(ys), np.inf)
         for corner, (dx, dy) in zip(self._corners, self._sides / cell, strict=True):
@@ -89,7 +96,7 @@ class _Convex(_OfSites):
         for start, end in zip(self._stops, np.roll(self._stops, -1, axis=0), strict=True):
             pieces = max(math.ceil(math.hypot(*(end - start) / cell) - 1e-6), 1)
             edge.append(start + np.arange(pieces)[:, None] / pieces * (end - start))
-        return (xs >= first[:, None]) & (xs <= last[:, None]), np.vstack(edge)
+        return Outline((xs >= first[:, None]) & (xs <= last[:, None]), np.vstack(edge), self.covers)
 
     def _sites_on_sides(self) -> Floats:
         """The corners and the points that lie on slanting sides, in order round the edge.
@@ -110,18 +117,7 @@ class _Convex(_OfSites):
         return stops[np.argsort(bearings(stops))]
 
 
-class _Traced(_OfSites):
-    """A shape whose edge is found as a contour on the grid."""
-
-    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
-        traced = self.trace(xs, ys)
-        return traced.inside, traced.edge
-
-    @abstractmethod
-    def trace(self, xs: Floats, ys: Floats) -> Outline: ...
-
-
-class _NearData(_Traced):
+class _NearData(_OfSites):
     distance: float
 
     def __init__(self, sites: Floats, distance: float | None) -> None:
@@ -151,7 +147,7 @@ class _NearData(_Traced):
         return significant(max(float(np.quantile(reaches, 0.95)), width / 60), 2) or 1.0
 
 
-class _WithoutGaps(_Traced):
+class _WithoutGaps(_OfSites):
     def __init__(self, hull: _OfSites, model: Model) -> None:
         self._hull, self._model = hull, model
         self.bounds, self.sites = hull.bounds, hull.sites
@@ -161,7 +157,7 @@ class _WithoutGaps(_Traced):
 
     def trace(self, xs: Floats, ys: Floats) -> Outline:
         """Traced apart from the hull, whose sides stay straight and whose corners stay sharp."""
-        hull = outline_of(self._hull, xs, ys)
+        hull = self._hull.trace(xs, ys)
         rims = _trace(lambda x: -self._model.gap_depth(x), self.sites, xs, ys)
         is_within = self._hull.depth(rims.edge) > 0.05 * min(xs[1] - xs[0], ys[1] - ys[0])
         return Outline(
@@ -213,7 +209,7 @@ def _respaced(loop: Floats, spacing: float) -> Floats:
 
 
 def outline_of(shape: Footprint, xs: Floats, ys: Floats) -> Outline:
-    if isinstance(shape, _Traced):
+    if isinstance(shape, _OfSites):
         return shape.trace(xs, ys)
     return Outline(*shape.sample(xs, ys), shape.covers)
 

@@ -21,7 +21,7 @@ from engine.model import Model, approximant_of
 from engine.spatial.index import Index
 from engine.spatial.triangulation import Hull
 from engine.surfaces import topology
-from engine.surfaces.meshing import Mesh
+from engine.surfaces.topology import Mesh
 
 MOST_RESOLUTION = 16_384
 _SHIFTS = cubes.BITS * np.arange(3)
@@ -58,14 +58,20 @@ class _DataRegion:
         self.middle, self.side = (low + high) / 2, float((high - low).max()) or 1.0
         self.half = (high - low) / 2 + self.side / 50
         self.distance = float(distance or self._usual_distance())
-        self._gap_depth = None if fill_gaps else model.gap_depth
+        self._model, self._fill_gaps = model, fill_gaps
 
     def holds(self, x: Floats) -> Mask:
         boxed = (np.abs(x - self.middle) <= self.half).all(axis=1)
-        if self._gap_depth:
-            boxed &= self._gap_depth(x) <= 0
+        if not self._fill_gaps:
+            boxed &= self._model.gap_depth(x) <= 0
         stage = "Finding the data's reach"
         return boxed & (self.index.nearest(x, max_distance=self.distance, stage=stage)[0] < np.inf)
+
+    def fitted(self, x: Floats) -> Floats:
+        """The model's values in it, and NaN outside."""
+        inside, values = self.holds(x), np.full(len(x), np.nan)
+        values[inside] = self._model(x[inside])
+        return values
 
     def grid(self, nodes: int) -> Floats:
         lines = [np.linspace(-h, h, max(round(2 * nodes * h / self.side), 3)) for h in self.half]
@@ -102,14 +108,12 @@ def isosurface(
         raise FitError(f"The level is {level!r}.", Remedy("Give a finite number"))
 
     def excess(x: Floats) -> Floats:
-        inside, values = region.holds(x + region.middle), np.full(len(x), np.nan)
-        values[inside] = model(x[inside] + region.middle) - level
-        return values
+        return region.fitted(x + region.middle) - level
 
     def planes(x: Floats) -> tuple[Floats, Floats]:
         return model(x + region.middle) - level, model.gradient(x + region.middle)
 
-    starts, ends = _straddling(model, region, float(level))
+    starts, ends = _straddling(region, float(level))
     for _ in range(max(math.ceil(math.log2(resolution / _SEARCH_NODES)), 0) + 4):
         middles = (starts + ends) / 2
         below = (model(middles) < level)[:, None]
@@ -131,7 +135,7 @@ def isosurface(
     return Mesh(vertices + region.middle, faces)
 
 
-def _straddling(model: Model, region: _DataRegion, level: float) -> tuple[Floats, Floats]:
+def _straddling(region: _DataRegion, level: float) -> tuple[Floats, Floats]:
     """Pairs of places below and above the level: on a coarse grid, and among the data itself."""
     grid = region.grid(_SEARCH_NODES)
     numbers = np.arange(grid.size // 3).reshape(grid.shape[:3])
@@ -139,15 +143,13 @@ def _straddling(model: Model, region: _DataRegion, level: float) -> tuple[Floats
         np.c_[np.delete(numbers, -1, a).ravel(), np.delete(numbers, 0, a).ravel()] for a in range(3)
     ]
     nodes = grid.reshape(-1, 3)
-    inside, values = region.holds(nodes), np.full(len(nodes), np.nan)
-    values[inside] = model(nodes[inside])
     # A body smaller than that grid's cells still has a point in it, near one that is not.
     above = region.values >= level
     some = np.flatnonzero(above == (above.mean() < 0.5))
     some = some[evenly(len(some), 5000)]
     around = region.index.nearest(region.points[some], [min(k, len(above)) for k in (2, 5, 12)])[1]
     pairs.append(np.c_[some.repeat(3), around.ravel()] + len(nodes))
-    places, values = np.vstack([nodes, region.points]), np.r_[values, region.values]
+    places, values = np.vstack([nodes, region.points]), np.r_[region.fitted(nodes), region.values]
     both = np.vstack([*pairs, *(pair[:, ::-1] for pair in pairs)])
     both = both[(values[both[:, 0]] < level) & (values[both[:, 1]] >= level)]
     return places[both[:, 0]], places[both[:, 1]]
@@ -170,9 +172,8 @@ def plane_slice(
     region = _DataRegion(model, distance, fill_gaps)
     point = region.middle if through is None else as_numbers(through, "coordinates")
     across = as_numbers(normal, "normal's components")
-    if not (
-        point.shape == across.shape == (3,) and np.isfinite(point + across).all() and across.any()
-    ):
+    is_shaped = point.shape == across.shape == (3,)
+    if not (is_shaped and np.isfinite(point + across).all() and across.any()):
         raise FitError(
             "The plane is not defined.", Remedy("Give a point and a direction, of 3 numbers each")
         )

@@ -1,44 +1,23 @@
 """Triangles over a footprint: a regular grid inside, joined to points on the edge itself."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
-from engine.core.errors import FitError, Note, Remedy
+from engine.core.errors import FitError, Remedy
 from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece
-from engine.data.samples import as_numbers, bounds
+from engine.data.samples import bounds
 from engine.model import Model, assessment_of
 from engine.spatial.index import Index
 from engine.surfaces.footprints import Footprint, Outline, outline_of
+from engine.surfaces.topology import Mesh, compact
 
 _BYTES_PER_NODE = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
-    """Triangles, and what is worth knowing of how they were made."""
-
-    vertices: Floats  # (V, 3)
-    faces: Indices  # (F, 3), counter-clockwise from above or outside
-    notes: tuple[Note, ...] = ()
-
-
-def check_mesh(mesh: Mesh) -> tuple[Floats, Indices]:
-    vertices, faces = as_numbers(mesh.vertices, "vertices"), np.asarray(mesh.faces)
-    shaped = vertices.shape[1:] == faces.shape[1:] == (3,) and faces.dtype.kind in "iu"
-    if not (shaped and len(faces) and faces.min() >= 0 and faces.max() < len(vertices)):
-        raise FitError(
-            "The mesh has no triangles, or they do not match its vertices.",
-            Remedy("Give (V, 3) vertices, and (F, 3) whole numbers below V"),
-        )
-    if not np.isfinite(vertices).all():
-        raise FitError("Some vertices are not finite.", Remedy("Remove them and their faces"))
-    return np.ascontiguousarray(vertices), np.ascontiguousarray(faces, np.int64)
 
 
 def default_resolution(sites: ArrayLike) -> int:
@@ -84,10 +63,9 @@ def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]
     around = np.pad(whole, 1)
     surrounded = around[:-1, :-1] & around[:-1, 1:] & around[1:, :-1] & around[1:, 1:]
     rim = np.r_[numbers[inside & ~surrounded], np.arange(len(rows), len(nodes))]
-    faces = np.vstack([regular, rim[_border(outline, nodes[rim], xs, ys, whole)]])
-    used = np.zeros(len(nodes), bool)
-    used[faces] = True
-    return (nodes, faces) if used.all() else (nodes[used], (np.cumsum(used) - 1)[faces])
+    border = rim[_border(outline, nodes[rim], xs, ys, whole)]
+    used, faces = compact(np.vstack([regular, border]), len(nodes))
+    return nodes[used] if len(used) < len(nodes) else nodes, faces
 
 
 def check_nodes(resolution: int) -> int:

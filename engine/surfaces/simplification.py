@@ -13,7 +13,7 @@ from engine.core.progress import in_parallel, in_turn, step
 from engine.data.samples import bounds
 from engine.loops import collapses
 from engine.surfaces import topology
-from engine.surfaces.meshing import Mesh, check_mesh
+from engine.surfaces.topology import Mesh, check_mesh
 
 _STAGE = "Simplifying"
 

@@ -1,4 +1,4 @@
-"""How the triangles of a mesh hang together, and its measures: size, handles and curvature."""
+"""A mesh, how its triangles hang together, and its measures: size, handles and curvature."""
 
 from dataclasses import dataclass
 
@@ -6,9 +6,31 @@ import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices, Mask
-from engine.core.errors import counted, rounded
+from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.data.samples import as_numbers
 from engine.spatial.index import label_groups
-from engine.surfaces.meshing import Mesh, check_mesh
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Triangles, and what is worth knowing of how they were made."""
+
+    vertices: Floats  # (V, 3)
+    faces: Indices  # (F, 3), counter-clockwise from above or outside
+    notes: tuple[Note, ...] = ()
+
+
+def check_mesh(mesh: Mesh) -> tuple[Floats, Indices]:
+    vertices, faces = as_numbers(mesh.vertices, "vertices"), np.asarray(mesh.faces)
+    shaped = vertices.shape[1:] == faces.shape[1:] == (3,) and faces.dtype.kind in "iu"
+    if not (shaped and len(faces) and faces.min() >= 0 and faces.max() < len(vertices)):
+        raise FitError(
+            "The mesh has no triangles, or they do not match its vertices.",
+            Remedy("Give (V, 3) vertices, and (F, 3) whole numbers below V"),
+        )
+    if not np.isfinite(vertices).all():
+        raise FitError("Some vertices are not finite.", Remedy("Remove them and their faces"))
+    return np.ascontiguousarray(vertices), np.ascontiguousarray(faces, np.int64)
 
 
 def half_edges(faces: Indices) -> tuple[Indices, Indices]:
@@ -78,14 +100,6 @@ def area_vectors(vertices: Floats, faces: Indices) -> Floats:
     return np.cross(second - first, third - first) / 2
 
 
-def vertex_normals(vertices: Floats, faces: Indices) -> Floats:
-    areas = area_vectors(vertices, faces)
-    sums = np.column_stack(
-        [np.bincount(faces.ravel(), np.repeat(column, 3), len(vertices)) for column in areas.T]
-    )
-    return sums / (np.linalg.norm(sums, axis=1, keepdims=True) + 1e-300)
-
-
 def smooth_rims(vertices: Floats, faces: Indices) -> Floats:
     """The vertices, with the steps that a grid leaves in the rims evened out."""
     rim = find_twins(faces) < 0
@@ -149,16 +163,20 @@ def mesh_report(mesh: Mesh) -> MeshReport:
 
 def mean_curvature(vertices: Floats, faces: Indices) -> Floats:
     """Half the divergence of the vertex normals, averaged over the faces around each vertex."""
-    normals = vertex_normals(vertices, faces)
+
+    def at_vertices(*terms: Floats) -> Floats:
+        sums = [np.bincount(faces.ravel(), np.repeat(term, 3), len(vertices)) for term in terms]
+        return np.column_stack(sums)
+
     areas = area_vectors(vertices, faces)
+    normals = at_vertices(*areas.T)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
     sizes = np.linalg.norm(areas, axis=1)
     facing = areas / (sizes[:, None] + 1e-300)
     outflow = np.zeros(len(faces))
     for k in range(3):
         opposite = vertices[faces[:, k - 1]] - vertices[faces[:, k - 2]]
         outflow += (normals[faces[:, k]] * np.cross(facing, opposite)).sum(axis=1) / 2
-    sums = np.column_stack(
-        [np.bincount(faces.ravel(), np.repeat(term, 3), len(vertices)) for term in (outflow, sizes)]
-    )
+    sums = at_vertices(outflow, sizes)
     sums += averaging(*half_edges(faces), len(vertices)) @ sums * 2
     return sums[:, 0] / (2 * sums[:, 1] + 1e-300)
