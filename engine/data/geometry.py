@@ -11,6 +11,7 @@ from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.errors import Caveat, Note, Remedy, rounded
 from engine.core.progress import unreported
 from engine.data.samples import Samples, bounds
+from engine.spatial.index import in_space
 from engine.spatial.triangulation import Hull
 
 _EXACT_UP_TO = 20_000
@@ -86,7 +87,7 @@ def extreme_probes(samples: Samples, count: int) -> Floats:
     ranks = (random.random(count) ** 2 * min(len(order), 200)).astype(int)
     starts = samples.sites[order[np.where(np.arange(count) % 2, ranks, -1 - ranks)]]
     reaches = np.geomspace(samples.nearest_spacing, samples.width / 20, count)[:, None]
-    moves = _padded(random.normal(size=(count, samples.dimension))) * reaches
+    moves = in_space(random.normal(size=(count, samples.dimension))) * reaches
     return np.stack([starts, starts + moves])
 
 
@@ -106,7 +107,7 @@ def with_edge(
     if walls is None:
         return probes
     starts = probes[evenly(len(probes), len(probes) // 10)]
-    ways = _padded(np.random.default_rng(0).normal(size=(len(starts), samples.dimension)))
+    ways = in_space(np.random.default_rng(0).normal(size=(len(starts), samples.dimension)))
     ends = starts + samples.width * ways / np.linalg.norm(ways, axis=1, keepdims=True)
     moves = np.stack([starts, ends])
     moves = moves if rays is None else np.hstack([moves, rays])
@@ -135,7 +136,7 @@ def climb(
     each = np.arange(len(x))
     for _ in range(_ROUNDS):
         starts = np.repeat(x, _MOVES, axis=0)
-        moves = _padded(random.normal(size=(len(starts), samples.dimension)))
+        moves = in_space(random.normal(size=(len(starts), samples.dimension)))
         moved = _stopped(walls, starts, starts + moves * np.repeat(steps, _MOVES)[:, None])
         found = field(moved)
         winners = _MOVES * each + found.reshape(-1, _MOVES).argmax(axis=1)
@@ -196,25 +197,20 @@ def _stopped(walls: Floats, starts: Floats, ends: Floats) -> Floats:
     return starts + shares[:, None] * moves
 
 
-def _padded(points: Floats) -> Floats:
-    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))
-
-
 def _voronoi_corners(samples: Samples, hull: Hull) -> Floats:
     sites = samples.sites[:, :2]
     first, second, third = sites[Delaunay(sites).simplices].transpose(1, 0, 2)
     u, v = second - first, third - first
     twisted = (u * u).sum(1)[:, None] * v - (v * v).sum(1)[:, None] * u
+    twice_area = u[:, :1] * v[:, 1:] - u[:, 1:] * v[:, :1]
     with np.errstate(divide="ignore", invalid="ignore"):
-        centres = first + twisted[:, ::-1] * [1, -1] / (
-            2 * (u[:, :1] * v[:, 1:] - u[:, 1:] * v[:, :1])
-        )
+        centres = first + twisted[:, ::-1] * [1, -1] / (2 * twice_area)
     centres = centres[np.isfinite(centres).all(axis=1)]
-    corners = [_padded(centres[hull.holds(centres)])]
+    corners = [in_space(centres[hull.holds(centres)])]
 
     # Along an edge of the hull, split where the nearest sites of its two ends are equally far.
-    starts, ends = _padded(sites[hull.facets[:, 0]]), _padded(sites[hull.facets[:, 1]])
     left, right = hull.facets.T
+    starts, ends = in_space(sites[left]), in_space(sites[right])
     while len(starts):
         a, b = samples.sites[left], samples.sites[right]
         along = (((a + b) / 2 - starts) * (b - a)).sum(1)
@@ -223,13 +219,10 @@ def _voronoi_corners(samples: Samples, hull: Hull) -> Floats:
         cuts = starts + share[:, None] * (ends - starts)
         corners.append(cuts)
         distances, owners = samples.index.nearest(cuts)
-        closer = distances < np.minimum(*(np.linalg.norm(cuts - p, axis=1) for p in (a, b))) * (
-            1 - 1e-9
-        )
-        starts, ends = (
-            np.vstack([starts[closer], cuts[closer]]),
-            np.vstack([cuts[closer], ends[closer]]),
-        )
+        to_either = np.minimum(np.linalg.norm(cuts - a, axis=1), np.linalg.norm(cuts - b, axis=1))
+        closer = distances < to_either * (1 - 1e-9)
+        starts = np.vstack([starts[closer], cuts[closer]])
+        ends = np.vstack([cuts[closer], ends[closer]])
         left, right = np.r_[left[closer], owners[closer]], np.r_[owners[closer], right[closer]]
     return np.vstack(corners)
 

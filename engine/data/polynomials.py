@@ -48,9 +48,7 @@ class Polynomials:
     def __init__(self, sites: Floats, dimension: int, degree: int) -> None:
         self.powers = monomial_powers(dimension, degree)
         self._sites = sites
-        extremes = [
-            find(column) for column in sites.T[:dimension] for find in (np.argmin, np.argmax)
-        ]
+        extremes = [(column.argmin(), column.argmax()) for column in sites.T[:dimension]]
         self._typical = np.union1d(evenly(len(sites), 2000), extremes)
         self._middle = sites[self._typical].mean(axis=0)
         axes, spreads = principal_axes(sites[self._typical], dimension)
@@ -98,7 +96,6 @@ class Polynomials:
             if squares[best] < _SINGULAR**2:
                 break
             chosen.append(best)
-            rows = rows - np.outer(
-                np.einsum("ij,j->i", rows, rows[best]), rows[best] / squares[best]
-            )
+            overlaps = np.einsum("ij,j->i", rows, rows[best])
+            rows = rows - np.outer(overlaps, rows[best] / squares[best])
         return candidates[chosen]

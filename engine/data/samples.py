@@ -1,6 +1,6 @@
 """The data as the methods see it: distinct sites about a local origin, each with one value."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,7 @@ class Samples:
     row_weights: Floats | None = None  # 0 for a row that has only slopes, whose value stands at 0
     slopes: Floats | None = None  # the mean at each site along each of the data's axes, or NaN
     easing: Floats | None = None  # by which the smoothing at each site is divided
+    _polynomials: dict[int, Polynomials] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -105,10 +106,6 @@ class Samples:
         if degree not in self._polynomials:
             self._polynomials[degree] = Polynomials(self.sites, self.dimension, degree)
         return self._polynomials[degree]
-
-    @cached_property
-    def _polynomials(self) -> dict[int, Polynomials]:
-        return {}
 
     @property
     def width(self) -> float:

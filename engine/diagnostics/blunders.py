@@ -8,14 +8,12 @@ medians, which several side by side do not sway, and the rest by kriging from th
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.progress import in_parallel, poll
 from engine.data.geometry import far_sites, remoteness
 from engine.data.samples import Samples
-from engine.spatial.index import Index
+from engine.spatial.index import Index, label_groups
 
 _NUGGETS = np.r_[0.0, np.geomspace(1e-3, 1e4, 8)]  # in the covariance at the usual spacing
 _DRIFT = 1e6  # the variance of the slope; it is finite so that neighbours may lie in line
@@ -98,7 +96,7 @@ def gross_outliers(index: Index, values: Floats) -> Mask:
         spread = np.median(np.abs(around - middle[:, None]), axis=1) / _NORMAL_MEDIAN
         return np.stack([np.abs(values[rows] - middle), spread])
 
-    misses, spreads = np.hstack(in_parallel("Looking for blunders", departures, count, 20_000))
+    misses, spreads = np.hstack(in_parallel(_STAGE, departures, count, 20_000))
     stands_out = misses > _GROSS_THRESHOLD * np.maximum(spreads, np.median(spreads))
     own = np.flatnonzero(stands_out)
     near = index.nearest(index.sites[own], ranks)[1]
@@ -106,15 +104,10 @@ def gross_outliers(index: Index, values: Floats) -> Mask:
     # The points of a narrow ditch may lie some way apart. So may marks for no data, but are equal.
     is_adjacent = np.arange(ranks) <= _ADJACENT
     which, rank = np.nonzero((gaps < 0.5) & (is_adjacent | (stands_out[near] & (gaps > 0))))
-    links = sparse.coo_array((np.ones(len(which)), (own[which], near[which, rank])), (count, count))
-    groups = connected_components(links, directed=False)[1]
+    groups = label_groups(own[which], near[which, rank], count)
     is_feature = (np.bincount(groups) > _ADJACENT) | (np.bincount(groups, ~stands_out) > 0)
-    return _with_equal_values(values, ~is_feature[groups])
-
-
-def _with_equal_values(values: Floats, found: Mask) -> Mask:
-    """A value that is wrong at a fair share of its points is a mark for no data, at all of them."""
-    kinds = np.unique(values, return_inverse=True)[1]
+    # A value that is wrong at a fair share of its points is a mark for no data, at all of them.
+    found, kinds = ~is_feature[groups], np.unique(values, return_inverse=True)[1]
     return found | (4 * np.bincount(kinds, found) >= np.bincount(kinds))[kinds]
 
 

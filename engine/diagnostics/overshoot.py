@@ -1,19 +1,17 @@
 """How far a fit leaves the range of its values, and whether that is a fault."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from engine.core.arrays import Floats, Mask
-from engine.core.caching import cached_property
 from engine.core.errors import FitError, Remedy, rounded
 from engine.data import geometry
 from engine.data.samples import Samples
 from engine.diagnostics.verdict import AUTOMATIC, Remark, Trust
-from engine.options import Bounds
+from engine.methods.approximant import Approximant, Field
 from engine.spatial.triangulation import Hull
 
 # Shares of the values' range.
@@ -44,23 +42,31 @@ class Peak(NamedTuple):
     place: Floats
 
 
-@dataclass(frozen=True, eq=False)
 class Overshoot:
-    """The search for a fit's extremes."""
+    """The search for a fit's extremes. Its `uncertainty` takes the data's coordinates."""
 
-    samples: Samples
-    fitted: Callable[[Floats], Floats]  # in the fit's own coordinates
-    uncertainty: Callable[[Floats], Floats]  # in the data's
-    bounds: Bounds | None
+    def __init__(self, surface: Approximant, uncertainty: Field) -> None:
+        self.samples = samples = surface.samples
+        self._fitted, self._uncertainty = surface.evaluate, uncertainty
+        self._bounds = surface.settings.bounds or (None, None)
+        # Of the rows, since the means at repeated or pooled sites have a narrower range.
+        self._values = samples.row_values[samples.shares > 0]
+        self._ends = float(self._values.min()), float(self._values.max())
+        self._range = max(self._ends[1] - self._ends[0], samples.value_range)
+        self._corners = geometry.hull_corners(samples)
+        self._walls = Hull(self._corners, samples.dimension).walls
+        rays = geometry.steep_probes(samples, 4000), geometry.extreme_probes(samples, 3000)
+        probes = np.vstack([geometry.hull_probes(samples, 10_000), self._corners])
+        self._probes = geometry.with_edge(samples, self._walls, probes, np.hstack(rays))
+        self._heights = self._fitted(self._probes)
+        self._peaks = [self._climb(sign, None) for sign in _SIGNS]
 
     def within(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
         """The overshoot in the part of the hull that the region holds, and what to say of it."""
-        if not len(self._values):  # there are only slopes
-            return 0.0, ()
         peaks = self._peaks
         places = np.array([peak.place for peak in peaks])
         if region and not region_holds(region, self.samples, places).all():
-            peaks = self._search(region)
+            peaks = [self._climb(sign, region) for sign in _SIGNS]
         overshoot = max(*(peak.excess for peak in peaks), 0.0)
         if self.samples.slopes is not None:  # they may rightly lead the fit beyond the values
             return overshoot, ()
@@ -89,8 +95,8 @@ class Overshoot:
             return
         if -lowest.value > 1e-3 * np.median(self._values):
             text = f"No value is negative, but the surface falls to {rounded(lowest.value)}."
-            high = self.bounds[1] if self.bounds else None
-            yield Remark("range", text, "good", (Remedy("Keep it above zero", bounds=(0.0, high)),))
+            remedy = Remedy("Keep it above zero", bounds=(0.0, self._bounds[1]))
+            yield Remark("range", text, "good", (remedy,))
 
     def _beyond(self, region: Region | None, overshoot: float) -> Iterator[Remark]:
         """A footprint may reach outside the hull, where the fit extrapolates."""
@@ -103,19 +109,20 @@ class Overshoot:
         local = local[beyond.max(axis=1) > 1e-3 * self.samples.width]
         if not len(local):
             return
-        heights = self.fitted(local)
-        worst = int(np.maximum(self._excess(-1, heights), self._excess(1, heights)).argmax())
-        height = float(heights[worst])
-        peak = Peak(max(self._ends[0] - height, height - self._ends[1]), height, local[worst])
+        heights = self._fitted(local)
+        excess = np.maximum(self._excess(-1, heights), self._excess(1, heights))
+        worst = excess.argmax()
+        peak = Peak(float(excess[worst]), float(heights[worst]), local[worst])
         if peak.excess >= overshoot + _FAR_BEYOND * self._range:
             trust: Trust = "poor" if peak.excess >= _WILD * self._range else "caution"
             trust = "good" if self._is_well_predicted(peak) else trust
-            text = f"Outside the points the surface is extrapolated, and reaches {rounded(height)}."
+            height = rounded(peak.value)
+            text = f"Outside the points the surface is extrapolated, and reaches {height}."
             yield Remark("range", text, trust, (Remedy("End it at the hull", footprint="hull"),))
 
     def _is_slope(self, peak: Peak) -> bool:
         """A smoothed slope ends a little above or below its last value, at a corner of the hull."""
-        at_corners = np.abs(self.fitted(self._corners) - peak.value).min()
+        at_corners = np.abs(self._fitted(self._corners) - peak.value).min()
         return bool(at_corners <= 1e-3 * self._range and peak.excess <= 3 * self._error_at(peak))
 
     def _is_well_predicted(self, peak: Peak) -> bool:
@@ -124,7 +131,7 @@ class Overshoot:
 
     def _error_at(self, peak: Peak) -> float:
         try:
-            return float(self.uncertainty(self.samples.frame.to_true(peak.place[None]))[0])
+            return float(self._uncertainty(self.samples.frame.to_true(peak.place[None]))[0])
         except FitError:
             return math.nan
 
@@ -136,60 +143,20 @@ class Overshoot:
             + 0.0
             for sign, end in zip(_SIGNS, self._ends, strict=True)
         )
-        given = self.bounds or (None, None)
-        low = low if given[0] is None else max(low, given[0])
-        high = high if given[1] is None else min(high, given[1])
+        low = low if self._bounds[0] is None else max(low, self._bounds[0])
+        high = high if self._bounds[1] is None else min(high, self._bounds[1])
         return Remedy("Keep it within the data's range", bounds=(low, high))
 
     def _excess(self, sign: float, heights: Floats) -> Floats:
         return sign * (heights - self._ends[sign > 0])
 
-    def _search(self, region: Region | None) -> list[Peak]:
-        def climb(sign: float) -> Peak:
-            def score(x: Floats, heights: Floats | None = None) -> Floats:
-                excess = self._excess(sign, self.fitted(x) if heights is None else heights)
-                if region is None:
-                    return excess
-                return np.where(region_holds(region, self.samples, x), excess, -np.inf)
+    def _climb(self, sign: float, region: Region | None) -> Peak:
+        def score(x: Floats, heights: Floats | None = None) -> Floats:
+            excess = self._excess(sign, self._fitted(x) if heights is None else heights)
+            if region is None:
+                return excess
+            return np.where(region_holds(region, self.samples, x), excess, -np.inf)
 
-            scores = score(probes, heights)
-            excess, place = geometry.climb(self.samples, self._walls, score, probes, scores, 40)
-            return Peak(excess, self._ends[sign > 0] + sign * excess, place)
-
-        probes, heights = self._probed
-        return [climb(sign) for sign in _SIGNS]
-
-    @cached_property
-    def _peaks(self) -> list[Peak]:
-        return self._search(None)
-
-    @cached_property
-    def _probed(self) -> tuple[Floats, Floats]:
-        samples = self.samples
-        rays = np.hstack(
-            [geometry.steep_probes(samples, 4000), geometry.extreme_probes(samples, 3000)]
-        )
-        probes = np.vstack([geometry.hull_probes(samples, 10_000), self._corners])
-        probes = geometry.with_edge(samples, self._walls, probes, rays)
-        return probes, self.fitted(probes)
-
-    @cached_property
-    def _corners(self) -> Floats:
-        return geometry.hull_corners(self.samples)
-
-    @cached_property
-    def _walls(self) -> Floats | None:
-        return Hull(self._corners, self.samples.dimension).walls
-
-    @cached_property
-    def _values(self) -> Floats:
-        """Of the rows, since the means at repeated or pooled sites have a narrower range."""
-        return self.samples.row_values[self.samples.shares > 0]
-
-    @cached_property
-    def _ends(self) -> tuple[float, float]:
-        return float(self._values.min()), float(self._values.max())
-
-    @cached_property
-    def _range(self) -> float:
-        return max(self._ends[1] - self._ends[0], self.samples.value_range)
+        scores = score(self._probes, self._heights)
+        excess, place = geometry.climb(self.samples, self._walls, score, self._probes, scores, 40)
+        return Peak(excess, self._ends[sign > 0] + sign * excess, place)

@@ -54,12 +54,11 @@ class Assessment:
         self.fit, self.surface = fit, Bounded(fit)
         self.notes = fit.samples.notes + self.surface.notes + notes
         self.uncertainty = Uncertainty(self.surface)
-        bounds = fit.settings.bounds
-        self._overshoot = Overshoot(fit.samples, self.surface.evaluate, self.uncertainty, bounds)
 
     def overshoot(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
         """How far the fit leaves the values' range within a region, and what to say of it."""
-        return self._overshoot.within(region)
+        has_values = self.fit.samples.shares.any()  # rather than only slopes
+        return self._overshoot.within(region) if has_values else (0.0, ())
 
     def verdict(self, region: Region | None = None) -> Verdict:
         """On the part of the hull that a region holds. It costs far less than the diagnostics."""
@@ -121,6 +120,10 @@ class Assessment:
         samples, count = self.fit.samples, int(np.clip(self.fit.costly_piece, 50, 2000))
         probes = geometry.hull_probes(samples, count)
         return geometry.highest(samples, self._lebesgue, probes, climbers=2 + count // 50)
+
+    @cached_property
+    def _overshoot(self) -> Overshoot:
+        return Overshoot(self.surface, self.uncertainty)
 
     def _lebesgue(self, x: Floats) -> Floats:
         fit = self.fit.linear

@@ -54,12 +54,15 @@ class Uncertainty:
         self._surface, self._fit, self._samples = surface, surface.free, surface.samples
 
     def __call__(self, x: ArrayLike) -> Floats:
-        fit, gaps = self._fit, self._samples.gaps
+        fit, samples, gaps = self._fit, self._samples, self._samples.gaps
         (among, apart), (in_gaps, gap_variance) = self._calibrations, self._in_gaps
         floor = self._scatter**0.5
 
         def usual(x: Floats) -> Floats:
-            return np.sqrt(self._between(among, apart, x) * fit.variance(x))
+            if apart is None:
+                return np.sqrt(among(x) * fit.variance(x))
+            shares = np.clip(samples.index.closest(x)[1] / samples.spacing - 0.5, 0, 1)
+            return np.sqrt(among(x) ** (1 - shares) * apart(x) ** shares * fit.variance(x))
 
         def standard_error(local: Floats) -> Floats:
             if gaps is None or in_gaps is None:
@@ -128,12 +131,6 @@ class Uncertainty:
             "No point can be predicted from the others, so the error is unknown.",
             Remedy("Add points, or use a lower degree"),
         )
-
-    def _between(self, among: Calibration, apart: Calibration | None, x: Floats) -> Floats:
-        if apart is None:
-            return among(x)
-        shares = np.clip(self._samples.index.closest(x)[1] / self._samples.spacing - 0.5, 0, 1)
-        return among(x) ** (1 - shares) * apart(x) ** shares
 
     @cached_property
     def _in_gaps(self) -> tuple[Calibration | None, Field]:

@@ -44,6 +44,11 @@ class Influence:
     titles: Mapping[str, str]
 
 
+def titles_of(inner: Influence, suffix: str) -> dict[str, str]:
+    """Its titles, with where the basis and the dual come from. The cardinal is the whole fit's."""
+    return {**inner.titles, **{name: inner.titles[name] + suffix for name in ("basis", "dual")}}
+
+
 @dataclass(frozen=True, eq=False)
 class Level:
     """One level of a multilevel fit."""
@@ -166,16 +171,14 @@ class Approximant(ABC):
 
         Without a formula, the fit is made again without each twelfth of the sites.
         """
-        errors, folds = np.empty(len(sites)), self._fold_of_site[sites]
-        needed = np.unique(folds).tolist()
+        errors, needed = np.empty(len(self.samples)), np.unique(self._fold_of_site[sites]).tolist()
         for done, fold in enumerate(needed):
             hidden = self._fold_of_site == fold
             with step("Cross-validating", done, len(needed)):
                 if fold not in self._errors_in_fold:
                     self._errors_in_fold[fold] = self._errors_without(hidden)
-            places = np.searchsorted(np.flatnonzero(hidden), sites[folds == fold])
-            errors[folds == fold] = self._errors_in_fold[fold][places]
-        return errors, self._distance_to_sites(self.samples.sites[sites], 1)
+            errors[hidden] = self._errors_in_fold[fold]
+        return errors[sites], self._distance_to_sites(self.samples.sites[sites], 1)
 
     def cross_validate(self, sites: Indices) -> LeftOut:
         """`leave_out` at any number of sites."""

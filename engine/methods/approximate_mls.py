@@ -74,7 +74,8 @@ class ApproximateMls(MovingFit):
     def __init__(self, samples: Samples, settings: Settings) -> None:
         count = settings.degree // 2 + 1
         integrals = moments(kernel(settings.kernel), samples.dimension, 2 * count)
-        super().__init__(samples, settings)
+        # The fit itself visits the support of every site.
+        super().__init__(samples, settings, min(AT_EACH_PLACE, IN_ONE_PASS / len(samples)))
         gram = integrals[np.add.outer(range(count), range(count))]
         self._factor = np.linalg.solve(gram, integrals[0] * np.eye(count)[0])
         self._mean = Mls(samples, replace(settings, degree=0))
@@ -88,18 +89,12 @@ class ApproximateMls(MovingFit):
             remedy = Remedy("Use moving least squares", method="mls")
             self.notes += (Caveat(text, remedy),)
 
-    def _most_neighbours(self) -> float:
-        """The fit itself visits the support of every site."""
-        return min(AT_EACH_PLACE, IN_ONE_PASS / len(self.samples))
-
     def _pairs(self, x: Floats) -> tuple[sparse.csr_array, Floats]:
         """The weight of each site at each x, and for each entry its r² in radii."""
-        samples, radius = self.samples, self.settings.radius
-        starts, sites, squares = samples.index.within(
-            x, radius * self.kernel.reach, self._neighbours
-        )
+        index, radius = self.samples.index, self.settings.radius
+        starts, sites, squares = index.within(x, radius * self.kernel.reach, self._neighbours)
         t = squares / radius**2
-        return sparse.csr_array((self.kernel(np.sqrt(t)), sites, starts), (len(x), len(samples))), t
+        return sparse.csr_array((self.kernel(np.sqrt(t)), sites, starts), (len(x), len(index))), t
 
     def _crowd(self, x: Floats) -> Floats:
         return self._pairs(x)[0] @ self.samples.counts

@@ -10,8 +10,8 @@ from engine.core.errors import Caveat, FitError, Note, Remedy, counted, rounded
 from engine.core.memory import require_memory
 from engine.data.samples import Samples
 from engine.kernels import Kernel
-from engine.methods.approximant import Approximant, Columns, Influence
-from engine.methods.least_squares import CENTRES, OWN_CENTRES, CentredFit, of_nearest_centre
+from engine.methods.approximant import Approximant, Columns, Influence, titles_of
+from engine.methods.least_squares import CENTRES, OWN_CENTRES, CentredFit
 from engine.methods.local import sparse_rows
 from engine.methods.method import KERNEL_OPTIONS, Method
 from engine.options import ChoiceOption, NumberOption, whole_number
@@ -114,7 +114,7 @@ class Greedy(CentredFit):
         inner = self._interpolant.about(self._nearest_centre(site))
         if self._centre_of_site[site] >= 0:
             return inner
-        titles = of_nearest_centre(dict(inner.titles))
+        titles = titles_of(inner, " of the nearest centre")
         titles["cardinal"] += ", which is zero since the point is no centre"
         return replace(inner, cardinal=lambda x: np.zeros(len(x)), titles=titles)
 

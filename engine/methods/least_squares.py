@@ -20,7 +20,7 @@ from engine.data.geometry import hull_probes, separation_distance
 from engine.data.samples import Samples
 from engine.data.subsets import determines
 from engine.kernels import Kernel
-from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear
+from engine.methods.approximant import Columns, Field, Influence, LeavesOneOut, Linear, titles_of
 from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
 from engine.methods.rbf.direct import DirectRbf, Expansion
 from engine.options import (
@@ -99,10 +99,6 @@ class CentredFit(Linear, LeavesOneOut):
     def _interpolant(self) -> DirectRbf:
         own = self.settings
         return DirectRbf(self._centres, Settings("rbf", own.kernel, own.radius, own.degree))
-
-
-def of_nearest_centre(titles: dict[str, str]) -> dict[str, str]:
-    return titles | {name: f"{titles[name]} of the nearest centre" for name in ("basis", "dual")}
 
 
 class LeastSquares(CentredFit):
@@ -302,7 +298,7 @@ class LeastSquares(CentredFit):
             inner,
             dual=lambda x: self._expand(self._duals[:, centre])(x),
             cardinal=self._expand(amounts * samples.masses[site]),
-            titles=of_nearest_centre(dict(inner.titles)),
+            titles=titles_of(inner, " of the nearest centre"),
         )
 
 

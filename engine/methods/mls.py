@@ -20,7 +20,7 @@ from engine.data.polynomials import monomial_powers, monomials
 from engine.data.samples import Samples, as_numbers
 from engine.kernels import Kernel, kernel
 from engine.loops.moving import Support, moving_fits
-from engine.methods.approximant import Columns, Influence
+from engine.methods.approximant import Columns, Field, Influence
 from engine.methods.local import AT_EACH_PLACE, LocalFit, require_modest_support, sparse_rows
 from engine.methods.method import GAP_OPTIONS, KERNEL_OPTIONS, Method, polynomial_terms
 from engine.options import KERNEL, NEIGHBOURS, RADIUS, Expected, Option
@@ -30,16 +30,14 @@ from engine.solvers.spectrum import Conditioning, condition_of, ranked
 _MARGIN = 1.25  # so that the last site that a widened support needs has some weight
 _DEPENDENT = 1e-12  # of the largest singular value
 
-Basis = Callable[[Floats], Floats]
 
-
-def _callable(value: Any, dimension: int) -> Basis:
+def _callable(value: Any, dimension: int) -> Field:
     if not callable(value):
         raise Expected("a function from points (M, d) to values (M, K)")
     return value
 
 
-BASIS = Option[Basis](
+BASIS = Option[Field](
     "basis",
     "Basis",
     "Functions in place of the polynomials",
@@ -55,13 +53,13 @@ class MovingFit(LocalFit):
     _terms: int  # the size of the local basis
     _holds_constants = True  # so that a large mean can be kept out of its sums
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
+    def __init__(self, samples: Samples, settings: Settings, most: float = AT_EACH_PLACE) -> None:
+        """A typical support may hold `most` sites."""
         super().__init__(samples, settings)
         reach = self.kernel.reach
         if settings.neighbours:
             self._neighbours = min(settings.neighbours * reach**samples.dimension, len(samples))
         else:
-            most = self._most_neighbours()
             require_modest_support(samples, self.kernel, settings.radius, most)
             self._neighbours = float(samples.neighbour_counts(settings.radius * reach).mean())
         self.piece = int(min(4096, 2e6 / self._neighbours)) + 1
@@ -81,9 +79,6 @@ class MovingFit(LocalFit):
 
     @abstractmethod
     def _gram_eigenvalues(self, x: Floats) -> Floats: ...
-
-    def _most_neighbours(self) -> float:
-        return AT_EACH_PLACE
 
     def _radii(self, x: Floats, skips: Indices | None = None) -> Floats:
         """Of the support at each x. One that holds k sites ends at the next."""
@@ -254,7 +249,7 @@ class Mls(MovingFit):
         return fits
 
 
-def tabulate(basis: Basis, points: Floats) -> Floats:
+def tabulate(basis: Field, points: Floats) -> Floats:
     table = as_numbers(basis(points), "values of the basis")
     if table.ndim != 2 or len(table) != len(points) or not table.shape[1]:
         raise FitError(

@@ -18,14 +18,13 @@ from engine.core.errors import Caveat, FitError, Note, Remedy, is_sound
 from engine.core.memory import require_memory
 from engine.core.progress import report, step
 from engine.data.geometry import separation_distance
-from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
 from engine.data.subsets import around, determines, sites_of_rows
 from engine.kernels import Kernel, kernel
-from engine.methods.approximant import Approximant, Field, Influence, Level, Linear
+from engine.methods.approximant import Approximant, Field, Influence, Level, Linear, titles_of
 from engine.methods.approximate_mls import APPROXIMATE_MLS, radius_in_spacings
 from engine.methods.local import IN_A_MATRIX, IN_ONE_PASS, require_modest_support
-from engine.methods.method import KERNEL_OPTIONS, Method
+from engine.methods.method import KERNEL_OPTIONS, Method, polynomial_terms
 from engine.methods.mls import MLS, SHEPARD
 from engine.methods.rbf import RBF
 from engine.methods.rbf.direct import DirectRbf, Expansion
@@ -228,19 +227,19 @@ def _own_levels(samples: Samples, settings: Settings) -> list[tuple[Indices, flo
     Interpolation goes on below the data's usual spacing until it has told the closest sites apart.
     """
     (order, gaps), usual = samples.index.farthest_first(len(samples)), samples.nearest_spacing
-    terms = len(monomial_powers(samples.dimension, settings.degree))
-    fewest = min(max(2 * terms, 2**samples.dimension + 1), len(samples))
+    fewest = min(
+        max(2 * polynomial_terms(samples, settings), 2**samples.dimension + 1), len(samples)
+    )
     levels: list[tuple[Indices, float]] = []
     spacing, held = usual * 2 ** np.ceil(np.log2(samples.width / usual)), 0
     while held < len(samples):
         count = int(np.sum(gaps >= 0.99 * spacing))  # rounding must not split a grid's equal gaps
         if _base(settings).weighted and spacing <= usual:
             count = len(samples)
-        is_enough = count >= fewest and (
-            levels or determines(samples, order[:count], settings.degree)
-        )
+        sites = order[:count]
+        is_enough = count >= fewest and (levels or determines(samples, sites, settings.degree))
         if count > held and (is_enough or count == len(samples)):
-            levels.append((np.sort(order[:count]), float(spacing)))
+            levels.append((np.sort(sites), float(spacing)))
             held = count
         spacing /= 2
     return levels
@@ -261,9 +260,9 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         levels = _given_levels(samples, wanted)
     else:
         levels = _own_levels(samples, settings)[:wanted]
-    base = _base(settings)
+    base, record = _base(settings), kernel(settings.kernel)
     interpolates, usual = not base.weighted, samples.nearest_spacing
-    if interpolates and not kernel(settings.kernel).compact:
+    if interpolates and not record.compact:
         require_memory(
             8.5 * sum(len(sites) ** 2 for sites, _ in levels),
             f"Solving {len(levels)} dense levels",
@@ -274,7 +273,8 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         largest = max(len(sites) for sites, _ in levels)
         most = IN_A_MATRIX / largest if interpolates else IN_ONE_PASS / len(samples)
         if largest > most:
-            require_modest_support(samples, kernel(settings.kernel), settings.radius, most)
+            require_modest_support(samples, record, settings.radius, most)
+    kind = Interpolation if interpolates else Moving
     stages: list[Stage] = []
     index, residuals = samples.index, samples.values.copy()
     for done, (unordered, spacing) in enumerate(levels):
@@ -283,7 +283,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
         # The first level takes out the polynomial, and only a kernel that needs one keeps it.
         degree = settings.degree
         if interpolates and done:
-            degree = min(degree, kernel(settings.kernel).min_degree)
+            degree = min(degree, record.min_degree)
         if not determines(samples, sites, degree):
             raise FitError(
                 f"The points of level {done + 1} do not determine a polynomial of degree {degree}.",
@@ -291,9 +291,7 @@ def _fit_levels(samples: Samples, settings: Settings) -> list[Stage]:
             )
         own = Settings(base.name, settings.kernel, settings.radius * spacing / usual, degree)
         with step("Fitting the levels", done, len(levels)):
-            stages.append(
-                (Interpolation if interpolates else Moving)(samples, sites, residuals, own)
-            )
+            stages.append(kind(samples, sites, residuals, own))
             if done + 1 < len(levels):
                 residuals[index.order] -= stages[-1].values(index.tree.points)
     return stages
@@ -402,8 +400,7 @@ class Multilevel(Linear):
         level = self._stages[number].near(place)
         inner = level.about(int(level.samples.index.nearest(place)[1]))
         unit = Multilevel(samples.holding(1.0 * (np.arange(len(samples)) == site)), self.settings)
-        titles = {name: f"{title} of level {number + 1}" for name, title in inner.titles.items()}
-        titles["cardinal"] = inner.titles["cardinal"]
+        titles = titles_of(inner, f" of level {number + 1}")
         return replace(inner, cardinal=unit.values, titles=titles)
 
 

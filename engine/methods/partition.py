@@ -19,7 +19,7 @@ from engine.loops.patches import (
     patch_weights,
 )
 from engine.loops.radial import VALUE
-from engine.methods.approximant import Field, Influence
+from engine.methods.approximant import Field, Influence, titles_of
 from engine.methods.local import LocalFit
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.rbf.direct import DirectRbf, RbfFit
@@ -61,7 +61,10 @@ class Tiling(Neighbourhoods):
     """Every site that a cell's weight reaches belongs to that cell's patch."""
 
     def __init__(self, samples: Samples, neighbours: int, degree: int) -> None:
-        self._cells = build_cells(samples.index.tree, _core(samples, neighbours, degree))
+        # The most sites under a cell's weight. Neighbours beyond the usual go to a wider margin.
+        usual = default_neighbours(samples.dimension, degree)
+        core = int(neighbours * np.interp(neighbours / usual, (1, 2), _CORE_SHARES))
+        self._cells = build_cells(samples.index.tree, core)
         leaves = np.flatnonzero(self._cells.children < 0)
         boxes = self._cells.boxes[leaves[np.argsort(-self._cells.children[leaves])]]
         margins = OVERLAP * (1 + 1e-9) * (boxes[:, 3:] - boxes[:, :3])
@@ -78,12 +81,6 @@ class Tiling(Neighbourhoods):
             count = find_weights(self._cells, x, rows, patches, weights, slopes)
             room *= 4
         return Overlaps(rows[:count], patches[:count], weights[:count], slopes[:count], len(x))
-
-
-def _core(samples: Samples, neighbours: int, degree: int) -> int:
-    """The most sites under a cell's weight. Neighbours beyond the usual go to a wider margin."""
-    usual = default_neighbours(samples.dimension, degree)
-    return int(neighbours * np.interp(neighbours / usual, (1, 2), _CORE_SHARES))
 
 
 class PartitionOfUnity(LocalFit, RbfFit):
@@ -198,13 +195,12 @@ class PartitionOfUnity(LocalFit, RbfFit):
         unit = np.zeros(len(samples))
         unit[site] = 1.0
         holders = np.searchsorted(starts, np.flatnonzero(members == site), side="right") - 1
-        titles = {name: f"{title} of the patch" for name, title in inner.titles.items()}
         return Influence(
             within_patch(inner.basis),
             within_patch(inner.dual),
             self.with_values(unit, holders),
             box,
-            titles | {"cardinal": inner.titles["cardinal"]},
+            titles_of(inner, " of the patch"),
         )
 
     def with_values(self, values: Floats, used: Indices | None = None) -> Field:

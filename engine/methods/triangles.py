@@ -14,7 +14,7 @@ from engine.methods.approximant import Influence
 from engine.methods.local import LocalFit, sparse_rows
 from engine.methods.method import Method
 from engine.settings import Settings
-from engine.spatial.triangulation import Triangulation
+from engine.spatial.triangulation import Triangulation, spreads_of
 
 
 class Triangles(LocalFit):
@@ -37,12 +37,8 @@ class Triangles(LocalFit):
     def local_condition(self, x: Floats) -> Floats:
         """Of the simplex's shape: 1 if its sides are equal, and large for a sliver."""
         corners = self._network.locate(x)[0]
-        places = self.samples.sites[corners]
-        spreads = np.linalg.svd(places - places.mean(axis=1, keepdims=True), compute_uv=False)
-        if not _is_whole(corners).any():
-            return np.ones(len(x))
-        thinnest = spreads[:, corners.shape[1] - 2]
-        return np.divide(spreads[:, 0], thinnest, out=np.ones(len(x)), where=_is_whole(corners))
+        longest, thinnest = spreads_of(self.samples.sites[corners])
+        return np.divide(longest, thinnest, out=np.ones(len(x)), where=_is_whole(corners))
 
     def values(self, x: Floats) -> Floats:
         corners, weights = self._network.locate(x)

@@ -9,7 +9,7 @@ import numpy as np
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.kernels import Kernel
-from engine.methods.approximant import Approximant, Influence, LeavesOneOut, Linear
+from engine.methods.approximant import Approximant, Influence, LeavesOneOut, Linear, titles_of
 from engine.settings import Settings
 from engine.solvers.spectrum import Conditioning
 
@@ -84,12 +84,10 @@ class Blend(Linear, LeavesOneOut):
 
     def about(self, site: int) -> Influence:
         each = {fit: fit.linear.about(site) for _, fit in self._members}
-        titles = dict(each[self._first].titles)
-        titles |= {name: f"{titles[name]}, in the main fit" for name in ("basis", "dual")}
         return replace(
             each[self._first],
             cardinal=lambda x: self._mean(lambda fit: each[fit].cardinal(x)),
-            titles=titles,
+            titles=titles_of(each[self._first], ", in the main fit"),
         )
 
     def _mean(self, quantity: Callable[[Approximant], Any]) -> Any:

@@ -117,9 +117,9 @@ class Gaps:
 
 def find_gaps(index: Index, dimension: int, spacing: float) -> Gaps | None:
     """None if there is no gap in the hull. Each runs on into its bays, where narrower balls fit."""
-    if not _balls_from(_WIDE, index, dimension, spacing).inner.any():
+    if not _empty_balls(index, dimension, spacing, _WIDE).inner.any():
         return None
-    gaps = _balls_from(_NARROWEST, index, dimension, spacing)
+    gaps = _empty_balls(index, dimension, spacing, _NARROWEST)
     if not gaps.inner.any():
         return None
     widest = np.zeros(gaps.labels.max() + 1)
@@ -129,25 +129,12 @@ def find_gaps(index: Index, dimension: int, spacing: float) -> Gaps | None:
     return gaps.subset(kept) if gaps.inner[kept].any() else None
 
 
-def _balls_from(least: float, index: Index, dimension: int, spacing: float) -> Gaps:
-    """Those of a radius from `least` spacings up."""
-    centres, radii, touched, reached = _empty_balls(index, dimension, least * spacing)
-    box, spacing = index.box, reached / least
-    inner = ((centres >= box[0]) & (centres <= box[1])).all(axis=1)
-    if inner.any():
-        outermost = index.tree.points[index.in_tree(touched)]
-        inner[inner] = Hull(outermost, dimension).holds(centres[inner])
-    return Gaps(spacing, centres, radii, touched, inner, box, dimension)
-
-
-def _empty_balls(
-    index: Index, dimension: int, least: float
-) -> tuple[Floats, Floats, Indices, float]:
-    """Centres, radii and nearest sites, and the least radius that could be afforded.
+def _empty_balls(index: Index, dimension: int, spacing: float, narrowest: float) -> Gaps:
+    """Those of a radius from `narrowest` spacings up. The spacing is raised if they are too many.
 
     Cubes are halved until each is small beside its distance to the sites, or too near to one.
     """
-    low, high = index.box
+    (low, high), least = index.box, narrowest * spacing
     corners = np.zeros((2**dimension, 3))
     corners[:, :dimension] = list(product((-0.25, 0.25), repeat=dimension))
     # The balls reach as far outside as the widest gap could need them to.
@@ -165,4 +152,8 @@ def _empty_balls(
         cells = (cells[(distances >= too_near) & ~is_small, None] + side * corners).reshape(-1, 3)
         side /= 2
     centres, radii, touched = map(np.concatenate, zip(*found, strict=True))
-    return centres, radii, touched, least
+    inner = ((centres >= low) & (centres <= high)).all(axis=1)
+    if inner.any():
+        outermost = index.tree.points[index.in_tree(touched)]
+        inner[inner] = Hull(outermost, dimension).holds(centres[inner])
+    return Gaps(least / narrowest, centres, radii, touched, inner, index.box, dimension)

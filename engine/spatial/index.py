@@ -46,7 +46,7 @@ class Index:
     @cached_property
     def tree(self) -> Tree:
         """For compiled loops, which search as they go."""
-        return aside(lambda: build_tree(_in_space(self.sites)), len(self))
+        return aside(lambda: build_tree(in_space(self.sites)), len(self))
 
     @cached_property
     def _scipy(self) -> KDTree:
@@ -95,7 +95,7 @@ class Index:
 
     def neighbours(self, x: Floats, count: int) -> tuple[Indices, Floats]:
         """Up to `count` nearest sites in no order, and the distance to the farthest of them."""
-        tree, x = self.tree, _in_space(x)
+        tree, x = self.tree, in_space(x)
         sites, reaches = np.empty((len(x), min(count, len(self))), np.int64), np.empty(len(x))
 
         def find(rows: slice) -> None:
@@ -106,7 +106,7 @@ class Index:
 
     def ranked(self, x: Floats, count: int, below: Indices | None = None) -> Indices:
         """(M, count) the nearest first, among the sites numbered `below` each limit, then −1."""
-        tree, x, sites = self.tree, _in_space(x), np.empty((len(x), count), np.int64)
+        tree, x, sites = self.tree, in_space(x), np.empty((len(x), count), np.int64)
         limits = np.full(len(x), len(self)) if below is None else below
 
         def find(rows: slice) -> None:
@@ -117,7 +117,7 @@ class Index:
 
     def closest(self, x: Floats, enough: float = 0.0) -> tuple[Indices, Floats]:
         """The site nearest to each x, or any within `enough` of it, and its distance."""
-        tree, x = self.tree, _in_space(x)
+        tree, x = self.tree, in_space(x)
         sites, distances = np.empty(len(x), np.int64), np.empty(len(x))
 
         def find(rows: slice) -> None:
@@ -139,7 +139,7 @@ class Index:
 
         As in a sparse matrix: where each x's run starts, the sites, and their squared distances.
         """
-        x, starts, room = _in_space(x), np.zeros(len(x) + 1, np.int64), -1
+        x, starts, room = in_space(x), np.zeros(len(x) + 1, np.int64), -1
         while starts[-1] > room:
             room = max(starts[-1], int(1.5 * expected * len(x)))
             found, squares = np.empty(room, np.int64), np.empty(room)
@@ -151,7 +151,7 @@ class Index:
         if closed:
             return self._scipy.query_ball_point(x, radius, return_length=True)
         starts, no_room = np.zeros(len(x) + 1, np.int64), (np.empty(0, np.int64), np.empty(0))
-        find_pairs(self.tree, _in_space(x), float(radius), starts, *no_room)
+        find_pairs(self.tree, in_space(x), float(radius), starts, *no_room)
         return np.diff(starts)
 
     def in_ball(self, place: Floats, radius: float) -> Indices:
@@ -210,6 +210,6 @@ def label_groups(first: Indices, second: Indices, count: int) -> Indices:
     return connected_components(links, directed=False)[1].astype(np.int64)
 
 
-def _in_space(x: Floats) -> Floats:
+def in_space(x: Floats) -> Floats:
     """As the loops take points: in rows of three."""
     return np.ascontiguousarray(x if x.shape[1] == 3 else np.pad(x, ((0, 0), (0, 3 - x.shape[1]))))

@@ -33,11 +33,8 @@ class Hull:
         elif len(sites) > dimension:
             with suppress(QhullError), unreported():
                 hull = in_one_piece("", lambda: ConvexHull(sites[:, :dimension]))
-                self.walls, self.facets, self.corners = (
-                    hull.equations,
-                    hull.simplices,
-                    hull.vertices,
-                )
+                self.walls, self.facets = hull.equations, hull.simplices
+                self.corners = hull.vertices
 
     def holds(self, x: Floats) -> Mask:
         inside = np.full(len(x), self.walls is not None)
@@ -128,7 +125,8 @@ class Triangulation:
     @cached_property
     def _hull(self) -> tuple[Indices, Floats]:
         """Its facets, and for each the centre and radius of a ball that encloses it."""
-        facets = _facets(self.simplices, *np.nonzero(self._neighbours < 0))
+        (rows, opposite), count = np.nonzero(self._neighbours < 0), self.simplices.shape[1]
+        facets = self.simplices[rows[:, None], (opposite[:, None] + np.arange(1, count)) % count]
         corners = self._points[facets]
         centres = corners.mean(axis=1)
         radii = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1)
@@ -168,11 +166,6 @@ def _delaunay(points: Floats) -> tuple[Indices, Indices]:
     return _kept(simplices, neighbours, (simplices < len(points)).all(axis=1))
 
 
-def _facets(simplices: Indices, rows: Indices, opposite: Indices) -> Indices:
-    count = simplices.shape[1]
-    return simplices[rows[:, None], (opposite[:, None] + np.arange(1, count)) % count]
-
-
 def _peeled(
     points: Floats, simplices: Indices, neighbours: Indices, rounding: float
 ) -> tuple[Indices, Indices]:
@@ -180,16 +173,17 @@ def _peeled(
     kept = np.ones(len(simplices), bool)
     exposed = np.flatnonzero((neighbours < 0).any(axis=1))
     while len(exposed):
-        slivers = exposed[_thickness(points[simplices[exposed]]) <= rounding]
+        slivers = exposed[spreads_of(points[simplices[exposed]])[1] <= rounding]
         kept[slivers] = False
         exposed = np.unique(neighbours[slivers])
         exposed = exposed[(exposed >= 0) & kept[exposed]]
     return _kept(simplices, neighbours, kept) if kept.any() else (simplices, neighbours)
 
 
-def _thickness(corners: Floats) -> Floats:
+def spreads_of(corners: Floats) -> tuple[Floats, Floats]:
+    """Of each simplex, along its longest axis and its thinnest."""
     spreads = np.linalg.svd(corners - corners.mean(axis=1, keepdims=True), compute_uv=False)
-    return spreads[:, corners.shape[1] - 2]
+    return spreads[:, 0], spreads[:, corners.shape[1] - 2]
 
 
 def _kept(simplices: Indices, neighbours: Indices, kept: Mask) -> tuple[Indices, Indices]:

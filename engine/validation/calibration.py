@@ -62,9 +62,8 @@ def calibrate(found: HeldOut | None, in_holes: bool) -> Calibration | None:
     places = found.probes.places[usable]
     if in_holes and not places[:, 1:].any():
         # On a curve, the nearest probes all have the same hole, and so make one and the same error.
-        nearer_half = Index(places, balanced=True).nearest(places, range(1, len(places) // 2 + 2))[
-            1
-        ]
+        ranks = range(1, len(places) // 2 + 2)
+        nearer_half = Index(places, balanced=True).nearest(places, ranks)[1]
         ratios = ratios[nearer_half].mean(axis=1)
     prior = _PRIOR_WEIGHT_IN_HOLES if in_holes else _PRIOR_WEIGHT
     return Calibration(places, ratios, prior)

@@ -1,12 +1,12 @@
 """Predicting held-out sites: by small fits, whatever the size of the data, or by fitting again.
 
-Cross-validation whose cost does not grow with the data.
 Some sites are each predicted by a small fit to their neighbours, which is close to what a global
 fit would predict there, and all that a local one would use.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -86,14 +86,11 @@ class Holdout:
         With a `metric` (3, 3), distance is measured through it, among the same neighbours.
         """
         samples, profile = self.samples, kernel(settings.kernel).profile.packed(settings.radius)
-        patches = self.neighbourhoods(settings.degree).for_fit(
-            settings.degree, settings.local_anisotropy
-        )
+        degree, noise = settings.degree, settings.smoothing / samples.precisions
+        patches = self.neighbourhoods(degree).for_fit(degree, settings.local_anisotropy)
         if metric is not None:
             patches = patches._replace(metrics=np.tile(metric, (len(self._owners), 1, 1)))
-        solution = fit_patches(
-            patches, profile, settings.smoothing / samples.precisions, self._values
-        )
+        solution = fit_patches(patches, profile, noise, self._values)
         fits = evaluate_patches(patches, self._owners, self._origins, profile, *solution[:2], VALUE)
         sound = solution.residuals <= 1e-7 * samples.value_range
         sound &= np.diff(patches.starts) >= max(len(patches.powers), 1)
@@ -171,7 +168,7 @@ def hold_out(
 def make_folds(samples: Samples, probes: Probes, most: int) -> list[Fold]:
     """The probes should be in random order, since those that do not fit in are left over."""
     folds = _by_contour(samples, probes) if probes.on_contours else _by_hole(samples, probes)
-    return [fold for _, fold in zip(range(most), folds, strict=False) if not fold.hidden.all()]
+    return [fold for fold in islice(folds, most) if not fold.hidden.all()]
 
 
 def cross_validate(samples: Samples, folds: list[Fold], predict: Predictor) -> HeldOut | None:

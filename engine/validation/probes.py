@@ -58,10 +58,8 @@ class Probes:
 
 
 def single_sites(samples: Samples, sites: Indices) -> Probes:
-    zeros = np.zeros(len(sites))
-    return Probes(
-        sites, zeros, zeros + np.nan, samples.sites[sites], zeros + 1 / max(len(sites), 1)
-    )
+    holes, weights = np.zeros(len(sites)), np.full(len(sites), 1 / max(len(sites), 1))
+    return Probes(sites, holes, np.full(len(sites), np.nan), samples.sites[sites], weights)
 
 
 class Splitter:
