@@ -169,9 +169,7 @@ class _Matrices:
             samples, self._kernel, settings.radius, settings.degree, quiet, steps.k2
         )
         with precision(system.bits):
-            rows = extend(
-                entries(Moments(samples, steps, samples.frame.origin).matrix)[system.terms :]
-            )
+            rows = extend(entries(Moments(samples, steps).matrix)[system.terms :])
             matrix = entries(rows * extend(entries(system.matrix)[:size, :size]) * rows.transpose())
             roots = np.array([entry.sqrt() for entry in matrix.diagonal()])
             return (matrix / roots / roots[:, None]).astype(float)

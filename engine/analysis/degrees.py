@@ -71,7 +71,7 @@ class Polynomial:
         )
 
 
-def monomial(power: Iterable[int], names: Iterable[str] = AXES) -> str:
+def monomial(power: Iterable[int], names: Iterable[str]) -> str:
     return "".join(f"{name}{raised(k)}" for name, k in zip(names, power, strict=False) if k)
 
 

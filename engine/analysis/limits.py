@@ -21,6 +21,7 @@ from engine.analysis.degrees import (
     Unisolvency,
     describe,
     first_rows,
+    monomial,
     samples_of,
     settings_of,
     written,
@@ -40,11 +41,9 @@ from engine.solvers.extended import divide, entries, exact_monomials, exact_site
 
 MOST_POINTS = 100
 _LEAST_PIVOT = 0.01  # of the best. The points keep their order as far as this allows.
-
 _SMALL = 40  # ε is about 2 to minus this, so ε² is lost in a float's rounding
 _MOST_TERMS = 700
 _ROUNDING = 1e-9  # of the largest coefficient: a pole so weak comes from the rounding of the data
-
 _HIGHEST_ORDER = 10
 
 
@@ -52,14 +51,13 @@ class Moments:
     """Schaback's moment matrix M: divided differences in any dimension. Use it inside `precision`.
 
     Row j combines the first j points so as to give 1 on the j-th monomial of their staircase, and
-    0 on every monomial before that. The columns follow the sites. Coordinates are about `centre`,
+    0 on every monomial before that. The columns follow the sites. Coordinates are the sites' own,
     in units of `scale`.
     """
 
-    def __init__(self, samples: Samples, steps: Staircase, centre: Floats) -> None:
+    def __init__(self, samples: Samples, steps: Staircase) -> None:
         self.steps, self.scale, size = steps, samples.width / 2, len(samples)
-        offset = entries(extend(centre[None]) - extend(samples.frame.origin[None]))
-        self.sites = (exact_sites(samples) - offset) / self.scale
+        self.sites = exact_sites(samples) / self.scale
         table = np.hstack(
             [exact_monomials(self.sites, steps.powers), entries(extend(np.eye(size)))]
         )
@@ -117,9 +115,10 @@ def flat_limit(
         )
     powers = monomial_powers(dimension, top)
     with precision(_SMALL * (steps.k2 + 2 * poles) + 400):
-        moments = Moments(samples, steps, samples.frame.origin)
+        moments = Moments(samples, steps)
         differences = moments.matrix * extend(samples.values[:, None])
-        fewest = shorten(divide(extend(_on_staircase(moments, powers)), differences))[:, 0]
+        is_kept = (powers[:, None] == steps.powers).all(axis=2).any(axis=1)
+        fewest = shorten(divide(extend(moments.of(powers)[:, is_kept]), differences))[:, 0]
         system = _Preconditioned(moments, powers, record, steps.terms(settings.degree))
         laurent = system.laurent(entries(differences)[:, 0], poles)[:, : steps.terms(steps.k2)]
 
@@ -154,19 +153,12 @@ def flat_limit(
     )
 
 
-def _on_staircase(moments: Moments, powers: Indices) -> np.ndarray:
-    return moments.of(powers)[:, (powers[:, None] == moments.steps.powers).all(axis=2).any(axis=1)]
-
-
 class _Preconditioned:
     def __init__(self, moments: Moments, powers: Indices, kernel: Kernel, trend: int) -> None:
         """The first `trend` monomials are the fit's polynomial part, and take as many rows."""
         self._orders, self._degrees = moments.steps.orders, powers.sum(axis=1)
-        self._moments, self._series, self._trend = (
-            moments.of(powers),
-            _series(kernel, powers),
-            trend,
-        )
+        self._moments, self._series = moments.of(powers), _series(kernel, powers)
+        self._trend = trend
 
     def laurent(self, differences: np.ndarray, poles: int) -> Floats:
         """Rows of Taylor coefficients, which multiply ε^(−2 poles), ..., ε⁻² and 1."""
@@ -231,7 +223,7 @@ class Functional:
 
     def __str__(self) -> str:
         def symbol(power: tuple[int, ...]) -> str:
-            axes = "".join(f"∂{axis}{raised(k)}" for axis, k in zip(AXES, power, strict=False) if k)
+            axes = monomial(power, [f"∂{axis}" for axis in AXES])
             return f"∂{raised(self.order)}f/{axes}" if axes else "f"
 
         return written(zip(self.weights, map(symbol, self.powers), strict=True))
@@ -315,7 +307,7 @@ def coalescence(
         raise FitError("The centre must be one finite point.", Remedy("Leave it out", centre=None))
     powers = monomial_powers(dimension, steps.k2)
     with precision(400):
-        moments = Moments(samples, steps, samples.frame.origin)
+        moments = Moments(samples, steps)
         table = moments.of(powers).astype(float)
     matrix = np.zeros((len(samples), len(samples.points)))
     matrix[:, firsts] = shorten(moments.matrix) / moments.scale ** steps.orders[:, None]
@@ -324,7 +316,7 @@ def coalescence(
         sizes = np.abs(row) * (powers.sum(axis=1) == order)
         used = np.flatnonzero(sizes > NEGLIGIBLE * sizes.max())
         exponents = tuple(tuple(power) for power in powers[used, :dimension].tolist())
-        weights = row[used] / [math.prod(map(math.factorial, power)) for power in exponents]
+        weights = row[used] / [math.prod(map(factorial, power)) for power in exponents]
         functionals.append(Functional(exponents, tuple(weights.tolist())))
     return Coalescence(
         points=samples.points,

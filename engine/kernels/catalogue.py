@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache, partial
 
 import numpy as np
+from numpy.polynomial.polynomial import polypow
 from scipy import special
 
 from engine.core.errors import FitError, Remedy
@@ -132,6 +133,9 @@ def laguerre_gaussian(name: str, dimension: Fraction, degree: Fraction) -> Kerne
 
 
 # The compact kernels are zero beyond r = 1, and scaled to φ(0) = 1.
+_compact_kernel = partial(Kernel, reach=1.0, compact=True, is_weight=True)
+
+
 def wendland(name: str, dimension: Fraction, k: Fraction) -> Kernel:
     record = generalized_wendland(name, dimension // 2 + k + 1, k)
     return replace(record, title=f"Wendland C{raised(2 * k)}, up to {dimension}-D")
@@ -158,9 +162,9 @@ def generalized_wendland(name: str, mu: Fraction, alpha: Fraction) -> Kernel:
         height = 1 / wendland_at_zero(float(mu), float(alpha))
         profile = Hypergeometric(float(mu), float(alpha), height)
     title = f"Generalised Wendland, μ = {decimal(mu)}, α = {decimal(alpha)}"
-    highest = math.floor(2 * (mu - alpha) - 1)
-    record = _compact_kernel(name, title, formula, profile, highest, math.ceil(2 * alpha))
-    return replace(record, transform=partial(fourier.wendland, float(mu), float(alpha)))
+    record = _compact_kernel(name, title, formula, profile, smoothness=math.ceil(2 * alpha))
+    transform = partial(fourier.wendland, float(mu), float(alpha))
+    return replace(record, max_dimension=math.floor(2 * (mu - alpha) - 1), transform=transform)
 
 
 def wu(name: str, k: Fraction, exponent: Fraction) -> Kernel:
@@ -169,28 +173,15 @@ def wu(name: str, k: Fraction, exponent: Fraction) -> Kernel:
         polynomial = exact.walk_down(polynomial)
     highest, smoothness = int(2 * k + 1), int(2 * (exponent - k))
     title = f"Wu C{raised(smoothness)}, up to {highest}-D"
-    return _compact_kernel(name, title, *_factored(polynomial), highest, smoothness)
+    formula, profile = _factored(polynomial)
+    return _compact_kernel(
+        name, title, formula, profile, max_dimension=highest, smoothness=smoothness
+    )
 
 
 def _factored(polynomial: exact.Polynomial) -> tuple[str, Profile]:
-    exponent, rest = exact.factor_edge(exact.scale(polynomial, 1 / polynomial[0]))
+    exponent, rest = exact.factor_edge(tuple(a / polynomial[0] for a in polynomial))
     return f"(1 − r)₊{raised(exponent)}{bracketed(rest)}", Compact(Fraction(exponent), rest)
-
-
-def _compact_kernel(
-    name: str, title: str, formula: str, profile: Profile, max_dimension: int, smoothness: int
-) -> Kernel:
-    return Kernel(
-        name,
-        title,
-        formula,
-        profile,
-        max_dimension=max_dimension,
-        reach=1.0,
-        compact=True,
-        is_weight=True,
-        smoothness=smoothness,
-    )
 
 
 BUHMANN = _compact_kernel(
@@ -207,7 +198,7 @@ TRICUBE = _compact_kernel(
     "tricube",
     "Tricube weight",
     "(1 − r³)₊³",
-    Compact(Fraction(3), exact.to_power((Fraction(1),) * 3, 3)),
+    Compact(Fraction(3), tuple(polypow([_ONE] * 3, 3))),
     max_dimension=0,
     smoothness=2,
 )

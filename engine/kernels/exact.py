@@ -1,32 +1,14 @@
 """Polynomials in exact arithmetic, lowest power first, and formulas as text."""
 
 from fractions import Fraction
-from functools import reduce
-from itertools import accumulate, zip_longest
+from itertools import accumulate
 from math import comb, factorial
+
+from numpy.polynomial.polynomial import polyadd, polyder, polymul, polypow
 
 Polynomial = tuple[Fraction, ...]
 
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-
-
-def add(p: Polynomial, q: Polynomial) -> Polynomial:
-    return tuple(a + b for a, b in zip_longest(p, q, fillvalue=Fraction(0)))
-
-
-def scale(p: Polynomial, factor: Fraction | int) -> Polynomial:
-    return tuple(factor * a for a in p)
-
-
-def multiply(p: Polynomial, q: Polynomial) -> Polynomial:
-    product: Polynomial = ()
-    for power, a in enumerate(p):
-        product = add(product, (Fraction(0),) * power + scale(q, a))
-    return product
-
-
-def derivative(p: Polynomial) -> Polynomial:
-    return tuple(power * a for power, a in enumerate(p))[1:]
 
 
 def truncated_power(exponent: int) -> Polynomial:
@@ -37,7 +19,7 @@ def truncated_power(exponent: int) -> Polynomial:
 def walk_up(p: Polynomial) -> Polynomial:
     """The operator (Iφ)(r) = ∫ᵣ¹ t φ(t) dt, which trades two dimensions for two derivatives."""
     terms = tuple(a / (power + 2) for power, a in enumerate(p))
-    return (sum(terms, Fraction(0)), Fraction(0), *scale(terms, -1))
+    return (sum(terms, Fraction(0)), Fraction(0), *(-a for a in terms))
 
 
 def factor_edge(p: Polynomial) -> tuple[int, Polynomial]:
@@ -48,13 +30,9 @@ def factor_edge(p: Polynomial) -> tuple[int, Polynomial]:
     return exponent, p
 
 
-def to_power(p: Polynomial, exponent: int) -> Polynomial:
-    return reduce(multiply, [p] * exponent, (Fraction(1),))
-
-
 def walk_down(p: Polynomial) -> Polynomial:
     """The operator −φ′(r) / r, which undoes `walk_up`. p must have no linear term."""
-    return scale(derivative(p)[1:], -1)
+    return tuple(-polyder(p)[1:])
 
 
 def self_convolution(exponent: int) -> Polynomial:
@@ -64,12 +42,12 @@ def self_convolution(exponent: int) -> Polynomial:
     (1 − r)²ˡ⁺¹ ∫₋₁¹ (1 − s²)ˡ ((1 + r)² − (1 − r)² s²)ˡ ds.
     """
     signed = truncated_power(exponent)
-    total: Polynomial = ()
+    total: Polynomial = (Fraction(0),)
     for j, binomial in enumerate(signed):
         moment = sum(2 * a / (2 * (i + j) + 1) for i, a in enumerate(signed))
-        rising = to_power((Fraction(1), Fraction(1)), 2 * (exponent - j))
-        term = multiply(rising, truncated_power(2 * (exponent + j) + 1))
-        total = add(total, scale(term, binomial * moment))
+        rising = polypow([Fraction(1), Fraction(1)], 2 * (exponent - j))
+        term = polymul(rising, truncated_power(2 * (exponent + j) + 1))
+        total = tuple(polyadd(total, binomial * moment * term))
     return total
 
 

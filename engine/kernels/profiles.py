@@ -16,6 +16,7 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb, ctx
+from numpy.polynomial.polynomial import polyadd, polyder, polymul, polysub
 from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats
@@ -68,8 +69,7 @@ class Gaussian(Profile):
     polynomial: exact.Polynomial = (Fraction(1),)
 
     def slope(self) -> Profile:
-        difference = exact.add(exact.derivative(self.polynomial), exact.scale(self.polynomial, -1))
-        return Gaussian(exact.scale(difference, 2))
+        return Gaussian(tuple(2 * polysub(polyder(self.polynomial), self.polynomial)))
 
     def _numbers(self, factor: float) -> tuple[float, list[float]]:
         return radial.GAUSSIAN, [factor * float(c) for c in self.polynomial]
@@ -84,15 +84,14 @@ class Compact(Profile):
     pole: int = 0
 
     def slope(self) -> Profile:
-        p, zero, one = self.polynomial, Fraction(0), Fraction(1)
-        numerator = exact.add(
-            exact.multiply(exact.derivative(p), (zero, one, -one)),
-            exact.multiply(p, (Fraction(-self.pole), self.pole - self.exponent)),
+        p = self.polynomial
+        numerator = polyadd(
+            polymul(polyder(p), (0, 1, -1)), polymul(p, (-self.pole, self.pole - self.exponent))
         )
         pole = self.pole + 2
         while pole and len(numerator) > 1 and numerator[0] == 0:
             numerator, pole = numerator[1:], pole - 1
-        return Compact(self.exponent - 1, numerator, pole)
+        return Compact(self.exponent - 1, tuple(numerator), pole)
 
     def _numbers(self, factor: float) -> tuple[float, list[float]]:
         coefficients = [factor * float(c) for c in self.polynomial]

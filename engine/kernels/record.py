@@ -65,7 +65,13 @@ class Kernel:
             )
         self._require((dimension - 1, times), 2 * times, radius)
         scaled = np.asarray(r, dtype=float) / radius
-        return laplacian(self.profile, scaled, dimension, times) / radius ** (2 * times)
+        # Δᵐφ = Σⱼ C(m, j) (d + 2j)(d + 2j + 2)…(d + 2m − 2) r²ʲ Dᵐ⁺ʲφ.
+        total = np.zeros(np.shape(scaled))
+        for j in range(times + 1):
+            rising = math.prod(range(dimension + 2 * j, dimension + 2 * times, 2))
+            slopes = evaluate(packed_slopes(self.profile, times + j), scaled)
+            total += float(math.comb(times, j) * rising) * scaled ** (2 * j) * slopes
+        return total[()] / radius ** (2 * times)
 
     def _require(self, counts: Sequence[int], order: int, radius: float) -> None:
         if not (all(isinstance(n, Integral) and n >= 0 for n in counts) and 0 < radius < math.inf):
@@ -131,13 +137,13 @@ class Kernel:
 def partial(profile: Profile, x: Floats, orders: Sequence[int]) -> Floats:
     """Along one axis, ∂ⁿφ = Σₖ n! / (k! (n − 2k)! 2ᵏ) xⁿ⁻²ᵏ Dⁿ⁻ᵏφ. The axes multiply."""
     if isinstance(profile, Product):
-        height = evaluate(_packed(profile.factor, 0), 0.0)
+        height = evaluate(packed_slopes(profile.factor, 0), 0.0)
         factors = [partial(profile.factor, x[..., [a]], [n]) for a, n in enumerate(orders)]
         return np.prod(factors, axis=0) / height ** len(orders)
     r = np.linalg.norm(x, axis=-1)
     total = np.zeros(r.shape)
     for pairs in product(*(range(n // 2 + 1) for n in orders)):
-        term = evaluate(_packed(profile, sum(orders) - sum(pairs)), r)
+        term = evaluate(packed_slopes(profile, sum(orders) - sum(pairs)), r)
         for axis, (n, k) in enumerate(zip(orders, pairs, strict=True)):
             ways = math.perm(n, 2 * k) / (math.factorial(k) * 2**k)
             term = term * ways * x[..., axis] ** (n - 2 * k)
@@ -145,17 +151,9 @@ def partial(profile: Profile, x: Floats, orders: Sequence[int]) -> Floats:
     return total[()]
 
 
-def laplacian(profile: Profile, r: Floats, dimension: int, times: int) -> Floats:
-    """Δᵐφ = Σⱼ C(m, j) (d + 2j)(d + 2j + 2)…(d + 2m − 2) r²ʲ Dᵐ⁺ʲφ."""
-    total = np.zeros(r.shape)
-    for j in range(times + 1):
-        ways = math.comb(times, j) * math.prod(range(dimension + 2 * j, dimension + 2 * times, 2))
-        total += float(ways) * r ** (2 * j) * evaluate(_packed(profile, times + j), r)
-    return total[()]
-
-
 @lru_cache(maxsize=256)
-def _packed(profile: Profile, slopes: int) -> Floats:
+def packed_slopes(profile: Profile, slopes: int) -> Floats:
+    """D applied that many times, at radius 1."""
     for _ in range(slopes):
         profile = profile.slope()
     return profile.packed(1.0)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from engine.methods.approximant import Columns, Influence
 from engine.pde.solution import KernelSolution, Solution
 from engine.pde.systems import USUAL_KERNEL, Check, Scheme, System, best_system
 from engine.settings import Recipe
+from engine.solvers.functionals import Basis
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
 _RESOLVED = 1e-13  # of the largest singular value; weaker modes are mostly rounding
@@ -70,6 +70,7 @@ class Collocation(KernelSolution):
         scheme, stages = system.scheme, system.coefficients[None, None]
         super().__init__(scheme.problem, scheme.layout, arguments, system.basis, stages, error)
         self._system, self._count = system, len(system.tests)
+        self._representers = Basis(system.tests, self.kernel, self.functions.radii)
         self.notes = notes + self.notes
 
     def cardinals(self) -> Columns:
@@ -102,8 +103,7 @@ class Collocation(KernelSolution):
     def error_terms(self, x: Floats, native: Kernel) -> tuple[Floats, Floats]:
         """The squared norm of δₓ − Σ wᵢλᵢ, which bounds the error of either method."""
         weights = self._scaled_weights(x)
-        representers = replace(self.functions, centres=self._system.tests, degree=-1)
-        terms = weights * (weights @ self._gram - 2 * representers.table(self._tests(x)))
+        terms = weights * (weights @ self._gram - 2 * self._representers.table(self._tests(x)))
         # Below the rounding of its terms, a smaller bound would only be luck.
         floor = np.finfo(float).eps * (abs(native(0.0)) + np.abs(terms).sum(axis=1))
         gain = ((weights * self._system.scales) ** 2).sum(axis=1)
@@ -146,8 +146,7 @@ class Collocation(KernelSolution):
 
     @cached_property
     def _gram(self) -> Floats:
-        tests = self._system.tests
-        return replace(self.functions, centres=tests, degree=-1).table(tests)
+        return self._representers.table(self._system.tests)
 
     @cached_property
     def _decomposition(self) -> tuple[Floats, Floats, Floats]:

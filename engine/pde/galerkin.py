@@ -22,10 +22,10 @@ from engine.kernels import kernel as find_kernel
 from engine.methods.approximant import Columns, Influence
 from engine.options import whole_number
 from engine.pde.domains import FEWEST_POINTS, PointSet, spacing, spread
-from engine.pde.functionals import Basis, Functionals
 from engine.pde.problem import Problem, boundary_conditions, equation
 from engine.pde.solution import KernelSolution, Solution
 from engine.settings import Recipe
+from engine.solvers.functionals import Basis, Functionals
 from engine.solvers.saddle import Cholesky
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
 
@@ -47,7 +47,7 @@ class WeakForm:
         purpose = f"Galerkin's method with {counted(sum(counts), 'centre')}"
         require_memory(32.0 * sum(counts) ** 2, purpose, Remedy("Use fewer points", points=None))
         radii = np.repeat(radius * 2.0 ** np.arange(len(levels))[::-1], counts)
-        self.basis = Basis(Functionals.at(np.vstack(levels)), kernel, radii, -1, domain.bounds)
+        self.basis = Basis(Functionals.at(np.vstack(levels)), kernel, radii)
         self.levels = [slice(*ends) for ends in pairwise(np.cumsum([0, *counts]))]
 
         step = spacing(domain, max(counts[-1], 100))
@@ -90,13 +90,9 @@ class WeakForm:
 
 
 def galerkin(
-    problem: Problem,
-    layout: PointSet,
-    recipe: Recipe,
-    levels: int,
-    cycles: int | None,
-    arguments: Mapping[str, Any],
+    problem: Problem, layout: PointSet, recipe: Recipe, arguments: Mapping[str, Any]
 ) -> Solution:
+    levels = arguments.get("levels", 1)
     domain, kernel = problem.domain, find_kernel(recipe.kernel or _KERNEL)
     _require_natural(problem)
     if not (kernel.compact and kernel.is_radial and kernel.max_dimension >= 2):
@@ -120,7 +116,7 @@ def galerkin(
     )
     centres = [spread(domain, count).points for count in reversed(counts)] + [layout.points]
     form = WeakForm(problem, centres, kernel, radius)
-    stages = form.iterate(cycles)
+    stages = form.iterate(arguments.get("cycles"))
     settled = {"kernel": kernel.name, "radius": radius, "degree": -1}
     settled |= {"levels": levels, "cycles": len(stages)}
     second = _second_opinion(problem, len(layout))

@@ -11,7 +11,7 @@ from engine.core.arrays import Floats
 from engine.core.errors import FitError, Remedy
 from engine.data.samples import as_numbers
 from engine.pde.domains import Domain
-from engine.pde.functionals import Functionals
+from engine.solvers.functionals import Functionals
 
 Given = ArrayLike | Callable[[Floats], ArrayLike]
 

@@ -20,17 +20,12 @@ from engine.diagnostics.verdict import Remark, Trust, Verdict
 from engine.methods.approximant import Columns, Field, Influence, Linear, at_points
 from engine.model import Model
 from engine.pde.domains import PointSet, spacing
-from engine.pde.functionals import Basis, Functionals
 from engine.pde.problem import Given, Problem, equation, evaluate
 from engine.settings import Settings
+from engine.solvers.functionals import Basis, Functionals
 from engine.validation.calibration import Errors
 
 _DOUBTFUL_ERROR, _RUINOUS_ERROR = 0.01, 0.2  # of the solution's range
-
-
-def _height_of(values: Floats) -> float:
-    """The scale against which errors are judged. For equal values, a little of their size."""
-    return max(float(np.ptp(values)), 1e-3 * float(np.abs(values).max()))
 
 
 class KernelSolution(Linear):
@@ -55,7 +50,8 @@ class KernelSolution(Linear):
         method, radius = arguments["method"], arguments["radius"]
         settings = Settings(method, functions.kernel.name, radius, functions.degree)
         super().__init__(prepare(nodes.points, values), settings)
-        height = _height_of(values)
+        # The scale against which errors are judged. For equal values, a little of their size.
+        height = max(float(np.ptp(values)), 1e-3 * float(np.abs(values).max()))
         self.error_share = error / height if height else np.inf if error else 0.0
         if error and not height:
             text = (

@@ -80,8 +80,7 @@ def solve(
     arguments = {"method": method, "points": wanted, **options}
 
     if method == "galerkin":
-        levels, cycles = options.get("levels", 1), options.get("cycles")
-        solution = galerkin(problem, layout, recipe, levels, cycles, arguments)
+        solution = galerkin(problem, layout, recipe, arguments)
     else:
         factors = None if radius_factors is None else _factors(radius_factors, layout.points)
         scheme = Scheme(problem, layout, method == "symmetric", equation_on_boundary, factors)

@@ -1,6 +1,5 @@
 """The linear systems of collocation, the error that each leaves, and the choice among them.
 
-The linear systems of collocation.
 Both methods ask the same conditions λᵢu = dᵢ. Kansa's builds u from translates of the kernel,
 and the symmetric one from the conditions themselves, applied to the kernel's second argument.
 """
@@ -17,11 +16,10 @@ from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece, step
-from engine.kernels import Kernel, kernel
+from engine.kernels import Kernel
 from engine.kernels import kernel as find_kernel
 from engine.options import MOST_DEGREE
 from engine.pde.domains import PointSet, spacing, spread
-from engine.pde.functionals import Basis, Functionals
 from engine.pde.problem import (
     Problem,
     boundary_conditions,
@@ -30,6 +28,7 @@ from engine.pde.problem import (
     require_unique,
 )
 from engine.settings import Recipe
+from engine.solvers.functionals import Basis, Functionals
 
 _REFERENCE_POINTS, _WAVES = 300, 5
 _RESONANCE = 500  # the reaction is within about one part in this many of an eigenvalue
@@ -175,7 +174,7 @@ def _gains(problem: Problem) -> list[float]:
     """
     layout = spread(problem.domain, _REFERENCE_POINTS, graded=True)
     scheme = Scheme(problem, layout, symmetric=False)
-    system = System(scheme, kernel("power:7"), problem.domain.width, 3)
+    system = System(scheme, find_kernel(_SPLINE), problem.domain.width, 3)
     table = system.basis.table(Functionals.at(layout.points))
     responses = system.solve(table.T, transposed=True)[: len(layout)].T * system.scales
     # Data that alternates between close points of the boundary would measure only the spline.

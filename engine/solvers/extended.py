@@ -47,10 +47,6 @@ def largest(matrix: arb_mat) -> arb:
     return max((abs(entry.mid()) for entry in matrix.entries()), default=arb(0))
 
 
-def log2(number: arb) -> float:
-    return float(number.log()) / math.log(2) if number > 0 else -math.inf
-
-
 def exact_monomials(x: np.ndarray, powers: np.ndarray) -> np.ndarray:
     """(M, m) for FLINT's numbers x of shape (M, d)."""
     table = np.full((len(x), len(powers)), arb(1))
@@ -107,19 +103,21 @@ class ExtendedSaddle:
 
     def rows(self, x: Floats, axis: int = VALUE) -> arb_mat:
         """(M, n + m) the kernels and the monomials at x, or their derivatives along an axis."""
-        points = entries(extend(x[:, : self.samples.dimension]))
+        points, sites = entries(extend(x[:, : self.samples.dimension])), self._sites
         for row, point in enumerate(x):
             if (site := self._site_at.get(point.tobytes())) is not None:
-                points[row] = self._sites[site]
+                points[row] = sites[site]
         scale, ones = 1 / arb(self.radius) ** 2, np.full(len(x), arb(1))
         left = np.column_stack([points, (points * points).sum(axis=1), ones])
-        squares = extend(left) * (self._centres * scale)
+        # This turns [x, ‖x‖², 1] into the squared distances to the sites.
+        right = np.vstack([-2 * sites.T, np.full(self.size, arb(1)), (sites * sites).sum(axis=1)])
+        squares = extend(left) * (extend(right) * scale)
         function = of_square(self.kernel.profile, slopes=int(axis != VALUE))
         kernels = np.frompyfunc(function, 1, 1)(entries(squares))
         scaled = points / self.samples.width
         if axis == VALUE:
             return extend(np.hstack([kernels, exact_monomials(scaled, self.powers)]))
-        offsets = points[:, axis, None] * scale - self._sites[:, axis] * scale
+        offsets = points[:, axis, None] * scale - sites[:, axis] * scale
         lowered = np.maximum(self.powers - np.eye(3, dtype=int)[axis], 0)
         slopes = exact_monomials(scaled, lowered) * self.powers[:, axis].astype(object)
         return extend(np.hstack([kernels * offsets, slopes / self.samples.width]))
@@ -166,13 +164,6 @@ class ExtendedSaddle:
         sizes, _, _, scale, *_ = dgejsv(factor.astype(float), joba=0, jobu=3, jobv=3, jobr=0)
         return np.maximum(sizes * (scale[0] / scale[1]), np.finfo(float).tiny)
 
-    @property
-    def _centres(self) -> arb_mat:
-        """What turns [x, ‖x‖², 1] into the squared distances to the sites."""
-        sites = self._sites
-        ones = np.full(self.size, arb(1))
-        return extend(np.vstack([-2 * sites.T, ones, (sites * sites).sum(axis=1)]))
-
     @cached_property
     def _cardinal(self) -> arb_mat:
         return extend(entries(self.inverse)[:, : self.size])
@@ -188,4 +179,5 @@ class ExtendedSaddle:
                 self.inverse = divide(self.matrix, extend(np.eye(self.size + self.terms)))
             except ZeroDivisionError:
                 return self.bits
-            return log2(self.size * largest(self.matrix) * largest(self.inverse))
+            gain = self.size * largest(self.matrix) * largest(self.inverse)
+            return float(gain.log()) / math.log(2) if gain > 0 else -math.inf

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from engine.core.arrays import Floats
-from engine.core.progress import Convergence, Listener, step
+from engine.core.progress import Convergence, announce, step
 from engine.solvers.preconditioners import (
     STAGE,
     KernelProblem,
@@ -131,7 +131,7 @@ class IterativeSaddle(Saddle):
     def multiply(self, c: Floats) -> Floats:
         return self.translates.at_sites(c) + self.noise * c
 
-    def iterate(self, f: Floats, tell: Listener) -> Outcome:
+    def iterate(self, f: Floats) -> Outcome:
         """Restart from the true residual for as long as that helps, then tighten the sums."""
         c: Floats = np.zeros(self.size)
         sums = c
@@ -140,13 +140,8 @@ class IterativeSaddle(Saddle):
         scale = max(float(np.linalg.norm(residual)), 1e-4 * float(np.linalg.norm(f))) or 1.0
         history, sum_error = [float(np.linalg.norm(residual)) / scale], 0.0
 
-        def record() -> Convergence:
-            convergence = Convergence(self._name, tuple(history), TOLERANCE)
-            tell(convergence)
-            return convergence
-
         while (before := history[-1]) > TOLERANCE:
-            trial = c + scale * self._cycle(residual / scale, history, record)
+            trial = c + scale * self._cycle(residual / scale, history)
             with _reporting(history):
                 trial_sums = self.translates.at_sites(trial)
                 after = np.linalg.norm(self.project(f - trial_sums - self.noise * trial)) / scale
@@ -165,11 +160,14 @@ class IterativeSaddle(Saddle):
                 break
         along_q = self.q.T @ (f - sums - self.noise * c)
         miss = float(np.abs(residual).max()) + sum_error
-        return Outcome(c, np.linalg.solve(self._r, along_q), record(), miss)
+        return Outcome(c, np.linalg.solve(self._r, along_q), self._announce(history), miss)
 
-    def _cycle(
-        self, residual: Floats, history: list[float], record: Callable[[], object]
-    ) -> Floats:
+    def _announce(self, history: list[float]) -> Convergence:
+        convergence = Convergence(self._name, tuple(history), TOLERANCE)
+        announce(convergence)
+        return convergence
+
+    def _cycle(self, residual: Floats, history: list[float]) -> Floats:
         """The best correction that one run of the Krylov method finds."""
         solver, first = self._solver, len(history)
         steps = solver.krylov(
@@ -178,7 +176,7 @@ class IterativeSaddle(Saddle):
         best: Callable[[], Floats] = partial(np.zeros, self.size)
         least, mark, marked_at = math.inf, math.inf, first
         while True:
-            record()
+            self._announce(history)
             with _reporting(history), np.errstate(all="ignore"):
                 length, solution = next(steps, (math.nan, best))
             if not math.isfinite(length):

@@ -9,7 +9,6 @@ from scipy.linalg import solve_triangular
 
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.progress import step
-from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.solvers.sums import Translates
@@ -27,7 +26,7 @@ class Newton:
     ) -> None:
         self._samples, self._kernel, self._radius = samples, kernel, radius
         sites, values = samples.sites, samples.values
-        polynomials = Polynomials(sites, samples.dimension, degree)
+        polynomials = samples.polynomials(degree)
         anchors = polynomials.anchors
         if degree == 0:  # any site would do, and this one does not depend on their order
             anchors = np.linalg.norm(sites - sites.mean(axis=0), axis=1).argmax(keepdims=True)

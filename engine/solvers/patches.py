@@ -40,10 +40,8 @@ def gather_patches(
 
     For cross-validation, each leaves out the sites within its hole, and those of its barred value.
     """
-    powers, anchors = (
-        monomial_powers(samples.dimension, degree),
-        samples.polynomials(degree).anchors,
-    )
+    powers = monomial_powers(samples.dimension, degree)
+    anchors = samples.polynomials(degree).anchors
     starts, members, reaches, widened = samples.index.graded(
         boxes, neighbours, powers, anchors, samples.values, holes, barred
     )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +15,6 @@ from engine.core.memory import require_memory
 from engine.core.progress import in_parallel, in_turn, poll
 from engine.data.polynomials import Polynomials, monomials
 from engine.data.samples import Samples, bounds
-from engine.kernels import Kernel
 from engine.loops.ordering import take_separated
 from engine.loops.patches import Patches, patch_weights
 from engine.loops.radial import fill_matrix
@@ -49,20 +47,12 @@ _COARSE_SITES = 2500
 _OVERLAP = (30, 200, 400)  # sites around each subdomain, by dimension
 
 
-@dataclass(frozen=True)
 class KernelProblem:
     """The kernel matrix with its smoothing, on sites that determine the kernel's own polynomial."""
 
-    translates: FastTranslates
-    noise: Floats
-
-    @property
-    def samples(self) -> Samples:
-        return self.translates.samples
-
-    @property
-    def kernel(self) -> Kernel:
-        return self.translates.kernel
+    def __init__(self, translates: FastTranslates, noise: Floats) -> None:
+        self.translates, self.noise = translates, noise
+        self.samples, self.kernel = translates.samples, translates.kernel
 
     @cached_property
     def profile(self) -> Floats:

@@ -53,6 +53,12 @@ class Saddle(ABC):
         c, along_q = self._solve(f, moments)
         return c, np.linalg.solve(self._r, along_q)
 
+    def cardinals(self, kernels: Floats, monomials: Floats) -> tuple[Floats, Floats]:
+        """From both bases at M places: (n, M) cardinal functions, and the inverse's form there."""
+        weights, multipliers = self.solve(kernels.T, monomials.T)
+        explained = np.einsum("ij,ij->j", weights, kernels.T) + (multipliers * monomials.T).sum(0)
+        return weights, explained
+
     def project(self, v: Floats) -> Floats:
         """Onto the coefficients that satisfy the side conditions."""
         return v - self.q @ (self.q.T @ v)
@@ -119,9 +125,8 @@ class SparseSaddle(Saddle):
     """A compact kernel's matrix is definite by itself, so the polynomial is eliminated last."""
 
     def __init__(self, translates: Translates, noise: Floats, polynomials: Floats) -> None:
-        size, dimension = len(noise), translates.samples.dimension
+        size, entries = len(noise), _factor_entries(translates)
         purpose = f"A sparse solve for {size:,} sites with {translates.neighbours:,.0f} neighbours"
-        entries = _factor_entries(size, translates.neighbours, dimension)
         require_memory(_SPARSE_BYTES * entries, purpose, _GO_LOCAL)
         if entries > _SPARSE_SOLVER_LIMIT:
             raise UnstableFitError(f"{purpose} is beyond the sparse solver.", _GO_LOCAL)
@@ -171,17 +176,16 @@ def factor_saddle(translates: Translates, noise: Floats, polynomials: Floats) ->
 
 def factor_bytes(translates: Translates) -> float:
     """About how much memory `factor_saddle` needs."""
-    size = len(translates.samples)
-    if not translates.is_sparse:
-        return _DENSE_BYTES * size**2
-    dimension = translates.samples.dimension
-    return _SPARSE_BYTES * _factor_entries(size, translates.neighbours, dimension)
+    if translates.is_sparse:
+        return _SPARSE_BYTES * _factor_entries(translates)
+    return _DENSE_BYTES * len(translates.samples) ** 2
 
 
-def _factor_entries(size: int, neighbours: float, dimension: int) -> float:
+def _factor_entries(translates: Translates) -> float:
     """Roughly how many entries the two factors hold after a good ordering."""
+    size, neighbours = len(translates.samples), translates.neighbours
     cells = max(size / neighbours, 2.0)
-    fill = {1: 1.0, 2: np.log2(cells), 3: 2 * cells ** (1 / 3)}[dimension]
+    fill = {1: 1.0, 2: np.log2(cells), 3: 2 * cells ** (1 / 3)}[translates.samples.dimension]
     return min(size * neighbours * fill, float(size) ** 2)
 
 

@@ -211,10 +211,7 @@ class DirectRbf(RbfFit):
         return self._factor(0 * self._noise) if self.settings.smoothing else self._system
 
     def _cardinals(self, x: Floats) -> tuple[Floats, Floats]:
-        """(n, M) cardinal functions, and the quadratic form of the system's inverse at each x."""
-        kernels, monomials = self._translates.dense(x).T, self._polynomials(x).T
-        weights, multipliers = self._system.solve(kernels, monomials)
-        return weights, np.einsum("ij,ij->j", weights, kernels) + (multipliers * monomials).sum(0)
+        return self._system.cardinals(self._translates.dense(x), self._polynomials(x))
 
     def _basis(self, x: Floats) -> Floats:
         """K(x, xⱼ) = κ(x, xⱼ) + Σ ℓₖ(x) ℓₖ(xⱼ), with ℓ the Lagrange polynomials of the anchors.

@@ -8,7 +8,7 @@ import math
 from functools import cache
 
 import numpy as np
-from flint import arb, arb_mat
+from flint import arb
 
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.caching import cached_property
@@ -38,11 +38,11 @@ def can_extend(samples: Samples, settings: Settings) -> bool:
 class _ExtendedFits:
     """The fits to some columns of values, as one function with as many columns."""
 
-    def __init__(self, system: ExtendedSaddle, values: arb_mat, floor: float = 0.0) -> None:
-        self._system, samples = system, system.samples
+    def __init__(self, system: ExtendedSaddle, columns: np.ndarray, floor: float = 0.0) -> None:
+        self._system, samples, values = system, system.samples, extend(columns)
         with precision(system.bits):
-            self._coefficients = system.solve(values)
-            self._rounded = shorten(self._coefficients)
+            self.coefficients = system.solve(values)
+            self._rounded = shorten(self.coefficients)
             floor = floor or float(largest(values))
         if not floor < _LARGEST:
             raise FitError(
@@ -75,12 +75,12 @@ class _ExtendedFits:
 
     def _values(self, x: Floats) -> Floats:
         with precision(self._system.bits):
-            return shorten(self._system.rows(x) * self._coefficients)
+            return shorten(self._system.rows(x) * self.coefficients)
 
     def _gradient(self, x: Floats) -> Floats:
         with precision(self._system.bits):
             rows = (self._system.rows(x, axis) for axis in range(self._system.samples.dimension))
-            return np.hstack([shorten(each * self._coefficients) for each in rows])
+            return np.hstack([shorten(each * self.coefficients) for each in rows])
 
 
 class FlatRbf(RbfFit):
@@ -94,7 +94,8 @@ class FlatRbf(RbfFit):
         self._polynomials = samples.polynomials(settings.degree)
         self._steps = steps = staircase(samples)
         self._extended = system = self._factor(self._noise)
-        self._fit = _ExtendedFits(system, extend(samples.values[:, None]), samples.value_range)
+        self._fit = _ExtendedFits(system, samples.values[:, None], samples.value_range)
+        self._kernel_part = entries(self._fit.coefficients)[: system.size, 0]
         text = (
             f"A direct solve would lose about {system.digits_lost:,.0f} digits, and a float has "
             f"16, so the stable flat-limit solver took over, with {0.301 * system.bits:,.0f}."
@@ -114,7 +115,7 @@ class FlatRbf(RbfFit):
     def kernel_factors(self) -> tuple[Columns, Columns]:
         """The bases' products would cancel to noise, and the cardinal functions' are the same."""
         size, counts = len(self.samples), self.samples.counts
-        cardinals = _ExtendedFits(self._unsmoothed, extend(np.eye(size)))
+        cardinals = _ExtendedFits(self._unsmoothed, np.eye(size))
         return Columns(lambda x: cardinals(x) / counts, size), Columns(cardinals, size)
 
     def weakest_mode(self) -> Field:
@@ -160,9 +161,7 @@ class FlatRbf(RbfFit):
 
     def about(self, site: int) -> Influence:
         def one_of(system: ExtendedSaddle, values: np.ndarray) -> Field:
-            fit = cache(
-                lambda: _ExtendedFits(system, extend(values[:, [site]]))
-            )  # which may be refused
+            fit = cache(lambda: _ExtendedFits(system, values[:, [site]]))  # which may be refused
             return lambda x: fit().first(x)
 
         samples = self.samples
@@ -176,9 +175,8 @@ class FlatRbf(RbfFit):
 
     def squared_norm(self) -> float:
         """cᵀAc, the square of the fit's norm in the native space."""
-        system, size = self._extended, len(self.samples)
-        with precision(system.bits):
-            c = entries(system.solve(extend(self.samples.values[:, None])))[:size, 0]
+        c = self._kernel_part
+        with precision(self._extended.bits):
             return float((c * (self.samples.values - c * self._noise)).sum())
 
     def _divergence_note(self) -> Note:
@@ -210,15 +208,15 @@ class FlatRbf(RbfFit):
 
     @cached_property
     def _cardinals(self) -> _ExtendedFits:
-        return _ExtendedFits(self._extended, extend(np.eye(len(self.samples))))
+        return _ExtendedFits(self._extended, np.eye(len(self.samples)))
 
     @cached_property
     def _bases(self) -> _ExtendedFits:
-        return _ExtendedFits(self._unsmoothed, extend(self._basis_at_sites))
+        return _ExtendedFits(self._unsmoothed, self._basis_at_sites)
 
     @cached_property
     def _duals(self) -> _ExtendedFits:
-        return _ExtendedFits(self._unsmoothed, extend(self._dual_at_sites))
+        return _ExtendedFits(self._unsmoothed, self._dual_at_sites)
 
     @cached_property
     def _basis_at_sites(self) -> np.ndarray:
@@ -245,14 +243,12 @@ class FlatRbf(RbfFit):
     @cached_property
     def _rippa(self) -> tuple[Floats, np.ndarray]:
         """Every leave-one-out error, and its variance, which may be too small for a float."""
-        samples, system = self.samples, self._extended
-        q = np.linalg.qr(self._polynomials(samples.sites))[0]
+        system, q = self._extended, np.linalg.qr(self._polynomials(self.samples.sites))[0]
         with precision(system.bits):
-            coefficients = entries(system.solve(extend(samples.values[:, None])))[: system.size, 0]
             variances = 1 / entries(system.inverse).diagonal()[: system.size]
             # Without such a site, the others do not determine the polynomial.
             variances[(q**2).sum(axis=1) > 1 - 1e-10] = arb.nan()
-            return (coefficients * variances).astype(float), variances
+            return (self._kernel_part * variances).astype(float), variances
 
     @cached_property
     def _least_variance(self) -> arb:
@@ -282,4 +278,4 @@ class FlatRbf(RbfFit):
             inverse = extend(entries(system.inverse)[: system.size, : system.size])
             sizes, modes = np.linalg.eigh(shorten(inverse * (1 / largest(inverse))))
         mode = modes[:, np.argmax(np.abs(sizes))]
-        return _ExtendedFits(system, extend(mode[:, None] / mode[np.argmax(np.abs(mode))])).first
+        return _ExtendedFits(system, mode[:, None] / mode[np.argmax(np.abs(mode))]).first

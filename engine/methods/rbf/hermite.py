@@ -4,25 +4,23 @@ Each functional is α δ + a·∇ at a site: a value has α = 1, and a slope has
 are one spacing long, so that both kinds of datum are in the values' units.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from engine.core.arrays import Floats, Indices, root_mean_square
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy
 from engine.core.memory import require_memory
-from engine.core.progress import in_parallel
 from engine.data.polynomials import Polynomials
 from engine.data.samples import Samples
 from engine.kernels import Kernel, kernel
-from engine.loops.radial import apply_profile
 from engine.methods.approximant import Field, Influence, LeavesOneOut, Linear
 from engine.methods.rbf.direct import influence_titles, weakest_values
 from engine.options import ColumnOption, frozen_rows
 from engine.settings import Settings
 from engine.solvers import spectrum
+from engine.solvers.functionals import Basis, Functionals
 from engine.solvers.residuals import check_solve
 from engine.solvers.saddle import DenseSaddle
 from engine.solvers.sums import Translates
@@ -34,80 +32,26 @@ _KEPT_UP_TO = 3000  # data, for which a second copy of the matrix is cheap
 _ENOUGH_VALUES = 10  # to judge the fit by, without the slopes
 
 
-@dataclass(frozen=True)
-class _Data:
-    """Functionals α δ + a·∇."""
-
-    places: Floats
-    alphas: Floats
-    directions: Floats
-
-    def __getitem__(self, rows: slice) -> "_Data":
-        return _Data(self.places[rows], self.alphas[rows], self.directions[rows])
-
-    def of_polynomials(self, polynomials: Polynomials) -> Floats:
-        table = polynomials(self.places) * self.alphas[:, None]
-        for k, unit in enumerate(np.eye(len(polynomials))):
-            table[:, k] += (polynomials.gradient(self.places, unit) * self.directions).sum(axis=1)
-        return table
-
-
 class _HermiteSaddle(DenseSaddle):
     def __init__(
-        self, translates: Translates, data: _Data, noise: Floats, polynomials: Floats
+        self, translates: Translates, basis: Basis, noise: Floats, polynomials: Floats
     ) -> None:
-        record, radius, self._data = translates.kernel, translates.radius, data
-        self._profiles = (
-            record.profile.packed(radius),
-            record.packed_slope(radius),
-            record.profile.slope().slope().packed(radius, radius**-4.0),
-        )
+        self._basis = basis
         super().__init__(translates, noise, polynomials)
 
-    def table(self, tests: _Data) -> Floats:
-        """Each of `tests` applied to each basis function."""
-        table = np.empty((len(tests.places), self.size))
-
-        def fill(rows: slice) -> None:
-            table[rows] = self._block(tests[rows])
-
-        in_parallel("Building the matrix", fill, len(table), 2**17 // self.size)
-        return table
-
     def matrix(self) -> Floats:
-        matrix = self.table(self._data)
+        matrix = self._basis.table(self._basis.centres)
         matrix[np.diag_indices(self.size)] += self.noise
         return matrix
 
     def multiply(self, c: Floats) -> Floats:
         if self.size <= _KEPT_UP_TO:
             return self._kept @ c
-        return self.apply(self._data, c) + self.noise * c
+        return self._basis.sum(self._basis.centres, c) + self.noise * c
 
     @cached_property
     def _kept(self) -> Floats:
         return self.matrix()
-
-    def apply(self, tests: _Data, c: Floats) -> Floats:
-        count, size = len(tests.places), 2**17 // self.size
-        return np.concatenate(
-            in_parallel("Evaluating", lambda rows: self._block(tests[rows]) @ c, count, size)
-        )
-
-    def _block(self, tests: _Data) -> Floats:
-        """With δ = x − y and D = (1/r) d/dr, ∇φ = Dφ δ and ∇∇φ = Dφ I + D²φ δδᵀ."""
-        data = self._data
-        phi, g, h = terms = np.stack([cdist(tests.places, data.places, "sqeuclidean")] * 3)
-        for profile, squares in zip(self._profiles, terms, strict=True):
-            apply_profile(profile, squares.reshape(-1))
-        a, b = np.zeros((2, *phi.shape))
-        for axis in range(self.translates.samples.dimension):
-            offsets = tests.places[:, [axis]] - data.places[:, axis]
-            a += offsets * tests.directions[:, [axis]]
-            b += offsets * data.directions[:, axis]
-        crossing = np.einsum("ik,jk->ij", tests.directions, data.directions)
-        of_values = phi * data.alphas - g * b
-        return tests.alphas[:, None] * of_values + g * (a * data.alphas - crossing) - h * a * b
 
 
 class HermiteRbf(Linear, LeavesOneOut):
@@ -122,16 +66,22 @@ class HermiteRbf(Linear, LeavesOneOut):
         require_memory(8.5 * size**2, f"A dense solve for {size:,} values and slopes", fewer)
         self._translates = Translates(samples, record, settings.radius)
         # A slope reaches out of its site, so even sites in a line can determine a plane.
-        reached = np.vstack([samples.sites, self._data.places + self._data.directions])
-        self._polynomials = Polynomials(reached, samples.dimension, settings.degree)
-        moments = self._data.of_polynomials(self._polynomials)
+        places, dimension = samples.sites[self._owners], samples.dimension
+        reached = np.vstack([samples.sites, places + self._directions])
+        self._polynomials = Polynomials(reached, dimension, settings.degree)
+        moments = self._polynomials(places) * self._alphas[:, None]
+        for column, unit in zip(moments.T, np.eye(len(self._polynomials)), strict=True):
+            column += (self._polynomials.gradient(places, unit) * self._directions).sum(axis=1)
         if moments.size and np.linalg.matrix_rank(moments, rtol=1e-10) < moments.shape[1]:
             raise FitError(
                 f"These values and slopes do not determine degree {settings.degree}.",
                 Remedy("Use the multiquadric with degree 0", kernel="multiquadric", degree=0),
             )
+        weights = np.column_stack([self._alphas, self._directions[:, :dimension]])
+        data = Functionals(places[:, :dimension], weights)
+        self._basis = Basis(data, record, np.full(size, settings.radius))
         noise = settings.smoothing / self._masses
-        self._system = _HermiteSaddle(self._translates, self._data, noise, moments)
+        self._system = _HermiteSaddle(self._translates, self._basis, noise, moments)
         with np.errstate(all="ignore"):
             self._solution = c, trend = self._solve(self._numbers)
             residual = np.abs(self._system.multiply(c) + moments @ trend - self._numbers).max()
@@ -171,7 +121,7 @@ class HermiteRbf(Linear, LeavesOneOut):
         self._slots = np.where(known, np.cumsum(known).reshape(known.shape) - 1, -1)
         directions = np.zeros((known.shape[1], 3))
         directions[1:, : samples.dimension] = spacing * samples.frame.matrix.T
-        self._data = _Data(samples.sites[self._owners], 1.0 * (kinds == 0), directions[kinds])
+        self._alphas, self._directions = 1.0 * (kinds == 0), directions[kinds]
         self._numbers = numbers[known]
         self._masses = np.where(
             kinds, samples.counts[self._owners], samples.masses[self._owners]
@@ -179,14 +129,13 @@ class HermiteRbf(Linear, LeavesOneOut):
 
     def _solve(self, numbers: Floats) -> tuple[Floats, Floats]:
         # Solving for differences from the median keeps a large mean from costing digits.
-        alphas = self._data.alphas
-        level = np.median(numbers[alphas > 0]) if len(self._polynomials) else 0.0
-        c, trend = self._system.solve(numbers - level * alphas)
+        level = np.median(numbers[self._alphas > 0]) if len(self._polynomials) else 0.0
+        c, trend = self._system.solve(numbers - level * self._alphas)
         trend[:1] += level
         return c, trend
 
     def _field(self, c: Floats, trend: Floats) -> Field:
-        parts = np.column_stack([self._data.alphas, -self._data.directions]) * c[:, None]
+        parts = np.column_stack([self._alphas, -self._directions]) * c[:, None]
         heights, *tilts = (np.bincount(self._owners, part).astype(float) for part in parts.T)
 
         def field(x: Floats) -> Floats:
@@ -203,16 +152,13 @@ class HermiteRbf(Linear, LeavesOneOut):
     def gradient(self, x: Floats) -> Floats:
         c, trend = self._solution
         gradient = self._polynomials.gradient(x, trend)
-        for axis, unit in enumerate(np.eye(3)[: self.samples.dimension]):
-            slopes = _Data(x, np.zeros(len(x)), np.tile(unit, (len(x), 1)))
-            gradient[:, axis] += self._system.apply(slopes, c)
+        for axis in range(dimension := self.samples.dimension):
+            gradient[:, axis] += self._basis.sum(Functionals.at(x[:, :dimension], 1 + axis), c)
         return gradient
 
     def _cardinals(self, x: Floats) -> tuple[Floats, Floats]:
-        values = _Data(x, np.ones(len(x)), np.zeros_like(x))
-        kernels, monomials = self._system.table(values).T, self._polynomials(x).T
-        weights, multipliers = self._system.solve(kernels, monomials)
-        return weights, (weights * kernels).sum(axis=0) + (multipliers * monomials).sum(axis=0)
+        kernels = self._basis.table(Functionals.at(x[:, : self.samples.dimension]))
+        return self._system.cardinals(kernels, self._polynomials(x))
 
     def weights(self, x: Floats) -> Floats:
         return self._cardinals(x)[0][self._slots[:, 0]].T * (self.samples.masses > 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.errors import FitError, Note, Remedy
-from engine.core.progress import announce, in_parallel, report, serial_blas
+from engine.core.progress import in_parallel, report, serial_blas
 from engine.data.samples import Samples
 from engine.kernels import Kernel
 from engine.loops.patches import Patches, patch_weights
@@ -36,7 +36,7 @@ class IterativeRbf(DirectRbf):
     def _fit(self) -> Expansion:
         samples, system = self.samples, self._iteration(self._solver)
         level = np.median(samples.values) if len(self._polynomials) else 0.0
-        outcome = system.iterate(samples.values - level, announce)
+        outcome = system.iterate(samples.values - level)
         system.translates.release()
         outcome.polynomial_part[:1] += level
         self.convergence, self.miss = outcome.convergence, outcome.miss
@@ -124,11 +124,8 @@ class LargeRbf(IterativeRbf):
     ) -> tuple[Floats, Floats]:
         """The variance of the small fit at each x, and a sum of terms of its weights and sites."""
         patches, profile = self._patches(x, hide), self._translates.terms.profile()
-        offsets, owners, weights = (
-            x - patches.middles,
-            np.arange(len(x)),
-            np.empty(patches.starts[-1]),
-        )
+        offsets, owners = x - patches.middles, np.arange(len(x))
+        weights = np.empty(patches.starts[-1])
 
         def solve(rows: slice) -> Floats:
             out = weights[patches.starts[rows.start] : patches.starts[rows.stop]]

@@ -62,18 +62,6 @@ def _corners(dimension: int) -> Indices:
     return np.arange(2**dimension)[:, None] >> np.arange(3) & 1
 
 
-def _find_skeleton(
-    kernel: Kernel, dimension: int, half: float, tolerance: float
-) -> Skeleton | None:
-    """For boxes whose half-width is `half` radii. None if the kernel is too rough there."""
-    if kernel.compact:
-        return None
-    # Scaling such a kernel adds at most a polynomial, of a degree that is kept exactly.
-    is_shared = kernel.homogeneity is not None and kernel.homogeneity < _EXACT_DEGREE + 2
-    with serial_blas():
-        return _skeleton(kernel, dimension, 1.0 if is_shared else half, tolerance)
-
-
 @lru_cache(maxsize=16)
 def _to_parent(child: Skeleton, parent: Skeleton, dimension: int) -> list[Floats]:
     """For each place in the parent, the map from charges at the child's nodes to the parent's."""
@@ -85,6 +73,7 @@ def _to_parent(child: Skeleton, parent: Skeleton, dimension: int) -> list[Floats
 
 @lru_cache(maxsize=32)
 def _skeleton(kernel: Kernel, dimension: int, half: float, tolerance: float) -> Skeleton | None:
+    """For boxes whose half-width is `half` radii. None if the kernel is too rough there."""
     order = _order(kernel, half, tolerance)
     if order**dimension > _MOST_NODES:
         return None
@@ -280,9 +269,14 @@ class MultipoleSum:
         return np.column_stack([t[split], s[split]])
 
     def _skeleton(self, size: float) -> Skeleton | None:
-        terms = self._terms
-        half = size / 2 / terms.radius
-        return _find_skeleton(terms.kernel, terms.dimension, half, self._tolerance)
+        kernel = self._terms.kernel
+        if kernel.compact:
+            return None
+        # Scaling such a kernel adds at most a polynomial, of a degree that is kept exactly.
+        is_shared = kernel.homogeneity is not None and kernel.homogeneity < _EXACT_DEGREE + 2
+        half = 1.0 if is_shared else size / 2 / self._terms.radius
+        with serial_blas():
+            return _skeleton(kernel, self._terms.dimension, half, self._tolerance)
 
     def _ascend(self, weights: Floats) -> dict[int, Floats]:
         """At each depth that has a skeleton, the charges at the nodes of every source box."""

@@ -8,7 +8,7 @@ import pytest
 
 import engine
 from engine import FitError, FitWarning, pde
-from engine.pde.functionals import DERIVATIVES, Basis, Functionals
+from engine.solvers.functionals import Basis, Functionals
 from tests.engine.pde.problems import (
     DISC,
     ELL,
@@ -29,12 +29,12 @@ each_method = pytest.mark.parametrize("method", ["symmetric", "kansa"])
 def test_every_pair_of_derivatives_agrees_with_mpmath():
     x, y, radius = np.array([0.3, -0.2]), np.array([-0.1, 0.5]), 0.8
     tests, centres = (Functionals(np.tile(p, (6, 1)), np.eye(6)) for p in (x, y))
-    basis = Basis(centres, engine.kernel("multiquadric"), np.full(6, radius), -1, DISC.bounds)
+    basis = Basis(centres, engine.kernel("multiquadric"), np.full(6, radius))
 
     def kernel(a, b, c, d):
         return -mpmath.sqrt(1 + ((a - c) ** 2 + (b - d) ** 2) / radius**2)
 
-    pairs = itertools.product(DERIVATIVES, repeat=2)
+    pairs = itertools.product([(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)], repeat=2)
     expected = [float(mpmath.diff(kernel, (*x, *y), (*i, *j))) for i, j in pairs]
     np.testing.assert_allclose(basis.table(tests).ravel(), expected, rtol=1e-11)
 
