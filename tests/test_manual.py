@@ -241,6 +241,7 @@ def test_the_architecture_names_every_folder_and_top_level_file(package):
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
+@pytest.mark.slow
 def test_the_engine_loads_neither_qt_nor_vtk():
     code = "import sys, engine.analysis, engine.pde, engine.surfaces; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()

@@ -9,6 +9,7 @@ from tests.engine.fields import franke, rms, uniform
 from tests.engine.selection.test_choice import CHECKS, contour_points, noise, wandering_tracks
 
 
+@pytest.mark.slow
 def test_the_ranking_foretells_the_true_errors_and_covers_every_method():
     points = uniform(120, 2)
     values = franke(points) + noise(120, 0.01)

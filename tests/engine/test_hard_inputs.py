@@ -57,6 +57,7 @@ def test_a_degree_that_the_points_do_not_determine_is_refused_with_a_remedy_that
         np.testing.assert_allclose(model(points), angles, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -74,6 +75,7 @@ def test_a_plane_is_reproduced_between_tracks(settings):
     np.testing.assert_allclose(model(x), 1 + x @ [2, -3], atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition_of_unity", "mls"])
 def test_noise_on_wandering_tracks_is_not_blown_up_between_them(method):
     random = np.random.default_rng(0)
@@ -84,6 +86,7 @@ def test_noise_on_wandering_tracks_is_not_blown_up_between_them(method):
     assert np.abs(model(x) - wave(x)).max() < 0.15
 
 
+@pytest.mark.slow
 def test_axes_in_different_units_are_rescaled():
     points, x = uniform(300, 2), uniform(300, 2, seed=1)
     model = engine.fit(points * [1e5, 1], franke(points))
@@ -91,6 +94,7 @@ def test_axes_in_different_units_are_rescaled():
     assert "rescaled" in said(model)
 
 
+@pytest.mark.slow
 def test_a_long_strip_is_not_mistaken_for_other_units():
     points = uniform(1500, 2) * [20, 1]
     assert "rescaled" not in said(engine.fit(points, np.sin(4 * points).prod(axis=1)))
@@ -127,6 +131,7 @@ def test_overshoot_at_a_step_is_reported_with_its_size():
     assert f"{report.overshoot:.3g}" in report.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", LOCAL_METHODS)
 def test_a_local_fit_has_no_seams_even_across_gaps(method):
     points = uniform(2000, 2) ** 2
@@ -140,6 +145,7 @@ def test_a_local_fit_has_no_seams_even_across_gaps(method):
     assert largest_step(8001) == pytest.approx(largest_step(4001) / 2, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", EVERY_METHOD)
 def test_a_grid_in_two_halves_agrees_with_the_whole(method):
     points, x = uniform(500, 2), grid(150)
@@ -177,6 +183,7 @@ def test_rows_that_are_not_finite_are_left_out_and_keep_their_place(method):
     assert not model.cardinal(grid(5))[:, :3].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", EVERY_METHOD)
 @pytest.mark.parametrize(("scale", "shift"), [(100, 5e6), (1e-9, 0), (1e9, 0)])
 def test_coordinates_of_any_size_fit_as_well_as_the_unit_square(method, scale, shift):

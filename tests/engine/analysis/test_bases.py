@@ -110,6 +110,7 @@ def test_the_three_expansions_of_mls_are_equal_with_the_gram_matrix_frozen(space
             np.testing.assert_allclose(expansion @ values, model(at), atol=1e-9)
 
 
+@pytest.mark.slow
 def test_mls_reproduces_whatever_is_in_its_basis():
     points, x = uniform(150, 2), 2 * uniform(50, 2, seed=1) - 0.5
     model = engine.fit(points, waves(points) @ [1, -2, 3], method="mls", basis=waves)
@@ -138,6 +139,7 @@ def test_a_partition_of_unity_has_the_bases_of_its_patches_only():
     assert np.isnan(own.dual([[0.99, 0.99]])).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("side", "interpolation", "shepard", "percent"),
     [

@@ -162,6 +162,7 @@ def conditions(side, scale=1.0, bases=THREE):
     return analysis.conditioning(scale * grid(side), anchors=corners, bases=bases)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("side", "scale", "expected"),
     [
@@ -186,6 +187,7 @@ def test_the_surveys_tables_of_conditions(side, scale, expected):
         assert printed is None or found.condition == pytest.approx(printed, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("points", "kernel", "most"),
     [

@@ -91,6 +91,7 @@ def test_several_threads_can_fit_at_once():
         np.testing.assert_array_equal(other, first)
 
 
+@pytest.mark.slow
 def test_the_engine_loads_neither_qt_nor_vtk():
     script = "import engine, engine.surfaces, sys; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout

@@ -25,6 +25,7 @@ def survey(count, zeros, seed):
     return points, heights, set(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_tells_blunders_from_noise(method):
     points = uniform(1500, 2)
@@ -34,6 +35,7 @@ def test_every_method_tells_blunders_from_noise(method):
     assert found(points, values, method=method) == {5, 600}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_much_noise_holds_no_blunder(dimension):
     points, noise = uniform(20_000, dimension), np.random.default_rng(2).normal(0, 0.1, 20_000)
@@ -90,6 +92,7 @@ def test_one_wrong_row_among_repeats_is_found_alone():
     assert found(points, values) == {250}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The point at")
 @pytest.mark.parametrize("nearest", [1, 30])
 def test_a_sparse_survey_round_a_dense_site_is_kept_and_a_stray_beyond_it_is_not(nearest):

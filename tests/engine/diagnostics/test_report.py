@@ -16,6 +16,7 @@ def restricted_matrix(points, kernel, radius, smoothing):
     return z, z.T @ matrix @ z
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "radius", "smoothing"),
     [("thin_plate_spline", 1, 0), ("cubic", 1, 1e-3), ("wendland:3,1", 0.08, 0)],
@@ -71,6 +72,7 @@ def test_the_fill_distance_of_a_grid_is_half_a_cells_diagonal():
     assert report.fill_distance == pytest.approx(0.1 / np.sqrt(2))
 
 
+@pytest.mark.slow
 def test_the_verdict_tells_signal_from_noise():
     points = halton(300, 2)
     assert engine.fit(points, franke(points)).diagnostics().trust == "good"

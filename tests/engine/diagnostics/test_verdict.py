@@ -26,6 +26,7 @@ def remedy_with(found, name):
     return next(remedy.settings for remedy in found.remedies if name in remedy.settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.01, 0.2])
 @pytest.mark.parametrize(
     "settings",
@@ -57,6 +58,7 @@ def test_the_range_is_that_of_the_rows_and_not_of_their_means():
     assert engine.fit(points, values, method="rbf", kernel="cubic").diagnostics().overshoot == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [grid(5), uniform(200, 2), uniform(3000, 2)], ids=len)
 def test_ringing_at_a_step_is_not_green_and_bounds_cure_it(points):
     values, settings = 1.0 * (points[:, 0] > 0.4), {"method": "rbf", "kernel": "cubic"}
@@ -113,6 +115,7 @@ def test_a_footprint_that_reaches_into_wild_extrapolation_is_not_green():
     assert assessment_of(model).verdict(remedied).trust == "good"
 
 
+@pytest.mark.slow
 def test_a_fit_that_is_much_guessed_says_so_until_the_gaps_are_left_out():
     points = holed()
     model = engine.fit(points, rough(points) + 0.01 * NOISE[: len(points)])
@@ -130,6 +133,7 @@ def test_a_fit_that_is_much_guessed_says_so_until_the_gaps_are_left_out():
     assert trimmed.figures["expected_error"] == pytest.approx(found.near_error)
 
 
+@pytest.mark.slow
 def test_a_gap_that_costs_nothing_is_stated_but_good():
     points = holed()
     found = engine.fit(points, points @ [1, 2]).diagnostics()
@@ -137,6 +141,7 @@ def test_a_gap_that_costs_nothing_is_stated_but_good():
     assert "Gaps take up" in found.verdict
 
 
+@pytest.mark.slow
 def test_a_noisy_fit_that_is_mostly_guessed_is_not_excused_by_its_noise():
     points = np.vstack([uniform(400, 2) / 5 + at for at in ([0, 0], [1, 0], [0, 1])])
     found = engine.fit(points, points[:, 0] + 0.1 * NOISE[:1200]).diagnostics()
@@ -144,6 +149,7 @@ def test_a_noisy_fit_that_is_mostly_guessed_is_not_excused_by_its_noise():
     assert found.trust == "caution"
 
 
+@pytest.mark.slow
 def test_a_curve_with_a_gap_is_told_to_fill_it():
     points = np.r_[np.linspace(0, 0.3, 100), np.linspace(0.7, 1, 100)][:, None]
     found = engine.fit(points, rough(points) + 0.01 * NOISE[:200]).diagnostics()
@@ -177,6 +183,7 @@ def verdict_on(points, **settings):
     return judge_scan(scan, surfaces.mesh_report(scan))
 
 
+@pytest.mark.slow
 def test_a_half_guessed_scan_is_good_only_with_its_holes_open():
     whole = ball(3000)
     assert verdict_on(whole, fill_holes=True).trust == "good"
@@ -186,6 +193,7 @@ def test_a_half_guessed_scan_is_good_only_with_its_holes_open():
     assert verdict_on(half, **found.remedies[0].settings).trust == "good"
 
 
+@pytest.mark.slow
 def test_a_scan_in_many_pieces_is_not_good_until_they_are_joined():
     points = ball(60_000)
     points = points[np.abs(np.sin(16 * np.arcsin(points[:, 2]))) > 0.6]
@@ -195,6 +203,7 @@ def test_a_scan_in_many_pieces_is_not_good_until_they_are_joined():
     assert verdict_on(points, **remedy_with(found, "resolution")).trust == "good"
 
 
+@pytest.mark.slow
 def test_a_warnings_remedy_is_the_verdicts_and_helps():
     points = uniform(200, 2)
     settings = {"method": "approximate_mls"}

@@ -168,6 +168,7 @@ def test_it_depends_on_distance_alone_if_it_says_so(phi):
         np.testing.assert_allclose(matrix(phi, points), expected, atol=1e-14)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("method", ["rbf", "partition_of_unity", "mls"])
 def test_it_fits_or_is_refused_with_a_remedy_that_works(phi, method, dimension):
@@ -210,6 +211,7 @@ def test_it_converges_at_the_order_of_its_transform(name, order):
     assert math.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.3)
 
 
+@pytest.mark.slow
 def test_a_tensor_product_on_survey_lines_has_diagnostics():
     points = np.array(list(product(np.linspace(0, 1, 80), np.linspace(0, 1, 5))))
     settings = {"kernel": "tensor:wendland:1,1", "radius": 0.8}

@@ -56,6 +56,7 @@ def by_integral(mu, alpha, r):
     return integral / (mp.gamma(alpha) * 2 ** mp.mpf(alpha - 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mu", "alpha"),
     [(2, 0.5), (3, 1.5), (4, 2.5), (5, 3.5), (2.5, 1), (4.5, 2.5), (6, 3), (30, 9.5)],

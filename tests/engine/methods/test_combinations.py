@@ -12,6 +12,7 @@ POINTS, X = halton(50, 2), 0.2 + 0.6 * uniform(6, 2)
 CUBIC = {"method": "rbf", "kernel": "cubic"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [50, 650], ids=["whole", "in part"])
 def test_repeating_every_row_changes_no_choice_of_radius(count):
     points = halton(count, 2)
@@ -108,6 +109,7 @@ def test_a_support_that_holds_no_neighbour_is_warned_of(method):
         engine.fit(100 * POINTS, wave(POINTS), method=method, kernel="wendland:3,1", radius=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"method": "mls"}], ids=["auto", "mls"])
 def test_a_stray_point_is_named_and_is_the_first_blunder(settings):
     points = np.vstack([100 * POINTS + [5e5, 4e6], [0, 0]])

@@ -170,6 +170,7 @@ def test_no_function_of_the_native_space_errs_beyond_the_bound(promise, points, 
         assert model.native_norm() <= norm * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_leave_one_out_is_what_refitting_gives(promise, points):
     points = np.vstack([points, points[:2]])
     values = wave(points) + 0.1 * uniform(len(points), 1)[:, 0]

@@ -57,6 +57,7 @@ def island_shore(x):
     return np.abs(np.linalg.norm(x - 0.5, axis=1) - 0.22) - 0.13
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_random_sites_have_no_gaps_and_a_hole_among_them_is_one(dimension):
     even, points = uniform(8000, dimension), holed(8000, dimension, 0.3)
@@ -68,6 +69,7 @@ def test_random_sites_have_no_gaps_and_a_hole_among_them_is_one(dimension):
     assert model.diagnostics().gap_share == pytest.approx(ball, rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", [1, -1], ids=["heights", "depths"])
 @pytest.mark.parametrize("shore", [oval_shore, bay_shore, island_shore])
 @pytest.mark.parametrize("top", [0.06, np.inf], ids=["banks", "bowl"])
@@ -78,6 +80,7 @@ def test_a_lake_with_a_level_shore_is_level(shore, top, sign):
     assert np.abs(sign * engine.fit(points, sign * values)(x) - 50).max() < 0.4
 
 
+@pytest.mark.slow
 def test_a_lake_in_exact_ground_is_level_and_a_hill_in_it_keeps_its_summit():
     points, x = holed(4000), in_hole(500)
     away = np.linalg.norm(points - 0.5, axis=1)
@@ -85,6 +88,7 @@ def test_a_lake_in_exact_ground_is_level_and_a_hill_in_it_keeps_its_summit():
     assert engine.fit(points, np.exp(-4 * away**2))([[0.5, 0.5]]) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spots", [0, 3000], ids=["contours", "contour among spot heights"])
 def test_a_closed_top_contour_keeps_its_summit(spots):
     radii, angles = np.meshgrid(
@@ -96,6 +100,7 @@ def test_a_closed_top_contour_keeps_its_summit(spots):
     assert values.max() + 3 < engine.fit(points, values)([[0.5, 0.5]])[0] < 103
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", FILLING)
 @pytest.mark.parametrize(
     "layout", [holed(9000), plots(), lines(9, 500)], ids=["hole", "plots", "lines"]
@@ -107,6 +112,7 @@ def test_on_rough_ground_the_fill_is_about_as_good_as_a_global_spline(method, la
     assert rms(model(x) - rough(x)) < 1.15 * rms(spline(x) - rough(x))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", FILLING)
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_the_fill_has_no_blocks(method, dimension):
@@ -117,6 +123,7 @@ def test_the_fill_has_no_blocks(method, dimension):
     assert np.abs(np.diff(model(along), 2)).max() / 1e-3**2 < 60 * rough(points).std()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [900, 6000])
 def test_smooth_exact_values_keep_their_order_in_a_hole_that_hides_the_summit(count):
     points, x = holed(count, 2, 0.16, 0.25), in_hole(300, 2, 0.12, 0.25)
@@ -126,6 +133,7 @@ def test_smooth_exact_values_keep_their_order_in_a_hole_that_hides_the_summit(co
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["partition_of_unity", "mls"])
 def test_the_fill_reproduces_the_polynomials_of_the_fit(method):
     points, x = holed(3000), in_hole(300)
@@ -134,6 +142,7 @@ def test_the_fill_reproduces_the_polynomials_of_the_fit(method):
         assert model(x) == pytest.approx((x @ [1, -1]) ** degree, abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("most", [2000, 150], ids=["one level", "several"])
 @pytest.mark.parametrize("method", FILLING)
 def test_the_theory_holds_in_a_held_gap(method, most, monkeypatch):
@@ -165,6 +174,7 @@ def test_the_error_bound_holds_in_a_filled_gap():
     assert (np.abs(model(x) - bell(x)) <= model.error_bound(x, 1.0)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", FILLING[1:])
 def test_the_fill_changes_nothing_outside_the_gaps(method):
     points = holed(5000)
@@ -184,12 +194,14 @@ def test_a_named_global_fit_is_scipys_in_a_gap_too_unless_a_fill_is_asked_for():
     assert engine.fit(points, values, gaps="held", **settings)(x).min() > 0.24 > spline(x).max()
 
 
+@pytest.mark.slow
 def test_an_automatic_fit_whose_gaps_are_off_is_given_again_by_its_settings():
     points, x = holed(3000), in_hole(50)
     model = engine.fit(points, rough(points), gaps="off")
     assert engine.fit(points, rough(points), **model.settings)(x) == pytest.approx(model(x))
 
 
+@pytest.mark.slow
 def test_shepards_fill_stays_within_the_values():
     points = plots()
     values = 1.0 * (points[:, 0] > 0.5)
@@ -206,6 +218,7 @@ def test_a_setting_that_makes_no_sense_is_refused_with_a_remedy(settings):
     assert refusal.value.remedy.settings == dict.fromkeys(settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [plots(), lines(9, 500)], ids=["plots", "lines"])
 def test_the_error_in_gaps_is_stated_apart_and_the_band_covers_it(layout):
     model, x = engine.fit(layout, rough(layout)), in_hull(layout)
@@ -217,6 +230,7 @@ def test_the_error_in_gaps_is_stated_apart_and_the_band_covers_it(layout):
     assert np.mean(np.abs(errors) < 1.96 * model.uncertainty(x)) > 0.85
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dimension", [1, 2])
 def test_the_uncertainty_grows_inward(dimension):
     points = holed(5000, dimension)
@@ -226,6 +240,7 @@ def test_the_uncertainty_grows_inward(dimension):
     assert (np.diff(spreads) > 0).all()
 
 
+@pytest.mark.slow
 def test_the_same_lines_sampled_ten_times_as_densely_give_a_surface_that_is_no_worse():
     x = 0.2 + 0.6 * uniform(3000, 2)
     sparse, dense = (
@@ -235,6 +250,7 @@ def test_the_same_lines_sampled_ten_times_as_densely_give_a_surface_that_is_no_w
     assert dense < sparse
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "across", [lambda x: x @ [1, -0.4] - 0.3, oval_shore], ids=["line", "ring"]
 )
@@ -254,6 +270,7 @@ def test_a_narrow_ditch_in_a_noisy_field_keeps_its_depth_and_the_field_stays_smo
     assert engine.fit(points, values, **model.settings)(floor) == pytest.approx(model(floor))
 
 
+@pytest.mark.slow
 def test_mere_noise_and_lone_blunders_do_not_ease_the_smoothing():
     points = uniform(30_000, 2)
     values = wave(points) + noise(len(points), 0.15)
@@ -261,12 +278,14 @@ def test_mere_noise_and_lone_blunders_do_not_ease_the_smoothing():
     assert "adaptive" not in engine.fit(points, values).settings
 
 
+@pytest.mark.slow
 def test_exact_values_keep_a_high_order_in_a_hole_too_wide_for_the_highest():
     points, x = holed(25_000), in_hole(300)
     spline = RBFInterpolator(points[:2000], wave(points[:2000]))
     assert rms(engine.fit(points, wave(points))(x) - wave(x)) < 0.02 * rms(spline(x) - wave(x))
 
 
+@pytest.mark.slow
 def test_two_crossing_lines_with_noise_raise_no_towers_in_the_corners():
     along, middle = uniform(700, 1), np.full((700, 1), 0.5)
     points = np.block([[along, middle], [middle, along]])

@@ -50,6 +50,7 @@ def test_a_flat_fit_does_not_depend_on_the_order_of_the_rows(kernel, dimension, 
     np.testing.assert_allclose(other.leave_one_out(), model.leave_one_out()[order], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "count", "dimension", "degree"),
     [("gaussian", 20, 1, -1), ("inverse_quadratic", 20, 2, 0), ("multiquadric", 20, 3, 1)],
@@ -67,6 +68,7 @@ def test_no_radius_falls_in_a_gap(kernel, count, dimension, degree):
     assert dimension == 1 or not switched[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "dimension", "degree", "smoothing"),
     [
@@ -143,6 +145,7 @@ def test_both_solvers_give_the_same_bases_and_uncertainty(degree, monkeypatch):
     np.testing.assert_allclose(flat.leave_one_out(), direct.leave_one_out(), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "degree"), [("inverse_quadratic", -1), ("gaussian", None)])
 def test_a_fit_on_a_grid_says_that_it_may_diverge_and_the_remedy_converges(kernel, degree):
     points, x = grid(7), uniform(50, 2)

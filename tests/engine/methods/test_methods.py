@@ -118,6 +118,7 @@ def test_thinning_takes_the_farthest_site_each_time():
         assert (order[k], gaps[k]) == (distances.argmax(), pytest.approx(distances.max()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "errors"),
     [
@@ -145,6 +146,7 @@ def test_multilevel_fits_on_nested_grids_have_the_known_errors(settings, errors)
     assert found == pytest.approx(errors, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_multilevel_finds_good_levels_of_its_own():
     points, x = grid(129), grid(257)
     model = engine.fit(points, franke(points), method="multilevel")
@@ -152,6 +154,7 @@ def test_multilevel_finds_good_levels_of_its_own():
     assert [len(level.rows) for level in model.levels] == [(2**k + 1) ** 2 for k in range(1, 8)]
 
 
+@pytest.mark.slow
 def test_multilevel_stays_well_conditioned_on_clusters_and_stops_where_it_is_told():
     points = np.vstack([uniform(500, 2), 0.5 + 1e-3 * uniform(500, 2, seed=1)])
     model = engine.fit(points, franke(points), method="multilevel")
@@ -185,6 +188,7 @@ def test_approximate_mls_converges_at_its_order(order):
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [halton(300, 2), tracks(3, 60)], ids=["scattered", "tracks"])
 def test_approximate_mls_warns_off_a_grid(points):
     with pytest.warns(engine.FitWarning, match="too irregular"):
@@ -245,6 +249,7 @@ def test_slopes_alone_give_the_surface_up_to_its_height():
     assert model.diagnostics().expected_error < 0.01
 
 
+@pytest.mark.slow
 def test_noisy_values_and_slopes_are_smoothed_unasked():
     random, points, x = np.random.default_rng(0), uniform(150, 2), uniform(200, 2, seed=1)
     values = wave(points) + random.normal(0, 0.05, 150)
@@ -252,6 +257,7 @@ def test_noisy_values_and_slopes_are_smoothed_unasked():
     assert rms(engine.fit(points, values, slopes=slopes)(x) - wave(x)) < 0.035
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*not on a grid")
 @pytest.mark.parametrize("method", ["multilevel", "shepard", "approximate_mls", "least_squares"])
 def test_the_expected_error_on_contours_is_that_between_them(method):

@@ -9,6 +9,7 @@ from tests.engine.fields import uniform, wave
 WENDLAND = {"kernel": "wendland:3,1", "radius": 1000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

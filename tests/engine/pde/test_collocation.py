@@ -47,6 +47,7 @@ def peak_source(p):
     return 6 * peak(p) ** 2 - 8 * peak(p) ** 3 * ((p[:, 0] - 0.2) ** 2 + 4 * p[:, 1] ** 2)
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize(("truth", "source"), [(wave, wave_source), (peak, peak_source)])
 def test_400_points_on_a_disc_reach_a_millionth(method, truth, source):
@@ -57,6 +58,7 @@ def test_400_points_on_a_disc_reach_a_millionth(method, truth, source):
     assert solution.diagnostics().trust == "good"
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("domain", [DISC, ELL, STAR], ids=["disc", "ell", "star"])
 def test_variable_coefficients_with_mixed_conditions(method, domain):
@@ -90,11 +92,13 @@ def test_neumann_data_is_the_outward_derivative():
     assert largest_error(pde.solve(problem, points=100), lambda p: (p**2).sum(axis=1)) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_torsion_of_a_square_bar():
     solution = pde.solve(pde.Problem(SQUARE, 1, dirichlet=0))
     assert solution([0.5, 0.5])[0] == pytest.approx(0.0736713533, abs=1e-5)  # by Fourier series
 
 
+@pytest.mark.slow
 def test_units_and_origin_do_not_matter():
     centre, size = np.array([5e5, 4e6]), 300.0
 
@@ -108,6 +112,7 @@ def test_units_and_origin_do_not_matter():
     assert largest_error(pde.solve(problem), truth) < 1e-6
 
 
+@pytest.mark.slow
 @each_method
 def test_the_equation_on_the_boundary_holds_there_and_helps(method):
     settings = {"method": method, "points": 200, "kernel": "multiquadric", "radius": 0.6}
@@ -129,6 +134,7 @@ def test_each_centre_has_its_own_radius():
         solution.power(x)
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("kernel", ["gaussian", "power:7", "wendland:3,3", "matern:4.5"])
 def test_other_kernels_converge(method, kernel):
@@ -146,6 +152,7 @@ def test_given_points_are_sorted_into_inner_and_boundary():
     assert largest_error(solution, wave) < 1e-4
 
 
+@pytest.mark.slow
 @each_method
 def test_a_singular_corner_gives_a_warning_of_the_right_size(method):
     def truth(p):
@@ -158,6 +165,7 @@ def test_a_singular_corner_gives_a_warning_of_the_right_size(method):
     assert solution.diagnostics().trust != "good"
 
 
+@pytest.mark.slow
 def test_resonance_gives_a_warning_and_a_frequency_beside_it_does_not():
     def helmholtz(squared):
         def source(p):

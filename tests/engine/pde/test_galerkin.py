@@ -19,6 +19,7 @@ def energy_errors(**settings):
     return solution.error_history(cosines, cosines_gradient)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::engine.FitWarning")
 @pytest.mark.parametrize("k", [0, 1, 2])
 def test_a_fixed_radius_converges_at_the_order_of_the_theory(k):
@@ -29,6 +30,7 @@ def test_a_fixed_radius_converges_at_the_order_of_the_theory(k):
     assert order >= k + 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::engine.FitWarning")
 def test_the_plain_iteration_stalls_and_the_nested_one_converges():
     settings = {"method": "galerkin", "points": 17**2, "levels": 4, "radius": 3 / 16}
@@ -49,6 +51,7 @@ def bowl_source(p):
     return 2 * (8 - 16 * (p**2).sum(axis=1)) + (2 + p[:, 0]) * bowl(p)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("problem", "truth"),

@@ -30,6 +30,7 @@ def solution(request):
     return pde.solve(problem, **settings)
 
 
+@pytest.mark.slow
 def test_its_settings_give_it_again(solution):
     again = pde.solve(solution.problem, **solution.settings)
     np.testing.assert_array_equal(again(solution.points), solution(solution.points))

@@ -83,6 +83,7 @@ def test_a_filled_hole_continues_the_curve():
     assert np.abs(radii(mesh) - 1).max() < 0.03  # a flat lid would be 0.1 low
 
 
+@pytest.mark.slow
 @both_methods
 def test_nine_points_on_a_wall_give_the_wall(method):
     points = [(5, y, z) for y in range(3) for z in range(3)]
@@ -93,6 +94,7 @@ def test_nine_points_on_a_wall_give_the_wall(method):
     assert_closed(engine.reconstruct(points, method=method, resolution=20, fill_holes=True), 2)
 
 
+@pytest.mark.slow
 @both_methods
 def test_noise_is_measured_and_removed(method):
     points = shapes.noisy(shapes.torus(5000)[0], 0.01)
@@ -144,6 +146,7 @@ def test_edges_and_corners_stay_sharp(method, given):
     assert np.quantile(np.abs(np.abs(centres).max(axis=1) - 0.5), 0.99) < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("thickness", "given"), [(0.05, False), (0.018, True)])
 def test_a_thin_plate_has_two_sides(thickness, given):
     points, normals = shapes.box(10_000, (1, 1, thickness))
@@ -216,6 +219,7 @@ def test_planes_swell_a_sphere_and_spheres_do_not():
     assert planes > 5 * abs(spheres)
 
 
+@pytest.mark.slow
 def test_the_patches_interpolate_points_and_normals():
     points, normals = shapes.torus(1200)
     mesh = engine.reconstruct(points, normals, method="rbf", smoothing=0, resolution=60)
@@ -225,6 +229,7 @@ def test_the_patches_interpolate_points_and_normals():
     assert np.median(mesh._field.power(mesh._scan.sites)) < 1e-3 < np.median(mesh.power())
 
 
+@pytest.mark.slow
 @both_methods
 def test_quantities_on_the_mesh(method):
     points = 2 * shapes.sphere(800)
@@ -251,6 +256,7 @@ def test_the_error_norm_is_the_limit_of_differences():
     assert norm[0] == pytest.approx(terms @ cdist(places, places) ** 3 @ terms, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_strays_do_not_change_the_chosen_cell():
     points = shapes.sphere(40_000)
     strays = np.random.default_rng(0).uniform(-4, 4, (300, 3))
@@ -271,6 +277,7 @@ def test_a_preview_pools_the_points():
     assert_closed(mesh, 2, BALL)
 
 
+@pytest.mark.slow
 def test_points_that_fill_a_volume_are_never_a_good_mesh():
     with pytest.warns(engine.FitWarning):
         mesh = engine.reconstruct(np.random.default_rng(0).random((2000, 3)), resolution=30)
@@ -309,6 +316,7 @@ def test_it_can_be_cancelled():
         engine.reconstruct(shapes.sphere(100))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SCANS.exists(), reason="the sample scans are absent")
 @pytest.mark.parametrize(
     ("name", "watertight", "genus"),

@@ -50,6 +50,7 @@ def contour_points():
     return points, np.cos(4 * levels).ravel(), hill
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [300, 5000])
 def test_exact_smooth_values_are_interpolated_far_better_than_by_a_thin_plate(count):
     points = halton(count, 2)
@@ -59,6 +60,7 @@ def test_exact_smooth_values_are_interpolated_far_better_than_by_a_thin_plate(co
     assert error_of(model, franke) < 0.2 * error_of(spline, franke)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "size"), [(400, 0.05), (20_000, 0.2)])
 def test_noise_is_smoothed_away_and_its_size_is_the_expected_error(count, size):
     points = uniform(count, 2)
@@ -67,6 +69,7 @@ def test_noise_is_smoothed_away_and_its_size_is_the_expected_error(count, size):
     assert model.expected_error() == pytest.approx(size, rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_slope_across_pooled_points_is_taken_for_neither_error_nor_blunder():
     points = uniform(40_000, 2)
     values = 3 * points[:, 0] + franke(points) + noise(len(points), 0.005)
@@ -77,6 +80,7 @@ def test_a_slope_across_pooled_points_is_taken_for_neither_error_nor_blunder():
     assert list(model.blunders().rows) == [11]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roughness", [0.4, 0.8, 1.4])
 def test_it_comes_close_to_the_best_of_scipys_splines_whatever_the_roughness(roughness):
     points, ratios = uniform(600, 2), []
@@ -99,6 +103,7 @@ def test_a_slight_gain_justifies_smoothing_only_where_it_cannot_be_chance(count,
     assert chosen is (smoothed if is_smoothed else plain)
 
 
+@pytest.mark.slow
 def test_close_sites_that_disagree_raise_no_spikes():
     points = uniform(30_000, 2)
     points = np.vstack([points, points[:60] + 2e-6])
@@ -107,6 +112,7 @@ def test_close_sites_that_disagree_raise_no_spikes():
     assert np.abs(engine.fit(points, values)(nearby) - random_field(nearby, 1.0)).max() < 1
 
 
+@pytest.mark.slow
 def test_strata_are_found_and_named():
     def truth(x):
         along, across = x @ [0.866, 0.5], x @ [-0.5, 0.866]
@@ -129,6 +135,7 @@ def test_anisotropy_by_hand_is_an_isotropic_fit_in_stretched_coordinates():
     assert model(CHECKS) == pytest.approx(expected(CHECKS @ stretch.T), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_curved_valley_is_followed():
     def truth(x):
         return np.abs(np.linalg.norm(x - 0.5, axis=1) - 0.3)
@@ -138,6 +145,7 @@ def test_a_curved_valley_is_followed():
     assert error_of(engine.fit(points, truth(points)), truth) < 0.9 * error_of(plain, truth)
 
 
+@pytest.mark.slow
 def test_degrees_of_longitude_are_shortened_far_north():
     points = uniform(700, 2)
     degrees = points * [4 / np.cos(np.radians(66)), 4] + [10, 64]
@@ -147,11 +155,13 @@ def test_degrees_of_longitude_are_shortened_far_north():
     assert "longitude" in model.notes[0].text
 
 
+@pytest.mark.slow
 def test_metres_that_could_be_degrees_are_left_alone():
     points = uniform(700, 2)
     assert not engine.fit(4 * points + [10, 64], random_field(points, 0.8)).notes
 
 
+@pytest.mark.slow
 def test_contours_are_held_out_whole():
     points, values, hill = contour_points()
     model = engine.fit(points, values)
@@ -159,6 +169,7 @@ def test_contours_are_held_out_whole():
     assert error_of(model, hill, 0.5 + 0.6 * (CHECKS - 0.5)) < 0.003
 
 
+@pytest.mark.slow
 def test_on_tracks_the_expected_error_is_that_between_them_and_not_along_them():
     points = wandering_tracks()
     model = engine.fit(points, random_field(points, 0.8))
@@ -168,12 +179,14 @@ def test_on_tracks_the_expected_error_is_that_between_them_and_not_along_them():
     assert 0.4 * actual < model.expected_error() < 2 * actual
 
 
+@pytest.mark.slow
 def test_exact_values_in_clusters_are_interpolated_at_high_order():
     points = (uniform(12, 2)[:, None] + noise((12, 30, 2), 0.01)).reshape(-1, 2)
     model, spline = engine.fit(points, wave(points)), RBFInterpolator(points, wave(points))
     assert error_of(model, wave) < 0.2 * error_of(spline, wave)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::engine.FitWarning")
 def test_a_site_far_from_all_the_rest_has_no_say_in_the_choice():
     points = uniform(200, 2)
@@ -195,6 +208,7 @@ def test_noisy_ripples_are_fitted_better_than_by_an_interpolating_spline(seed):
     assert error_of(engine.fit(points, values), ripples, checks) < error_of(spline, ripples, checks)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1500, 5000])
 def test_a_dense_site_does_not_spoil_the_sparse_survey_around_it(count):
     points = np.vstack([uniform(60, 2), 0.4 + 0.05 * uniform(count, 2, seed=1)])
@@ -205,6 +219,7 @@ def test_a_dense_site_does_not_spoil_the_sparse_survey_around_it(count):
     assert not any("far from the middle" in note.text for note in model.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.0, 0.01])
 def test_between_drill_holes_it_is_as_good_as_one_global_spline(size):
     collars, depths = uniform(30, 2), np.linspace(0, 1, 150)
@@ -218,12 +233,14 @@ def test_between_drill_holes_it_is_as_good_as_one_global_spline(size):
     assert error_of(engine.fit(points, values), truth, x) < 1.05 * error_of(spline, truth, x)
 
 
+@pytest.mark.slow
 def test_a_narrow_strip_is_not_taken_for_a_track():
     points = uniform(600, 2) * [1, 0.004]
     model = engine.fit(points, random_field(points, 0.8), anisotropy=(1, 0))
     assert "by itself" in model.explanation[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [uniform(500, 2), uniform(6000, 2), wandering_tracks()], ids=len)
 @pytest.mark.parametrize("size", [0.0, 0.3])
 def test_the_uncertainty_covers_about_95_percent_of_new_measurements(points, size):
@@ -232,6 +249,7 @@ def test_the_uncertainty_covers_about_95_percent_of_new_measurements(points, siz
     assert 0.88 < np.mean(np.abs(errors) < 1.96 * model.uncertainty(CHECKS)) < 0.99
 
 
+@pytest.mark.slow
 def test_the_uncertainty_grows_in_a_gap_and_on_rough_ground():
     points = uniform(3000, 2)
     points = points[np.linalg.norm(points - [0.25, 0.25], axis=1) > 0.12]
@@ -245,6 +263,7 @@ def test_the_uncertainty_grows_in_a_gap_and_on_rough_ground():
     assert rough > 2.5 * calm
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [200, 3000])
 def test_the_settings_and_a_second_try_both_give_the_same_fit(count):
     points = uniform(count, 2)
@@ -263,6 +282,7 @@ def test_a_blend_is_the_weighted_mean_of_its_members():
     assert model.cardinal(CHECKS) @ franke(points) == pytest.approx(model(CHECKS), abs=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [300, 5000])
 def test_blunders_are_listed_and_stay_in_the_fit(count):
     points = uniform(count, 2)
@@ -276,6 +296,7 @@ def test_blunders_are_listed_and_stay_in_the_fit(count):
     assert np.diag(model.cardinal(points[blunders.rows])[:, blunders.rows]).min() > 0
 
 
+@pytest.mark.slow
 def test_a_cliff_is_no_blunder():
     points = uniform(2000, 2)
     values = (points[:, 0] > 0.5) + noise(2000, 0.01)

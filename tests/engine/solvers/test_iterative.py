@@ -55,6 +55,7 @@ def test_it_agrees_with_scipy(solver, dimension, kernel, degree, smoothing):
     np.testing.assert_allclose(model(x), expected, atol=2e-6, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", [*PRECONDITIONED, "conjugate_gradients"])
 @pytest.mark.parametrize("degree", [-1, 2])
 def test_compact_kernels_give_what_the_sparse_factors_give(solver, degree):
@@ -91,6 +92,7 @@ def cardinal_condition(points, kernel, radius, nearest, with_special):
     return np.linalg.cond(table)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "radius", "printed"),
     [
@@ -127,6 +129,7 @@ def test_the_ordering_runs_from_coarse_to_fine():
         assert gaps[0] >= 0.6 * gaps.max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["faul_powell", "schwarz"])
 def test_tracks_with_nearly_repeated_sites_take_few_iterations(solver):
     points = tracks(8, 600)
@@ -137,6 +140,7 @@ def test_tracks_with_nearly_repeated_sites_take_few_iterations(solver):
     assert np.abs(model(points) - values).max() < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rows", "kernel"),
     [
@@ -188,6 +192,7 @@ def test_it_can_be_cancelled_at_any_stage(solver):
             fit(stop_at)
 
 
+@pytest.mark.slow
 def test_a_stalled_solve_is_refused_or_warned_of():
     points = uniform(500, 2)
     noise, given = uniform(500, 1, 1), {"method": "rbf", "kernel": "gaussian", "radius": 0.5}
@@ -236,6 +241,7 @@ def test_a_small_fit_by_iteration_has_the_exact_bases():
         np.testing.assert_allclose(getattr(model, name)(x), getattr(direct, name)(x), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("nothing_is_small")
 @pytest.mark.parametrize("smoothing", [0.0, 1e-3])
 def test_the_estimates_of_a_large_fit_are_near_the_exact_values(smoothing):
@@ -274,6 +280,7 @@ def test_a_dense_fit_fills_a_large_grid_as_it_evaluates_a_few_points():
         np.testing.assert_allclose(model(x)[::37], model(x[::37]), atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", PRECONDITIONED)
 @pytest.mark.parametrize(
     ("scale", "shift", "unit"), [(1e-9, 0, 1e30), (1e9, 0, 1e-30), (100, 5e6, 1)]

@@ -62,6 +62,7 @@ def test_the_multipole_sum_keeps_its_tolerance(dimension, kernel, radius, tolera
     assert error <= tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kernel", "tolerance"), [("linear", 1e-8), ("thin_plate_spline", 1e-5)])
 def test_the_multipole_sum_keeps_its_tolerance_in_space(kernel, tolerance):
     centres, x = clustered(12_000, 3), clustered(12_000, 3, seed=2)
@@ -90,6 +91,7 @@ def test_the_nfft_keeps_its_tolerance(dimension, kernel, radius, tolerance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kernel", "radius", "kind"),
     [("cubic", 1.0, MultipoleSum), ("gaussian", 0.2, FourierSum), ("gaussian", 2e-3, MultipoleSum)],
@@ -133,6 +135,7 @@ def test_what_cannot_be_summed_is_refused(changes, message):
         kernel_sum(points, points[:, 0], **{"x": points, "kernel": "gaussian"} | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loop", [radial._power, radial._gaussian])
 def test_log_and_exp_are_vector_arithmetic_with_no_call_to_the_library(loop):
     options = {name: loop.targetoptions[name] for name in ("fastmath", "error_model")}

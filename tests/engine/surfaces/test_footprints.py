@@ -37,6 +37,7 @@ def is_held(nodes, faces, points):
     return np.array(held)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", surfaces.FOOTPRINTS)
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_mesh_holds_every_point_at_any_resolution(layout, kind):
@@ -56,6 +57,7 @@ def test_a_distance_below_the_cell_loses_no_point():
     assert areas(nodes, faces).sum() < 0.2
 
 
+@pytest.mark.slow
 def test_without_gaps_a_mesh_is_the_hull_less_the_hole():
     points = holed()
     model = engine.fit(points, franke(points))
@@ -72,6 +74,7 @@ def test_where_there_is_no_gap_the_whole_hull_is_kept():
     assert areas(nodes, faces).sum() == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_level_surface_and_a_slice_can_end_at_the_gaps():
     points = uniform(9000, 3)
     points = points[np.linalg.norm(points - 0.5, axis=1) > 0.35]

@@ -67,6 +67,7 @@ def test_sites_with_no_area_still_get_a_mesh(sites, kind):
     assert areas(nodes, faces).min() > 0
 
 
+@pytest.mark.slow
 def test_a_height_mesh_lies_on_the_fit():
     points = uniform(400, 2)
     model = engine.fit(points, franke(points))

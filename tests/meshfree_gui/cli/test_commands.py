@@ -47,12 +47,14 @@ def assert_lies_on(points, path, share):
     assert (np.cross(b - a, c - a)[:, 2] > 0).all()
 
 
+@pytest.mark.slow
 def test_a_fit_with_no_option_lies_on_the_data(capsys):
     assert run("fit hills.csv -o mesh.ply") == 0
     assert_lies_on(load("hills.csv"), "mesh.ply", 0.005)
     assert "Fitted 400 points" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SCATTERED.is_dir(), reason="needs the shared survey data")
 @pytest.mark.parametrize(
     "name", ["baja-bathymetry.csv", "autzen_trim_ground.csv", "davis_topo_52.csv"]
@@ -62,6 +64,7 @@ def test_a_real_survey_gives_a_mesh_that_lies_on_it(name):
     assert_lies_on(load(SCATTERED / name), "mesh.ply", 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_is_offered(method, capsys):
     assert run(f"fit hills.csv -o mesh.ply --method {method} --resolution 128") == 0

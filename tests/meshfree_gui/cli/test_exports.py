@@ -48,6 +48,7 @@ def model():
     return engine.fit(FRANKE[:, :2], FRANKE[:, 2], method="rbf", kernel="cubic")
 
 
+@pytest.mark.slow
 def test_meshes_carry_the_chosen_attributes_and_colours(model):
     options = "--resolution 30 --attributes uncertainty,slope --colour height"
     run(f"fit franke.csv {CUBIC} -o a.ply -o a.vtp {options}")
@@ -156,6 +157,7 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.mark.slow
 def test_a_report_is_one_file_with_pictures_and_its_names_stay_text(model):
     save("<i>測量.csv", FRANKE, "x,y,<script>$^{&amp;</script>")
     run(f"fit <i>測量.csv {CUBIC} -o a.html")
@@ -171,6 +173,7 @@ def test_a_report_is_one_file_with_pictures_and_its_names_stay_text(model):
         assert (np.ptp(picture, axis=2) > 40).mean() > 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", ["0,0,5", "0,7,1\n1,7,2\n2,7,3", "0,0,7\n1,0,7\n0,1,7\n1,1,7"])
 def test_degenerate_points_export_without_a_fault(rows):
     Path("few.csv").write_text(f"x,y,z\n{rows}\n")
@@ -178,6 +181,7 @@ def test_degenerate_points_export_without_a_fault(rows):
     assert np.isfinite(tifffile.imread("a.tif")).any()
 
 
+@pytest.mark.slow
 def test_a_fit_says_what_it_chose_and_leaves_out_blunders_only_when_asked(capsys):
     x, y = np.random.default_rng(1).random((2, 200))
     points = np.c_[x, y, np.sin(3 * x) + y]
@@ -210,6 +214,7 @@ def test_several_files_and_standard_input_are_read(capsys, monkeypatch):
     assert json.loads(capsys.readouterr().out)["bounds"] == [[1.5, 2.25, 3.75]] * 2
 
 
+@pytest.mark.slow
 def test_the_comparison_lists_usable_settings_best_first(capsys):
     save("few.csv", FRANKE[:20])
     run("compare few.csv --json")
@@ -228,6 +233,7 @@ def test_a_bug_gives_one_message_and_a_log(capsys, monkeypatch, tmp_path):
     assert "ZeroDivisionError" in (tmp_path / "state" / "meshfree.log").read_text()
 
 
+@pytest.mark.slow
 def test_heights_left_at_zero_are_left_out_as_blunders(capsys):
     x, y = np.random.default_rng(4).random((2, 90)) * [[180], [70]]
     z = 120 + 0.04 * x + 3 * np.sin(y / 20)
@@ -237,6 +243,7 @@ def test_heights_left_at_zero_are_left_out_as_blunders(capsys):
     assert np.allclose(pd.read_csv("a.csv")["z"], z, atol=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", "--bounds 0,", CUBIC, f"{CUBIC} --bounds 0,"])
 def test_a_flat_sea_has_one_zero_contour(options):
     run(f"fit {clouds.coast(Path()).name} -o a.geojson --interval 2 {options}")

@@ -39,6 +39,7 @@ def load(path):
     return np.loadtxt(path, delimiter=",", skiprows=1)
 
 
+@pytest.mark.slow
 def test_a_scan_is_recognised_closed_and_keeps_its_colours(capsys):
     assert run("fit ball.csv -o ball.ply --attributes curvature -o ball.html") == 0
     said = capsys.readouterr().out
@@ -53,6 +54,7 @@ def test_a_scan_is_recognised_closed_and_keeps_its_colours(capsys):
     assert np.median(meshio.read("ball.ply").point_data["curvature"]) == pytest.approx(1, rel=0.05)
 
 
+@pytest.mark.slow
 def test_an_open_scan_is_closed_only_on_request_and_can_be_simplified():
     assert run("fit cap.csv --surface implicit -o open.stl") == 0
     assert not trimesh.load("open.stl").is_watertight
@@ -62,6 +64,7 @@ def test_an_open_scan_is_closed_only_on_request_and_can_be_simplified():
     assert 400 < len(closed.faces) <= 500
 
 
+@pytest.mark.slow
 def test_a_wall_is_a_scan_and_as_a_height_field_names_the_other_surface(capsys):
     assert run("fit wall.csv -o wall.ply") == 0
     assert meshio.read("wall.ply").points[:, 0] == pytest.approx(5)
@@ -71,11 +74,13 @@ def test_a_wall_is_a_scan_and_as_a_height_field_names_the_other_surface(capsys):
     assert not Path("heights.ply").exists()
 
 
+@pytest.mark.slow
 def test_a_scan_fitted_as_heights_comes_with_a_warning(capsys):
     assert run("fit ball.csv -o ball.tif") == 0
     assert "warning: The points lie on smooth surfaces" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "radius"), [("", 0.5), ("--isovalue 0.24", 0.7)])
 def test_values_in_space_give_the_surface_at_a_level(options, radius):
     assert run(f"fit volume.csv -o level.ply --resolution 40 {options}") == 0
@@ -113,6 +118,7 @@ def test_cut_and_fill_of_a_plane(capsys):
     assert found == pytest.approx({"plan_area": 6, "area": 6 * 2**0.5, "cut": 4, "fill": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wave", "volume", "ball"])
 def test_every_kind_survives_a_project_and_has_a_report(name, capsys):
     size = "" if name == "wave" else "--resolution 30"
@@ -162,6 +168,7 @@ def test_analyse_names_the_circle_on_which_points_lie(capsys):
     assert found["diagnostics"]["smallest_eigenvalue"] >= found["diagnostics"]["eigenvalue_bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -186,6 +193,7 @@ def opened(words):
     return open_source(arguments.source_of(options, options.files)).project
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -231,6 +239,7 @@ def test_a_terminal_gets_a_progress_bar_that_leaves_no_trace(capsys, monkeypatch
     assert not drawn[-2].strip()
 
 
+@pytest.mark.slow
 def test_trees_over_ground_are_heights_and_a_fit_with_no_pattern_says_so(capsys):
     random = np.random.default_rng(0)
     canopy = (random.random(1500) < 0.4) * random.normal(15, 1, 1500)

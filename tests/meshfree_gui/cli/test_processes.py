@@ -58,6 +58,7 @@ def python(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere there is always a display")
+@pytest.mark.slow
 def test_fit_info_and_help_need_neither_a_display_nor_qt(python):
     result = python(
         "-c", WITHOUT_A_WINDOW, without=("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
@@ -66,6 +67,7 @@ def test_fit_info_and_help_need_neither_a_display_nor_qt(python):
     assert "xvfb-run" in result.stderr
 
 
+@pytest.mark.window
 def test_a_screenshot_shows_the_views_asked_for(python, tmp_path):
     options = ["--screenshot", "shot.png", "--show", "surface", "--show", "power"]
     result = python("-m", "meshfree_gui", FRANKE, *options, "--method", "mls")
@@ -77,6 +79,7 @@ def test_a_screenshot_shows_the_views_asked_for(python, tmp_path):
     assert not (tmp_path / "settings" / "Meshfree").exists()
 
 
+@pytest.mark.window
 def test_a_screenshot_of_a_failed_fit_is_an_error(python, tmp_path):
     result = python("-m", "meshfree_gui", FRANKE, "--screenshot", "shot.png", "--degree", "12")
     assert result.returncode == 2
@@ -85,6 +88,7 @@ def test_a_screenshot_of_a_failed_fit_is_an_error(python, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs XDG to keep off the real settings")
+@pytest.mark.window
 def test_closing_during_a_fit_exits_cleanly(python):
     result = python("-c", CLOSED_DURING_A_FIT)
     assert result.returncode == 0, result.stderr
@@ -132,6 +136,7 @@ def act(window, session):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs XDG to keep off the real settings")
+@pytest.mark.window
 def test_a_bug_is_shown_and_logged_and_work_outlives_a_crash(python, tmp_path):
     crashed = python("-c", IN_A_WINDOW.format(FAULT_THEN_CRASH), FRANKE, "--method", "shepard")
     log = tmp_path / "state" / "Meshfree" / "meshfree.log"

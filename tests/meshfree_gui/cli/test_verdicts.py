@@ -30,6 +30,7 @@ def folder(tmp_path, monkeypatch):
     Path("at.csv").write_text("x,y\n0.5,0.5\n0.1,0.1\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "trust"),
     [
@@ -62,6 +63,7 @@ def test_every_output_warns_of_one_overshoot(output, capsys):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "option"),
     [(STEP, "--bounds 0,1"), ("lake.csv", "--footprint no-gaps")],
@@ -88,6 +90,7 @@ def test_a_surface_that_goes_negative_is_offered_the_bound(capsys):
     assert "negative" not in run(f"{command} --bounds 0,", capsys).err
 
 
+@pytest.mark.slow
 def test_meshes_grids_contours_and_volumes_leave_the_gaps_out(capsys):
     outputs = "-o a.ply -o a.tif -o a.geojson -o a.csv --at at.csv --datum 0 --resolution 100"
     told = json.loads(run(f"fit lake.csv --footprint no-gaps {outputs} --json", capsys).out)
@@ -101,6 +104,7 @@ def test_meshes_grids_contours_and_volumes_leave_the_gaps_out(capsys):
     assert any("1 location in gaps" in notice["text"] for notice in told["notices"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("footprint", ["hull", "box", "no-gaps", "distance --distance 0.002"])
 @pytest.mark.parametrize("cell", [0.013, 0.07, 0.3])
 def test_the_cell_that_holds_a_point_has_a_value(footprint, cell, capsys):
@@ -112,6 +116,7 @@ def test_the_cell_that_holds_a_point_has_a_value(footprint, cell, capsys):
         assert np.isfinite(raster.read(1)[rows, columns]).all()
 
 
+@pytest.mark.slow
 def test_the_fill_of_gaps_is_set_by_options_and_kept_in_a_project(capsys):
     options = "--gaps held --gap-kernel cubic --no-adaptive"
     run(f"fit lake.csv {options} -o a.meshfree", capsys)

@@ -103,6 +103,7 @@ def test_locations_need_enough_columns(saved):
         read_locations(saved("x,y\n1,2\n"), 3)
 
 
+@pytest.mark.slow
 def test_a_preview_shows_cells_as_written_with_the_guess(saved):
     path = saved("name;lat;lon;zinc;lead\n" + "well;2,50;1,5;7;8\n" * 50_000)
     preview = preview_table(path)

@@ -260,6 +260,7 @@ def test_a_refusal_names_its_cause(content, options, cause):
     assert str(caught.value).endswith(caught.value.remedy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 40_000])
 def test_a_row_of_totals_is_not_a_point(count):
     cloud = read_pasted("name,x,y,z\n" + "well,1,2,3\n" * count + "Total,3,6,9\n")

@@ -33,6 +33,7 @@ def random_file(random, count, odd_share):
     return content.encode(random.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])), points, bad
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(60))
 def test_any_dialect_reads_back_exactly(saved, seed):
     content, points, bad = random_file(np.random.default_rng(seed), 30, odd_share=0.1)
@@ -41,6 +42,7 @@ def test_any_dialect_reads_back_exactly(saved, seed):
     assert [line for line, _ in cloud.skipped_rows] == bad
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_the_fast_way_and_the_seams_between_blocks_change_nothing(saved, monkeypatch, seed):
     monkeypatch.setattr(delimited, "SAMPLE_BYTES", 1_000)
@@ -66,6 +68,7 @@ def test_every_skipped_row_is_counted_and_the_first_are_listed():
     assert [line for line, _ in cloud.skipped_rows] == list(range(3, 1003, 2))
 
 
+@pytest.mark.slow
 def test_random_text_gives_finite_points_or_an_error_of_our_own():
     random = np.random.default_rng(0)
     pieces = [*'0123456789012345.,;\t  \n\n\n"-#', "x", "y", "z", "NA", "e9", "°", "²", "\r"]

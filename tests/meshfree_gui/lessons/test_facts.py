@@ -31,6 +31,7 @@ def table_of(frame):
     return next(figure for figure in frame.figures if isinstance(figure, TableFigure)).rows
 
 
+@pytest.mark.slow
 def test_swapping_two_points_takes_the_determinant_through_zero():
     before, after = numbers("polynomials"), numbers("polynomials", swap=1.0)
     assert after["determinant"] == pytest.approx(-before["determinant"])
@@ -41,6 +42,7 @@ def test_swapping_two_points_takes_the_determinant_through_zero():
     assert radial["height"] < 1.5
 
 
+@pytest.mark.slow
 def test_definiteness_fails_in_too_high_a_dimension():
     line, plane = numbers("kernels", dimension=1), numbers("kernels", dimension=2)
     assert "negative" not in line
@@ -124,6 +126,7 @@ def test_a_wider_kernel_is_more_accurate_until_rounding_spoils_a_plain_solve():
     assert not wide["plain"] < 10 * wide["error"]
 
 
+@pytest.mark.slow
 def test_a_stationary_fit_stalls_and_the_multilevel_one_goes_on():
     stationary, fixed, multilevel = (
         numbers("multilevel", scheme=scheme, function="franke")
@@ -139,6 +142,7 @@ def test_a_stationary_fit_stalls_and_the_multilevel_one_goes_on():
     assert shepard["error"] == pytest.approx(9.3407e-3, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_slow_table_fills_in_and_is_then_kept():
     state = state_of("multilevel", scheme="linear", levels=3)
     first = [table_of(frame)[0].count("…") for frame in LESSONS["multilevel"].show(state)]
@@ -154,6 +158,7 @@ def test_smoothing_beats_interpolation_only_where_there_is_noise():
     assert exact["chosen"] < noisy["chosen"]
 
 
+@pytest.mark.slow
 def test_approximate_mls_has_its_orders_down_to_a_floor_that_the_scale_sets():
     narrow, wide = (numbers("approximate-mls", scale=s, dimension="1") for s in (1.0, 4.0))
     assert [wide[f"rate{order}"] for order in (2, 4, 6)] == pytest.approx([2, 4, 6], abs=0.1)
@@ -173,6 +178,7 @@ def test_approximate_cardinal_functions_cut_the_condition_and_the_iterations():
     assert numbers("preconditioning", neighbours=15)["special"] > 2 * frame.numbers["special"]
 
 
+@pytest.mark.slow
 def test_only_the_homogeneous_basis_ignores_the_unit_of_length():
     unit, small = (numbers("preconditioning", topic="scaled", length=a) for a in (1.0, 0.01))
     assert [unit["homogeneous"], small["homogeneous"]] == pytest.approx([549.38] * 2, rel=1e-4)
@@ -211,6 +217,7 @@ def test_collocation_converges_fast(method):
     assert many["error"] < min(few["error"] / 50, 1e-3)
 
 
+@pytest.mark.slow
 def test_galerkin_has_its_order_and_only_the_nested_iteration_converges():
     few, many = numbers("galerkin", count=25), numbers("galerkin", count=100)
     assert many["error"] < few["error"] / 3

@@ -41,6 +41,7 @@ def test_a_lesson_has_formulas_things_to_try_and_sliders_that_reach_their_ends(l
             assert all(map(control.allows, values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_POINTS)
 def test_edited_points_are_drawn_saved_and_opened_again(name, tmp_path):
     lesson, path = LESSONS[name], tmp_path / "week.meshfree"
@@ -120,6 +121,7 @@ def test_a_setting_that_cannot_be_used_is_named_and_left_at_its_default(tmp_path
     assert not holds_lesson(tmp_path / "absent.meshfree")
 
 
+@pytest.mark.slow
 def test_the_command_lists_the_lessons_without_qt_and_refuses_other_names():
     script = (
         "import sys; from meshfree_gui.cli import main;"

@@ -24,6 +24,7 @@ def fitted(store, project):
     return store.fit(project.active_id, project.request(project.surface))
 
 
+@pytest.mark.slow
 def test_a_layer_is_fitted_again_only_when_its_recipe_or_its_points_change():
     store, project = started()
     first = fitted(store, project)

@@ -43,6 +43,7 @@ def npy(array):
     return stream.getvalue()
 
 
+@pytest.mark.slow
 def test_the_sample_of_version_1_opens():
     project, notices = load_project(SAMPLE)
     x, y = project.data.sites.T

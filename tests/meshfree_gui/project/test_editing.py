@@ -13,6 +13,7 @@ from meshfree_gui.synthetic.data import SyntheticData
 SITE = np.array([0.25, 0.5])
 
 
+@pytest.mark.slow
 def test_made_points_keep_to_their_function_and_keep_their_noise():
     def noise(project):
         return project.data.values - 1 - project.data.sites @ (2, -1)
