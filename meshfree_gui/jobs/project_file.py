@@ -15,7 +15,7 @@ from PySide6.QtCore import QLockFile, QObject, QTimer, Signal
 from meshfree_gui.io.errors import explained
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.jobs.worker import Worker
-from meshfree_gui.notices import Notice, Report
+from meshfree_gui.notices import Notice, Report, ignore_progress
 from meshfree_gui.operations.exporting import require_destination, require_format
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
 from meshfree_gui.project.layers import Project
@@ -183,7 +183,7 @@ class Recovery(QObject):
         self._timer.stop()
         if self.path and self._lock and self._lock.isLocked():
             # On the worker's thread, so that it follows any write that is under way.
-            self.worker.submit(partial(_forget, self.path), "Removing the copy")
+            self.worker.submit(partial(_remove, self.path), "Removing the copy")
 
     def close(self, *, keeping: bool) -> None:
         self._timer.stop()
@@ -191,7 +191,7 @@ class Recovery(QObject):
         self.worker.join()
         if self.path and keeping:
             self._hold_lock()
-            list(_write(self._snapshot(), self.path, lambda *_: None))
+            _write(self._snapshot(), self.path, ignore_progress)
         elif self.path:
             _remove(self.path)
         if self._lock:
@@ -223,27 +223,20 @@ def _lock_of(path: Path) -> QLockFile:
     return lock
 
 
-def _write(project: Project, path: Path, report: Report) -> Iterator[Path]:
+def _write(project: Project, path: Path, report: Report) -> None:
     with explained(path, "written"):
         path.with_suffix(".name").write_text(project.name, "utf-8", "replace")
     save_project(project, path, report)
-    yield path
 
 
-def _move(old: Path, new: Path, report: Report) -> Iterator[Path]:
+def _move(old: Path, new: Path, report: Report) -> None:
     with explained(new, "written"):
         new.with_suffix(".name").write_bytes(old.with_suffix(".name").read_bytes())
         old.replace(new)
     _remove(old)
-    yield new
 
 
-def _forget(path: Path, report: Report) -> Iterator[Path]:
-    _remove(path)
-    yield path
-
-
-def _remove(path: Path) -> None:
+def _remove(path: Path, report: Report = ignore_progress) -> None:
     for each in (path, path.with_suffix(".name")):
         with suppress(OSError):
             each.unlink()

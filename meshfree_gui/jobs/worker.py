@@ -14,8 +14,8 @@ from PySide6.QtCore import QObject, Qt, QTimer, Signal
 import engine
 from meshfree_gui.notices import Notice, Report
 
-Job = Callable[[Report], Iterable[object]]
-"""Runs in the background and yields its results as they come."""
+Job = Callable[[Report], Iterable[object] | None]
+"""Runs in the background and yields its results, if it has any, as they come."""
 _T = TypeVar("_T")
 _RETRY_MILLISECONDS = 50
 
@@ -104,7 +104,7 @@ class Worker(QObject):
         try:
             self._stop_if_stale(number)
             with engine.watch(report):
-                for result in job(report):
+                for result in job(report) or ():
                     post(self.produced.emit, result)
                     self._stop_if_stale(number)
         except engine.Cancelled:
@@ -142,7 +142,7 @@ class Writer(Worker):
         try:
             report(stage, 0.0)
             with engine.watch(report):
-                self._ended.emit(list(job(report)))
+                self._ended.emit(list(job(report) or ()))
         except engine.Cancelled:
             self._ended.emit(not_written(path))
         except Exception as error:

@@ -39,9 +39,7 @@ def muted_colour() -> QColor:
 
 
 def plain_label(text: str = "", *, wrap: bool = False, muted: bool = False) -> QLabel:
-    label = QLabel(text)
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(wrap)
+    label = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
     if wrap:
         # One long word, such as a path, must not widen the panel.
         label.setMinimumWidth(1)
@@ -156,9 +154,8 @@ def describe(widget: QWidget, name: str, text: str) -> None:
 
 
 def form_layout(parent: QWidget, title: str) -> QFormLayout:
-    form = QFormLayout(parent)
-    form.setContentsMargins(0, 0, 0, 0)
-    form.setVerticalSpacing(5)
+    form = QFormLayout(parent, verticalSpacing=5)
+    form.setContentsMargins(*FLUSH)
     form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     form.addRow(heading(title))
     return form
@@ -166,11 +163,9 @@ def form_layout(parent: QWidget, title: str) -> QFormLayout:
 
 def narrow_combo() -> QComboBox:
     """A menu whose longest entry does not set the panel's width."""
-    combo = QComboBox()
+    combo = QComboBox(minimumContentsLength=8, maxVisibleItems=24)
     combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-    combo.setMinimumContentsLength(8)
     combo.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-    combo.setMaxVisibleItems(24)
     return combo
 
 
@@ -268,9 +263,8 @@ class ElidedLabel(QLabel):
     """One line of plain text that ends in an ellipsis when it has no room."""
 
     def __init__(self, mode: Qt.TextElideMode = Qt.TextElideMode.ElideRight) -> None:
-        super().__init__()
+        super().__init__(textFormat=Qt.TextFormat.PlainText)
         self._mode = mode
-        self.setTextFormat(Qt.TextFormat.PlainText)
 
     def setText(self, text: str) -> None:
         super().setText(text)

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSize, Qt
-from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 
 from engine.core.errors import counted
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file
-from meshfree_gui.ui.commands.context import AppContext, Preferences, WindowLayout
+from meshfree_gui.ui.commands.context import AppContext, Preferences
 from meshfree_gui.ui.panels.data_panel import DataPanel
 from meshfree_gui.ui.panels.diagnostics_panel import DiagnosticsPanel
 from meshfree_gui.ui.panels.fit_panel import FitPanel
@@ -69,6 +69,7 @@ class MainWindow(ShellWindow):
         self.diagnostics_panel.verdict_panel.show_requested.connect(partial(show_beside, views))
         views.hovered.connect(lambda reading: self.reading.setText(reading or ""))
         views.count_changed.connect(self._chain_tabs)
+        self.closed.connect(self.release)
         context.changed.connect(self._present)
         context.presenting_changed.connect(self._make_room)
         context.file.changed.connect(self._present_title)
@@ -84,12 +85,12 @@ class MainWindow(ShellWindow):
 
     def restore_layout(self) -> None:
         """As it was when the window last closed."""
-        layout = self.context.preferences.layout
-        if not self.restoreGeometry(layout.geometry):
+        recall = self.context.preferences.recall
+        if not self.restoreGeometry(recall("geometry", QByteArray())):
             fit_to_screen(self)
-        self.workspace.restoreState(layout.panels)
-        self.context.show_diagnostics(layout.shows_diagnostics)
-        self.views.show_quantities(layout.quantities[: VIEW_COUNTS[-1]])
+        self.workspace.restoreState(recall("panels", QByteArray()))
+        self.context.show_diagnostics(recall("diagnostics", "shown") != "hidden")
+        self.views.show_quantities(recall("quantities", "").split()[: VIEW_COUNTS[-1]])
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if file.local_files(event.mimeData()):
@@ -106,22 +107,17 @@ class MainWindow(ShellWindow):
         is_written = context.sweep is None and context.finish_writing(self.session.exporter)
         return is_written and file.may_discard(context) and context.lessons.may_close()
 
-    def closeEvent(self, event: QCloseEvent) -> None:
-        super().closeEvent(event)
-        if event.isAccepted():
-            self.release()
-
     def release(self) -> None:
         """Work that nobody was asked about is offered at the next launch."""
         context = self.context
         if not self.views.views:
             return
         context.lessons.close()
-        context.preferences.layout = WindowLayout(
-            self.saveGeometry(),
-            self.workspace.saveState(),
-            context.shows_diagnostics,
-            tuple(view.quantity for view in self.views.views),
+        context.preferences.remember(
+            geometry=self.saveGeometry(),
+            panels=self.workspace.saveState(),
+            diagnostics="shown" if context.shows_diagnostics else "hidden",
+            quantities=" ".join(view.quantity for view in self.views.views),
         )
         context.file.recovery.close(keeping=self.is_unattended and context.file.is_unsaved)
         super().release()
@@ -194,9 +190,8 @@ class MainWindow(ShellWindow):
 def _side_bar(*panels: QWidget) -> QScrollArea:
     content = QWidget()
     column(*panels, 1, on=content, margins=(12, 10, 12, 10), spacing=10)
-    area = QScrollArea()
+    area = QScrollArea(widgetResizable=True)
     area.setWidget(content)
-    area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     area.setMinimumWidth(content.minimumSizeHint().width() + 20)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from PySide6.QtCore import QByteArray, QSettings, Qt
 from PySide6.QtWidgets import QWidget
@@ -25,6 +25,7 @@ from meshfree_gui.ui.viewing.arrangement import with_views
 from meshfree_gui.ui.viewing.views import ViewGrid
 from meshfree_gui.ui.widgets import ElidedLabel
 
+T = TypeVar("T")
 _MOST_RECENT_FILES = 8
 
 
@@ -107,14 +108,6 @@ def has_plan(context: AppContext) -> bool:
     return context.kind is not None and context.kind.has_plan
 
 
-@dataclass(frozen=True)
-class WindowLayout:
-    geometry: QByteArray
-    panels: QByteArray
-    shows_diagnostics: bool
-    quantities: tuple[str, ...]
-
-
 class Preferences:
     """Without a store nothing is remembered, as suits a screenshot."""
 
@@ -122,36 +115,23 @@ class Preferences:
         self.recovery_folder = recovery_folder
         self._store = store
 
+    def recall(self, key: str, default: T) -> T:
+        """The default also stands in for what is stored as another type."""
+        stored = self._store.value(key) if self._store else None
+        return stored if isinstance(stored, type(default)) else default
+
+    def remember(self, **values: str | QByteArray) -> None:
+        if self._store:
+            for key, value in values.items():
+                self._store.setValue(key, value)
+
     @property
     def recent_files(self) -> list[Path]:
         try:
-            return [Path(name) for name in json.loads(str(self._get("recent_files")))]
+            return [Path(name) for name in json.loads(self.recall("recent_files", "[]"))]
         except (ValueError, TypeError):
             return []
 
     def add_recent_file(self, path: Path) -> None:
-        paths = dict.fromkeys([path.absolute(), *self.recent_files])
-        self._set("recent_files", json.dumps([str(path) for path in paths][:_MOST_RECENT_FILES]))
-
-    @property
-    def layout(self) -> WindowLayout:
-        geometry, panels = (
-            stored if isinstance(stored, QByteArray) else QByteArray()
-            for stored in map(self._get, ("geometry", "panels"))
-        )
-        quantities = tuple(str(self._get("quantities") or "").split())
-        return WindowLayout(geometry, panels, self._get("diagnostics") != "hidden", quantities)
-
-    @layout.setter
-    def layout(self, layout: WindowLayout) -> None:
-        self._set("geometry", layout.geometry)
-        self._set("panels", layout.panels)
-        self._set("diagnostics", "shown" if layout.shows_diagnostics else "hidden")
-        self._set("quantities", " ".join(layout.quantities))
-
-    def _get(self, key: str) -> object:
-        return self._store.value(key) if self._store else None
-
-    def _set(self, key: str, value: object) -> None:
-        if self._store:
-            self._store.setValue(key, value)
+        names = dict.fromkeys(map(str, [path.absolute(), *self.recent_files]))
+        self.remember(recent_files=json.dumps(list(names)[:_MOST_RECENT_FILES]))

@@ -95,15 +95,12 @@ class MenuRow(QWidget):
             assert box
             box.returnPressed.connect(self._take_text)
         row(self.menu, on=self, margins=FLUSH)
-        self.menu.activated.connect(self._take_index)
+        self.menu.activated.connect(lambda at: self.changed.emit(self.menu.itemData(at), False))
 
     def present(self, value: str) -> None:
         index = self.menu.findData(value)
         self.menu.setCurrentIndex(index)
         self.menu.setEditText(self.menu.itemText(index) or value)
-
-    def _take_index(self, index: int) -> None:
-        self.changed.emit(self.menu.itemData(index), False)
 
     def _take_text(self) -> None:
         if self.menu.findText(self.menu.currentText()) < 0:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 
 from PySide6.QtCore import QSize, QTimer
-from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QComboBox, QProgressBar, QTabWidget
 
 from meshfree_gui.lessons import LESSONS
@@ -44,6 +43,7 @@ class LessonWindow(ShellWindow):
 
         self.index.chosen.connect(context.open_lesson)
         self.chooser.activated.connect(lambda: context.open_lesson(self.chooser.currentData()))
+        self.closed.connect(context.forget)
         context.turned.connect(self._present_page)
         context.changed.connect(lambda: self.reading.setVisible(context.shows_text))
         context.presenting_changed.connect(self._make_room)
@@ -60,11 +60,6 @@ class LessonWindow(ShellWindow):
     def may_close(self) -> bool:
         return self.context.may_close()
 
-    def closeEvent(self, event: QCloseEvent) -> None:
-        super().closeEvent(event)
-        if event.isAccepted():
-            self.context.forget()
-
     def release(self) -> None:
         super().release()
         self.join()
@@ -74,8 +69,7 @@ class LessonWindow(ShellWindow):
         context = self.context
         context.notes.setAccessibleName("Notes")
         context.notes.setPlaceholderText("Notes of your own. They are saved with the lesson.")
-        self.reading = QTabWidget()
-        self.reading.setDocumentMode(True)
+        self.reading = QTabWidget(documentMode=True)
         self.reading.addTab(self.prose, "Lesson")
         self.reading.addTab(context.notes, "Notes")
         parts = (context.board, 1), self.facts, self.controls
@@ -88,16 +82,13 @@ class LessonWindow(ShellWindow):
         self.pages.addWidget(self._page)
 
     def _fill_bars(self) -> None:
-        self.chooser = QComboBox()
+        self.chooser = QComboBox(maxVisibleItems=len(LESSONS), placeholderText="Choose a lesson")
         self.chooser.setAccessibleName("Lesson")
-        self.chooser.setMaxVisibleItems(len(LESSONS))
-        self.chooser.setPlaceholderText("Choose a lesson")
         for number, lesson in enumerate(LESSONS.values(), 1):
             self.chooser.addItem(f"{number}. {lesson.title}", lesson.name)
         turning = "All Lessons", "Previous", self.chooser, "Next", SEPARATOR
         self.commands.fill(self.addToolBar("Lessons"), (*turning, "Start Again", "Text", "Present"))
-        self._progress = QProgressBar()
-        self._progress.setRange(0, 0)
+        self._progress = QProgressBar(maximum=0)
         self._progress.setFixedSize(120, 12)
         self._progress.hide()
         self.statusBar().addWidget(self.context.status, 1)

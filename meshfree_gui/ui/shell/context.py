@@ -99,9 +99,8 @@ class Context(QObject):
     def ask_to_save(self, title: str, formats: Mapping[str, str], ending: str = "") -> Path | None:
         """A name typed with no extension takes that of the chosen format."""
         filters, stem = _filters(formats), self.suggested_path
-        dialog = QFileDialog(self.window, title, str(stem.parent))
+        dialog = QFileDialog(self.window, title, str(stem.parent), ";;".join(filters))
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
-        dialog.setNameFilters(list(filters))
         dialog.setDefaultSuffix(next(iter(formats)))
         dialog.selectFile(stem.name + ending + next(iter(formats)))
         dialog.filterSelected.connect(lambda chosen: dialog.setDefaultSuffix(filters[chosen]))

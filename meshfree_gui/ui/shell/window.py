@@ -49,6 +49,7 @@ _TICK_MILLISECONDS = 150
 class ShellWindow(QMainWindow):
     """A subclass makes its context, calls `set_up`, and fills `pages` and the status bar."""
 
+    closed = Signal()
     context: Context
 
     def set_up(self, menus: Iterable[Menu[Any]], presented_type: float) -> None:
@@ -73,6 +74,7 @@ class ShellWindow(QMainWindow):
         event.setAccepted(self.is_unattended or self.may_close())
         if event.isAccepted():
             self.context.set_presenting(False)
+            self.closed.emit()
 
     def close_unasked(self) -> None:
         """For good, and where nobody is there to answer."""
@@ -114,9 +116,8 @@ class NoticeRow(QFrame):
         title = "Import Options…" if notice.offers_import else "Apply"
         self.remedy = QPushButton(notice.remedy.replace("&", "&&") if fits_button else title)
         self.remedy.setToolTip(tooltip(notice.remedy or "Choose how the file is read"))
-        self.dismiss = QToolButton()
+        self.dismiss = QToolButton(autoRaise=True)
         self.dismiss.setText("×")
-        self.dismiss.setAutoRaise(True)
         describe(self.dismiss, "Dismiss", "Hide this message")
         row((self.text, 1), self.remedy, self.dismiss, on=self, margins=(12, 5, 6, 5))
         self.remedy.setVisible(applies or notice.offers_import)
@@ -172,8 +173,7 @@ class Activity(QWidget):
         self._worker = worker
         self.stage = ElidedLabel()
         self.stage.setFixedWidth(190)
-        self.bar = QProgressBar()
-        self.bar.setTextVisible(False)
+        self.bar = QProgressBar(textVisible=False)
         self.bar.setFixedSize(140, 12)
         self.bar.setAccessibleName("Progress")
         self.cancel = QToolButton()
