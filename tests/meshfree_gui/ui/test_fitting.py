@@ -92,11 +92,11 @@ def test_findings_are_computed_only_while_they_are_shown(window, user):
     user.wait_until(lambda: "bases" in window.session.results.findings)
     assert "Lebesgue constant" in panel.analysis.page.toPlainText()
     panel.analysis.close()
-    window.right.hide()
+    window.context.show_diagnostics(False)
     window.session.state.change_settings(kernel="linear")
     user.wait()
     assert set(window.session.results.findings) == {"blunders"}
-    window.right.show()
+    window.context.show_diagnostics(True)
     user.wait()
     assert panel.verdict.text().startswith("Good.")
 
