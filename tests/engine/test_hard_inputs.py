@@ -163,6 +163,7 @@ def test_one_two_or_three_points_give_a_constant_a_line_or_a_plane(method, count
     assert len(model.leave_one_out()) == count
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", EVERY_METHOD)
 def test_equal_values_give_that_constant(method):
     model = engine.fit(uniform(200, 2), np.full(200, 1234.5), method=method)

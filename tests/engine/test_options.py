@@ -59,6 +59,7 @@ def test_a_recipe_keeps_a_rule_apart_from_a_radius():
     assert dict(recipe.changed(radius=2.0, degree=None)) == {"method": "auto", "radius": 2.0}
 
 
+@pytest.mark.slow
 def test_comparing_leaves_the_filters_of_warnings_alone():
     """They belong to the whole process, and the window compares on a worker."""
     before, seen = list(warnings.filters), []

@@ -42,6 +42,7 @@ def test_much_noise_holds_no_blunder(dimension):
     assert not found(points, np.sin(4 * points[:, 0]) + noise)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize(("count", "zeros"), [(35, 3), (60, 6), (300, 45), (2000, 300)])
 def test_heights_left_at_zero_are_all_found_and_make_no_scan(count, zeros, seed):
@@ -70,6 +71,7 @@ def test_blunders_side_by_side_do_not_mask_each_other(slips):
     assert found(points, values) == set(rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "feature",
     [

@@ -53,6 +53,7 @@ def test_a_local_method_reports_its_worst_system_and_shows_where_it_is():
     assert model.diagnostics().condition * (1 + 1e-9) >= near > 1000 * far
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dimension", "tolerance"), [(1, 1e-3), (2, 1e-2), (3, 0.1)])
 @pytest.mark.parametrize("seed", range(3))
 def test_fill_and_separation_distances_match_a_search(dimension, tolerance, seed):
@@ -90,6 +91,7 @@ def test_the_neighbour_count_and_the_outline_follow_the_radius():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kernel", ["thin_plate_spline", "quintic"])
 def test_the_overshoot_finds_a_narrow_peak_beside_two_close_sites(seed, kernel):
@@ -125,6 +127,7 @@ def test_the_lebesgue_constant_is_that_of_a_fine_search():
     assert model.lebesgue_constant() == pytest.approx(model.lebesgue(grid(200)).max(), rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", ["rbf", "greedy", "least_squares", "multilevel", "partition_of_unity"]
 )

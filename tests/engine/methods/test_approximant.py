@@ -70,6 +70,7 @@ def test_a_repeated_row_is_left_out_with_its_twin():
     assert errors[-1] == pytest.approx(errors[0] + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"gaps": "held"}, {"blend": [(0.5, {"method": "mls"})]}])
 def test_it_can_be_wrapped_and_refuses_only_what_needs_cardinal_functions(settings):
     points = uniform(900, 2)

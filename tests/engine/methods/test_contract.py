@@ -195,6 +195,7 @@ def test_leave_one_out_is_what_refitting_gives(promise, points):
     assert changed.leave_one_out()[11] - 5 == pytest.approx(model.leave_one_out()[11], abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["multilevel", "multilevel, mls"])
 def test_multilevel_leaves_out_exactly_a_twelfth_at_a_time(name, points):
     values = wave(points) + 0.1 * uniform(len(points), 1)[:, 0]
@@ -233,6 +234,7 @@ def test_it_is_finite_everywhere_and_takes_any_number_of_points(promise, points,
         assert np.isnan(quantity(np.full_like(x[:1], np.nan))).all()
 
 
+@pytest.mark.slow
 def test_the_uncertainty_is_honest_and_grows_in_a_gap(promise):
     random = np.random.default_rng(0)
     points = uniform(900, 2)

@@ -23,6 +23,7 @@ def said(model):
     return " ".join(note.text for note in model.notes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("widths", [3, 30, 10_000])
 @pytest.mark.parametrize("kernel", ["gaussian", "inverse_multiquadric"])
 @pytest.mark.parametrize("points", [uniform(30, 2), CIRCLE], ids=["scattered", "circle"])

@@ -167,6 +167,7 @@ def test_multilevel_stays_well_conditioned_on_clusters_and_stops_where_it_is_tol
     np.testing.assert_allclose(early(points[rows]), franke(points[rows]), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dimension", "side", "order"), [(1, 81, 6), (2, 41, 2), (2, 41, 4), (2, 41, 6), (3, 19, 4)]
 )

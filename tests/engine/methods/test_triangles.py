@@ -66,6 +66,7 @@ def test_outside_the_hull_it_has_the_value_at_the_nearest_point(dimension):
     np.testing.assert_allclose(model.gradient(x), differences, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_leave_one_out_is_exact_at_every_site(layout):
     points = LAYOUTS[layout]
@@ -77,6 +78,7 @@ def test_leave_one_out_is_exact_at_every_site(layout):
     np.testing.assert_allclose(tin(points, values).leave_one_out(), values - refitted, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_it_meets_the_points_in_any_order_and_stays_in_their_range(layout):
     points = LAYOUTS[layout]

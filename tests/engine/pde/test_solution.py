@@ -36,6 +36,7 @@ def test_its_settings_give_it_again(solution):
     np.testing.assert_array_equal(again(solution.points), solution(solution.points))
 
 
+@pytest.mark.slow
 def test_it_meshes_over_its_domain(solution):
     mesh = surfaces.height_mesh(solution, solution.problem.domain, 40)
     nodes = mesh.vertices[:, :2]

@@ -60,6 +60,7 @@ def test_columns_that_are_no_normals_are_ignored():
     assert_closed(mesh, 2, BALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_half_a_sphere_stays_open_until_it_is_filled(seed):
     points = shapes.hemisphere(100, seed)
@@ -116,6 +117,7 @@ def test_points_along_scan_lines_are_joined_across_them():
     assert_closed(engine.reconstruct(points, resolution=80), 2, BALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("noise", [0, 0.005])
 def test_strays_grow_nothing(noise, seed):
@@ -190,6 +192,7 @@ def test_repeated_and_missing_rows_change_nothing():
     assert_closed(mesh, 2, BALL)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

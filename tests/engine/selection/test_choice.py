@@ -196,6 +196,7 @@ def test_a_site_far_from_all_the_rest_has_no_say_in_the_choice():
     assert model.expected_error() < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_noisy_ripples_are_fitted_better_than_by_an_interpolating_spline(seed):
     def ripples(x):

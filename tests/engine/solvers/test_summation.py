@@ -70,6 +70,7 @@ def test_the_multipole_sum_keeps_its_tolerance_in_space(kernel, tolerance):
     assert 1e-15 < error <= tolerance  # so it was no direct sum
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dimension", "kernel", "radius", "tolerance"),
     [

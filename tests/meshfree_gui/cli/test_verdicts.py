@@ -52,6 +52,7 @@ def test_all_outputs_give_one_verdict(source, trust, capsys):
     assert f"Verdict: {verdict}\n" in run(f"analyse {source} --resolution 40", capsys).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "output", ["a.ply", "a.asc", "a.dxf", "a.meshfree", "a.csv --at at.csv", "a.ply -o a.tif"]
 )
