@@ -4,16 +4,16 @@ from meshfree_gui.kinds.curve import CURVE
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.height import HEIGHT
 from meshfree_gui.kinds.scan import SCAN
-from meshfree_gui.kinds.surface import SurfaceKind
+from meshfree_gui.kinds.surface import Kind
 from meshfree_gui.kinds.volume import VOLUME
 
-__all__ = ["CURVE", "HEIGHT", "KINDS", "SCAN", "SURFACES", "VOLUME", "SurfaceKind", "usual_kind"]
+__all__ = ["CURVE", "HEIGHT", "KINDS", "SCAN", "SURFACES", "VOLUME", "Kind", "usual_kind"]
 
 KINDS = {kind.name: kind for kind in (CURVE, HEIGHT, SCAN, VOLUME)}
 SURFACES = tuple(name for name, kind in KINDS.items() if kind.columns == 3)
 """The ways of fitting three columns. Any other number has one."""
 
 
-def usual_kind(data: Dataset) -> SurfaceKind:
+def usual_kind(data: Dataset) -> Kind:
     """The first that takes so many columns."""
     return next(kind for kind in KINDS.values() if kind.columns == len(data.names))

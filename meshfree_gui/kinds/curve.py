@@ -10,7 +10,7 @@ from engine import surfaces
 from engine.core.caching import cached_property
 from meshfree_gui.drawing import ColourScale, Field, Highlight, box_around
 from meshfree_gui.kinds.fit import ModelFit
-from meshfree_gui.kinds.surface import Function, ModelSurface, SurfaceKind
+from meshfree_gui.kinds.surface import Function, Kind, ModelSurface
 
 _NODES_PER_STEP = 6  # a curve is far cheaper than a grid of the same resolution
 
@@ -65,7 +65,7 @@ class Curve(ModelSurface):
         return replace(field, caption=self._about_picked("For"))
 
 
-CURVE = SurfaceKind(
+CURVE = Kind(
     name="curve",
     title="Curve",
     noun="a curve",

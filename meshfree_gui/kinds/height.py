@@ -13,7 +13,7 @@ from engine.diagnostics.verdict import Remark
 from engine.surfaces.meshing import height_graph
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned, widened
 from meshfree_gui.kinds.fit import FitRequest, ModelFit
-from meshfree_gui.kinds.surface import Function, ModelSurface, SurfaceKind
+from meshfree_gui.kinds.surface import Function, Kind, ModelSurface
 from meshfree_gui.notices import UsageError
 
 _GRAPH_RESOLUTION = 224
@@ -136,7 +136,7 @@ def _within(sites: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     return np.asarray(((sites >= bounds[0]) & (sites <= bounds[1])).all(axis=1))
 
 
-HEIGHT = SurfaceKind(
+HEIGHT = Kind(
     name="height",
     title="Height field",
     noun="a height field",

@@ -14,7 +14,7 @@ from meshfree_gui.drawing import ColourScale, Field
 from meshfree_gui.kinds import KINDS, SCAN, VOLUME, views
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.scan import ScanSurface
-from meshfree_gui.kinds.surface import ModelSurface, Surface, SurfaceKind
+from meshfree_gui.kinds.surface import Kind, ModelSurface, Surface
 from meshfree_gui.notices import UsageError
 
 Sampler = Callable[[Any, int], Field]
@@ -28,7 +28,7 @@ class Quantity:
     name: str
     title: str
     description: str
-    views: Mapping[SurfaceKind, Sampler] = field(default_factory=dict)
+    views: Mapping[Kind, Sampler] = field(default_factory=dict)
     at: Callable[[ModelSurface, np.ndarray], np.ndarray] | None = None
     """At any sites, of a fit to values."""
     on_scan: Callable[[Reconstruction], np.ndarray] | None = None
@@ -39,7 +39,7 @@ class Quantity:
     follows_pin: bool = False
     needs: Callable[[Dataset], bool] = lambda data: True
 
-    def applies(self, kind: SurfaceKind, data: Dataset) -> bool:
+    def applies(self, kind: Kind, data: Dataset) -> bool:
         """Whether a view can show it."""
         return kind in self.views and self.needs(data)
 
@@ -81,11 +81,11 @@ class Quantity:
         return ColourScale.between(self.colour_map, low, reach)
 
 
-def _of_all(sampler: Sampler) -> dict[SurfaceKind, Sampler]:
+def _of_all(sampler: Sampler) -> dict[Kind, Sampler]:
     return dict.fromkeys(KINDS.values(), sampler)
 
 
-def _of_values(sampler: Sampler) -> dict[SurfaceKind, Sampler]:
+def _of_values(sampler: Sampler) -> dict[Kind, Sampler]:
     return {kind: sampler for kind in KINDS.values() if kind.has_values}
 
 

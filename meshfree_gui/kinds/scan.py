@@ -14,7 +14,7 @@ from engine.scans.reconstruction import judge_scan
 from meshfree_gui.drawing import Field, solid_box_around
 from meshfree_gui.formatting import short
 from meshfree_gui.kinds.fit import Fit, FitRequest
-from meshfree_gui.kinds.surface import Surface, SurfaceKind
+from meshfree_gui.kinds.surface import Kind, Surface
 
 SCAN_METHODS = {"mls": "Implicit moving least squares", "partition_of_unity": "Hermite RBF patches"}
 _SETTINGS = ("method", "kernel", "radius", "degree", "smoothing")
@@ -86,7 +86,7 @@ class ScanSurface(Surface):
         return [doubt] if has_warning else []
 
 
-SCAN = SurfaceKind(
+SCAN = Kind(
     name="implicit",
     title="3-D scan",
     noun="a scan",

@@ -27,7 +27,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SurfaceKind:
+class Kind:
     """All that differs between curves, height fields, scans and values in 3-D."""
 
     name: str
@@ -61,7 +61,7 @@ class Surface(ABC):
     Making one costs nothing. Whatever it has to work out, ask for only in the background.
     """
 
-    kind: SurfaceKind
+    kind: Kind
     fit: Fit
     mesh_settings: MeshSettings
     picked: int

@@ -16,7 +16,7 @@ from meshfree_gui.drawing import ColourScale, Field, box_around, widened
 from meshfree_gui.formatting import short
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.scan import ScanSurface
-from meshfree_gui.kinds.surface import Function, ModelSurface, Surface, SurfaceKind
+from meshfree_gui.kinds.surface import Function, Kind, ModelSurface, Surface
 from meshfree_gui.kinds.volume import Volume
 
 PREVIEW_RESOLUTION = 56
@@ -50,7 +50,7 @@ def refine(sample: Callable[[int], Field], finest: int) -> Iterator[tuple[Field,
         resolution = finer
 
 
-def sketch(kind: SurfaceKind, data: Dataset) -> Field | None:
+def sketch(kind: Kind, data: Dataset) -> Field | None:
     """Something to look at until the first fit: the points, joined by triangles if they can be."""
     if kind.is_plot:
         return None

@@ -14,7 +14,7 @@ from engine.data.samples import bounds
 from engine.diagnostics.overshoot import Region
 from meshfree_gui.drawing import ColourScale, Field, solid_box_around
 from meshfree_gui.kinds.fit import ModelFit
-from meshfree_gui.kinds.surface import Function, ModelSurface, SurfaceKind
+from meshfree_gui.kinds.surface import Function, Kind, ModelSurface
 from meshfree_gui.notices import UsageError
 
 
@@ -105,7 +105,7 @@ def _default_isovalue(values: np.ndarray) -> float:
     return next(x for x in levels if low <= x <= high and abs(x - median) <= (high - low) / 100)
 
 
-VOLUME = SurfaceKind(
+VOLUME = Kind(
     name="volume",
     title="Values in 3-D",
     noun="values in 3-D",

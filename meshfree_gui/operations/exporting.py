@@ -28,7 +28,7 @@ from meshfree_gui.io import (
 )
 from meshfree_gui.io.cloud import parse_crs
 from meshfree_gui.io.errors import Progress
-from meshfree_gui.kinds import SurfaceKind
+from meshfree_gui.kinds import Kind
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.scan import ScanSurface
@@ -138,7 +138,7 @@ class ExportKind:
     needs_locations: bool = False
     is_of_any_surface: bool = False
 
-    def applies(self, kind: SurfaceKind) -> bool:
+    def applies(self, kind: Kind) -> bool:
         return self.is_of_any_surface or self.name in kind.exports
 
 

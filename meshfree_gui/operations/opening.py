@@ -20,7 +20,7 @@ from meshfree_gui.io import (
     preview_table,
 )
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
-from meshfree_gui.kinds import HEIGHT, KINDS, SurfaceKind
+from meshfree_gui.kinds import HEIGHT, KINDS, Kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
@@ -32,7 +32,7 @@ from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
 
 
 def open_source(
-    source: Source, report: Report = ignore_progress, *, expected: SurfaceKind | None = None
+    source: Source, report: Report = ignore_progress, *, expected: Kind | None = None
 ) -> Opened:
     """Read it, settle its kind and apply its settings.
 
@@ -89,7 +89,7 @@ def synthetic_project(made: SyntheticData) -> Project:
     return Project.of(name, Dataset(cloud, synthetic=made))
 
 
-def _kind_of(project: Project, source: Source, expected: SurfaceKind | None) -> SurfaceKind:
+def _kind_of(project: Project, source: Source, expected: Kind | None) -> Kind:
     kind = project.surface.kind
     if source.surface is None:
         if source.is_project or kind.columns != 3:

@@ -12,7 +12,7 @@ import numpy as np
 
 from engine.options import AUTO
 from engine.settings import Recipe
-from meshfree_gui.kinds import SurfaceKind, usual_kind
+from meshfree_gui.kinds import Kind, usual_kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import FitRequest
 from meshfree_gui.kinds.settings import MeshSettings, with_method
@@ -55,11 +55,11 @@ class LineLayer(Layer):
 class SurfaceLayer(Layer):
     points: UUID
     """The layer that it is fitted to."""
-    kind: SurfaceKind
+    kind: Kind
     recipe: Recipe = field(default_factory=Recipe)
     mesh: MeshSettings = field(default_factory=MeshSettings)
 
-    def as_kind(self, kind: SurfaceKind) -> SurfaceLayer:
+    def as_kind(self, kind: Kind) -> SurfaceLayer:
         """Settings mean something else, or nothing, for another kind."""
         if kind is self.kind:
             return self
@@ -165,7 +165,7 @@ class Project:
         surfaces = map(following, self._surfaces_through(points.id))
         return replace(self, picked=picked).with_layers(replace(points, data=data), *surfaces)
 
-    def with_kind(self, kind: SurfaceKind) -> Project:
+    def with_kind(self, kind: Kind) -> Project:
         """Columns are dropped from the end, or taken from the spare ones, to suit it."""
         project, data = self, self.data
         if kind.columns != len(data.names):

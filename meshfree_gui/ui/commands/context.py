@@ -12,7 +12,7 @@ from PySide6.QtWidgets import QWidget
 from meshfree_gui.jobs.project_file import ProjectFile
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
-from meshfree_gui.kinds import SurfaceKind
+from meshfree_gui.kinds import Kind
 from meshfree_gui.operations.exporting import ExportKind, ExportOptions
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import Source
@@ -74,7 +74,7 @@ class AppContext(Context):
         return self.state.project
 
     @property
-    def kind(self) -> SurfaceKind | None:
+    def kind(self) -> Kind | None:
         return self.project.surface.kind if self.project else None
 
     @property

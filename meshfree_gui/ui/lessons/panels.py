@@ -223,7 +223,7 @@ class Prose(QTextBrowser):
         return f'<p align="center"><img src="{name}" width="{width}"></p>'
 
 
-class Index(QWidget):
+class LessonList(QWidget):
     chosen = Signal(str)
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ from meshfree_gui.lessons import LESSONS
 from meshfree_gui.lessons.figures import LessonFrame
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.lessons.commands import FILE, VIEW, LessonContext
-from meshfree_gui.ui.lessons.panels import ControlStrip, Facts, Index, Prose
+from meshfree_gui.ui.lessons.panels import ControlStrip, Facts, LessonList, Prose
 from meshfree_gui.ui.shell.commands import SEPARATOR
 from meshfree_gui.ui.shell.window import ShellWindow
 from meshfree_gui.ui.viewing.point_editing import MOUSE_HINT
@@ -35,7 +35,7 @@ class LessonWindow(ShellWindow):
         self.addActions(self.commands.with_keys)  # so that they work while the menu bar is hidden
         runner = context.runner
         self.facts, self.controls = Facts(), ControlStrip(runner)
-        self.prose, self.index = Prose(), Index()
+        self.prose, self.index = Prose(), LessonList()
         self._lay_out()
         self._fill_bars()
         self._patience = QTimer(self, singleShot=True, interval=_PATIENCE_MILLISECONDS)
