@@ -1,7 +1,5 @@
 """The ``meshfree`` command. Only opening a window imports Qt."""
 
-from __future__ import annotations
-
 import io
 import sys
 import warnings

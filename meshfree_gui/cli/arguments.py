@@ -1,7 +1,5 @@
 """Each command's parser, and what its options come to."""
 
-from __future__ import annotations
-
 import argparse
 import re
 import sys

@@ -1,7 +1,5 @@
 """The groups of options that the commands share, and the values that they take."""
 
-from __future__ import annotations
-
 import argparse
 import codecs
 import math

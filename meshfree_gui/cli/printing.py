@@ -1,7 +1,5 @@
 """What the commands print: a fit in words or as JSON, and a progress bar."""
 
-from __future__ import annotations
-
 import json
 import math
 import shutil

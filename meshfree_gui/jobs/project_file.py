@@ -1,7 +1,5 @@
 """The open project on disk: the file that it is saved in, and a copy against a crash."""
 
-from __future__ import annotations
-
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import suppress

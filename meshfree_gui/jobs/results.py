@@ -1,7 +1,5 @@
 """The active surface's fit, views and findings, kept up to date in the background."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The selected points, what can be done to them, and the marks that the views draw."""
 
-from __future__ import annotations
-
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 

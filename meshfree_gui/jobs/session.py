@@ -1,7 +1,5 @@
 """One window's work, with no widgets: its project, its results, and the files read and written."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The open project with its history, and the messages that the banner shows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any

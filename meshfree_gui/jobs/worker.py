@@ -1,7 +1,5 @@
 """Background threads: one in which the newest job wins, and one that writes every file."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor

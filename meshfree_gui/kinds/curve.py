@@ -1,7 +1,5 @@
 """Values along a line."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What decides a fit, and the fit with all that is worth working out only once."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping

@@ -1,7 +1,5 @@
 """One height at each place in the plane."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

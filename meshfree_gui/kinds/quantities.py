@@ -1,7 +1,5 @@
 """All that a view can show or an export can carry. Menus and options are built from here."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial

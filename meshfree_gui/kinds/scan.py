@@ -1,7 +1,5 @@
 """The skin of an object. Its fit is its mesh, so there are no values and nothing to refine."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the user has chosen for the mesh, and how one change to a recipe leads to others."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

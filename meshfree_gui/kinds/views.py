@@ -1,7 +1,5 @@
 """How each quantity becomes a field, on a grid with so many nodes along its longer side."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Callable, Iterator

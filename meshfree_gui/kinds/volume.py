@@ -1,7 +1,5 @@
 """Values throughout space. The mesh is the surface at one level, and a slice shows the rest."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

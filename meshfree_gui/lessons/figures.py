@@ -1,7 +1,5 @@
 """What a lesson shows: rows of plots, surfaces and tables, and a sentence of live facts."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """What a lesson is: its controls, how its state changes, and results that fill in one by one."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace

@@ -1,7 +1,5 @@
 """A lesson's state and notes as a project. docs/lessons.md describes its section."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any

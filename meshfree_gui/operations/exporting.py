@@ -1,7 +1,5 @@
 """The kinds of file that a surface can be written to. The extension picks the kind."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial

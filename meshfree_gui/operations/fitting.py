@@ -1,7 +1,5 @@
 """Fitting a project's surfaces, each only once; drafts for a drag; and ranking the methods."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What can be measured of a surface: profiles, volumes, diagnostics and analyses of its fit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress

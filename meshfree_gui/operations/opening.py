@@ -1,7 +1,5 @@
 """From a source to a project. The window and the command line share this one way in."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The report's pictures, drawn with no display. They hold no text of the user's."""
 
-from __future__ import annotations
-
 import io
 
 import numpy as np

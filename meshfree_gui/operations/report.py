@@ -1,7 +1,5 @@
 """A surface as one HTML page that needs no other file. Every piece of text in it is escaped."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """A fit as a command or as Python, either of which makes it again exactly."""
 
-from __future__ import annotations
-
 import shlex
 from dataclasses import asdict
 from typing import Any

@@ -4,8 +4,6 @@ Every key is spelled out here, so that renaming a field cannot change the format
 are the names of the options, which are public and never change.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace

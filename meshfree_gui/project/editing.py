@@ -3,8 +3,6 @@
 Made-up data keeps to its function through those, and keeps its noise.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Small helpers for building actors."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

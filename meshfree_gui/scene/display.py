@@ -1,7 +1,5 @@
 """How fields are drawn, as plain data that views share and that outlasts a refit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

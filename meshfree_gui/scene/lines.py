@@ -1,7 +1,5 @@
 """Lines that lie on the surface: contours, a wireframe, and the line of a profile."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

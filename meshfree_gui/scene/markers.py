@@ -1,7 +1,5 @@
 """What is drawn over the points: the picked one's pin and ring, and the marks of the others."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

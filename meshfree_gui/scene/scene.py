@@ -1,7 +1,5 @@
 """One view's actors: the surface, its points, the picked point and the axes."""
 
-from __future__ import annotations
-
 import numpy as np
 import pyvista as pv
 from vtkmodules.vtkFiltersCore import vtkBinnedDecimation, vtkTriangleMeshPointNormals

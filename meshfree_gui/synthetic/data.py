@@ -1,7 +1,5 @@
 """Made-up data on the unit interval or square: a layout of points, a known function, and noise."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

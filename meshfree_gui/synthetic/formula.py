@@ -1,7 +1,5 @@
 """A typed formula in x and y. It is parsed into steps of arithmetic, and never run as Python."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

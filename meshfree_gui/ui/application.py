@@ -1,7 +1,5 @@
 """Starting Qt, and running a window for a person or for one picture."""
 
-from __future__ import annotations
-
 import ctypes
 import gc
 import os

@@ -1,7 +1,5 @@
 """Controls for a number that Meshfree can also choose."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The look that the panels share, and text that is never taken for markup."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """The main window: it lays out the views and the panels around one context."""
 
-from __future__ import annotations
-
 from functools import partial
 from pathlib import Path
 

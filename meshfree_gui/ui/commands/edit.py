@@ -1,7 +1,5 @@
 """The Edit and Fit menus: undoing, copying, choosing points, comparing and measuring."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

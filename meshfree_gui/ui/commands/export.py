@@ -1,7 +1,5 @@
 """The Export menu: results, pictures and animations, and the dialog of a result's options."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

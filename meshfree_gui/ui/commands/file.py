@@ -1,7 +1,5 @@
 """The File menu: the ways of opening points, saving projects, and asking before work is lost."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """The Lessons and Help menus."""
 
-from __future__ import annotations
-
 from importlib.metadata import version
 
 from PySide6.QtGui import QAction

@@ -1,7 +1,5 @@
 """The View menu."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from engine.core.arrays import significant

@@ -1,7 +1,5 @@
 """How a file is to be read: a preview, the columns' roles, the classes, and the skipped rows."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Making up data whose truth is known."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The dialogs that measure in the background: the methods compared, and the area and volumes."""
 
-from __future__ import annotations
-
 import math
 
 from PySide6.QtCore import Qt

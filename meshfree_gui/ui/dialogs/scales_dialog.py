@@ -1,7 +1,5 @@
 """The numbers of the display. The dialog stays open, and the views follow each change."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The lesson window, and the way into it from the rest of the application."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from meshfree_gui.lessons.saving import holds_lesson

@@ -1,7 +1,5 @@
 """The lesson window's context and its commands: turning pages, and reading and writing files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial

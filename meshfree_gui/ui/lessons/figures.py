@@ -1,7 +1,5 @@
 """A card for each kind of figure, and the board that sets a frame's cards in their rows."""
 
-from __future__ import annotations
-
 import html
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """What stands around the figures: a lesson's controls, facts and text, and the index."""
 
-from __future__ import annotations
-
 import re
 from functools import cache, partial
 

@@ -1,7 +1,5 @@
 """A lesson's state, and the frames that follow it from the background."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """The lesson window: the text beside the live figures, their facts and their controls."""
 
-from __future__ import annotations
-
 import html
 
 from PySide6.QtCore import QSize, QTimer

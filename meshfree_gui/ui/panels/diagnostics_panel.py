@@ -1,7 +1,5 @@
 """How far the fit can be trusted: a verdict, the figures and plots behind it, and more analysis."""
 
-from __future__ import annotations
-
 import math
 from html import escape
 from typing import Any

@@ -1,7 +1,5 @@
 """The controls for method, kernel, radius, degree and smoothing."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from typing import Any

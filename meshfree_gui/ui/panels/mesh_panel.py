@@ -1,7 +1,5 @@
 """Where the surface ends, and how fine its export is."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

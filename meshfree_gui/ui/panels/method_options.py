@@ -1,7 +1,5 @@
 """The controls of the options that belong to single methods, made from their records."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The surface along a line that is drawn in a view, with its error band."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The settings that fewer people need: bounds, anisotropy and the size of a patch."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from typing import Any

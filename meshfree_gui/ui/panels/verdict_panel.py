@@ -1,7 +1,5 @@
 """The verdict and the suspected blunders, with a button for each thing that can be done."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -1,7 +1,5 @@
 """What the commands of any window can count on: its messages, its dialogs and its files."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Saving a widget as a picture or a drawing, and a slider's sweep as an animation."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce

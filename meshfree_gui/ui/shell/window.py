@@ -1,7 +1,5 @@
 """The frame of every window: its menus, its banner, its progress, presenting and closing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any

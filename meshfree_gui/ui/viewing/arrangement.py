@@ -1,7 +1,5 @@
 """Arranging the views: as a project's `views` section says, and to compare with a pinned fit."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The widget that a scene is drawn on, and what the mouse does there."""
 
-from __future__ import annotations
-
 import numpy as np
 from PySide6.QtCore import QEvent, Qt, QTimer, Signal
 from PySide6.QtGui import QResizeEvent

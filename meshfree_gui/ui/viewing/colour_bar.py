@@ -1,7 +1,5 @@
 """The labelled colour bar under a view."""
 
-from __future__ import annotations
-
 import math
 
 import pyqtgraph as pg

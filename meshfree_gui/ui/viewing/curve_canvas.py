@@ -1,7 +1,5 @@
 """The widget that stands in for the canvas when the field is a curve."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

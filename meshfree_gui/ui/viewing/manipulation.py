@@ -1,7 +1,5 @@
 """The tool that edits the project's points in the views."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from functools import partial
 

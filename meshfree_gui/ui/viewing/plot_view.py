@@ -1,7 +1,5 @@
 """A plot in the widget's own size of type, whose handles the mouse can edit."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

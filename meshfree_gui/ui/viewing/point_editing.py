@@ -1,7 +1,5 @@
 """Adding, dragging and deleting points with the mouse, in a view of any kind."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol

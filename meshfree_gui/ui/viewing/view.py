@@ -1,7 +1,5 @@
 """One view: a menu of quantities over a canvas or a plot, and its colour bar."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """What the mouse and keys do in a view, whether it shows a surface or a curve."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 

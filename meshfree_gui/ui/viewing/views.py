@@ -1,7 +1,5 @@
 """One, two or four views with linked cameras, each showing a quantity of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
