@@ -65,6 +65,8 @@ def _change(old: Project, new: Project) -> str:
         return "Columns"
     if new.data is not old.data:
         return "Leave Out" if more < 0 else "Restore"
+    if new.surface.kind is not old.surface.kind:
+        return "Surface"
     if new.pinned_id != old.pinned_id:
         return "Pin" if new.pinned else "Unpin"
     before, after = old.surface.recipe, new.surface.recipe

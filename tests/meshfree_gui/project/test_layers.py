@@ -6,6 +6,7 @@ from engine.settings import Recipe
 from meshfree_gui.io import Cloud
 from meshfree_gui.kinds import HEIGHT, SCAN, VOLUME
 from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.project.editing import History
 from meshfree_gui.project.layers import Project, SurfaceLayer
 
 TABLE = np.random.default_rng(0).random((9, 4))
@@ -38,3 +39,9 @@ def test_unpinning_leaves_points_that_another_surface_needs():
     assert (
         replace(project.with_layers(twin), pinned_id=twin.id).without_pin().has_same_work(project)
     )
+
+
+def test_undoing_a_change_of_kind_is_not_named_after_the_pin_that_went_with_it():
+    history = History(Project.of("a", Dataset(CLOUD)).with_pin(BOUNDED))
+    history.record(history.present.with_kind(SCAN))
+    assert history.undo_title == "Surface"
