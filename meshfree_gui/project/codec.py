@@ -19,6 +19,7 @@ from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io import Cloud
 from meshfree_gui.io.archive import read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import KINDS, SURFACES, usual_kind
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
 from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
@@ -28,7 +29,6 @@ from meshfree_gui.project.layers import (
     SURFACE_NAME,
     Layer,
     LineLayer,
-    Lines,
     Opened,
     PointLayer,
     Project,

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid4
 
-import numpy as np
-
 from engine.options import AUTO
 from engine.settings import Recipe
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import Kind, usual_kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import FitRequest
@@ -34,16 +33,6 @@ class PointLayer(Layer):
     data: Dataset
     source: Source | None = field(default=None, compare=False)
     """What gives these points when it is read. Those that are edited or made up have none."""
-
-
-@dataclass(frozen=True, eq=False)
-class Lines:
-    """Polylines, one after another. A closed one ends where it starts."""
-
-    vertices: np.ndarray
-    """(N, 2), or (N, 3) with heights."""
-    counts: np.ndarray
-    """Of each line's vertices."""
 
 
 @dataclass(frozen=True)

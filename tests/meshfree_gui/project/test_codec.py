@@ -13,13 +13,14 @@ import pytest
 from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, FileError, limits
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import CURVE, SCAN
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.operations.fitting import fit_surface
 from meshfree_gui.operations.opening import synthetic_project
 from meshfree_gui.project.codec import load_project, save_project
-from meshfree_gui.project.layers import LineLayer, Lines, PointLayer, Project, SurfaceLayer
+from meshfree_gui.project.layers import LineLayer, PointLayer, Project, SurfaceLayer
 from meshfree_gui.synthetic.data import SyntheticData
 
 # Written by the first version of the format. It is never to be written again.
