@@ -1,15 +1,19 @@
-"""numba, with the engine's options and a cache that cannot go stale."""
+"""numba, with the engine's options and a cache that can neither go stale nor fail a fit."""
 
 import ast
 import hashlib
+import pickle
 import re
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import platformdirs
+from numba.core import caching, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -39,17 +43,60 @@ def inner_sum(function: F) -> F:
 
 def _compile(function: F, **options: Any) -> F:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    loop = numba.njit(**options)(function)
     config: Any = numba.config
     users_folder = config.CACHE_DIR
-    root = Path(users_folder or platformdirs.user_cache_dir("meshfree"))
     try:
-        # numba reads the folder while it decorates, so other packages never see the change.
+        root = Path(users_folder or platformdirs.user_cache_dir("meshfree"))
+        # numba reads the folder as the cache is made, so other packages never see the change.
         config.CACHE_DIR = str(root / source_digest(function.__module__))
-        return numba.njit(cache=True, **options)(function)
+        loop._cache = _OptionalCache(function)  # noqa: SLF001 (numba has no public way to choose one)
     except (OSError, RuntimeError):  # no source to hash, or nowhere to write
-        return numba.njit(**options)(function)
+        pass
     finally:
         config.CACHE_DIR = users_folder
+    return loop
+
+
+class _OptionalCache(caching.FunctionCache):
+    """What cannot be loaded is compiled again, and what cannot be saved is only not kept."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFile(self._cache_file)
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # damaged pickles raise errors of every kind
+            with suppress(OSError):
+                self.flush()  # or the damaged index would also stop the new code being saved
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)
+
+
+class _CheckedFile:
+    """Saves machine code with a checksum and its key, since running the wrong code would crash.
+
+    numba writes the index before the code, so after a failed write it can name another's file.
+    """
+
+    def __init__(self, file: Any) -> None:
+        self._file, self.flush = file, file.flush
+
+    def save(self, key: Any, code: Any) -> None:
+        content = serialize.dumps((key, code))
+        self._file.save(key, (zlib.crc32(content), content))
+
+    def load(self, key: Any) -> Any:
+        checksum, content = self._file.load(key) or (None, b"")
+        if zlib.crc32(content) != checksum:
+            return None
+        saved_key, code = pickle.loads(content)
+        return code if saved_key == key else None
 
 
 @cache
