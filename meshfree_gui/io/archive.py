@@ -14,7 +14,7 @@ from meshfree_gui.io import limits
 from meshfree_gui.io.atomic import atomic_path
 from meshfree_gui.io.errors import COPY_AGAIN, FileError, Progress, damaged, explained, part_of
 
-FORMAT, VERSION = "meshfree-project", 1
+FORMAT, VERSION = "meshfree-project", 2
 _INDEX, _ARRAY = "project.json", "$array"
 _BLOCK_BYTES = 1 << 23
 _GREATEST_DEFLATION = 1100
@@ -26,10 +26,12 @@ def write_archive(
     sections: Mapping[str, Any],
     progress: Progress | None = None,
     essential: Collection[str] = (),
+    version: int = 1,
 ) -> None:
     """Write JSON values, among which numeric arrays may stand anywhere.
 
-    A reader must refuse the project unless it knows every section that is `essential`.
+    A reader must refuse the project unless it knows every section that is `essential`. The
+    `version` is the lowest whose readers would take the sections rightly.
     """
     arrays: list[np.ndarray] = []
 
@@ -42,7 +44,7 @@ def write_archive(
         return {_ARRAY: _member(len(arrays) - 1)}
 
     with explained(path, "written", progress) as report:
-        header = {"format": FORMAT, "version": VERSION, "essential": sorted(essential)}
+        header = {"format": FORMAT, "version": version, "essential": sorted(essential)}
         index = json.dumps(
             header | {"sections": sections}, default=refer, allow_nan=False, indent=1
         )

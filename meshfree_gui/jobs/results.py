@@ -71,7 +71,9 @@ class Results(QObject):
         self.findings: dict[str, Any] = {}
         """Of `fit`, by their names in `FINDINGS`. A notice says why there is none."""
         self.verdict: Verdict | Notice | None = None
-        self._state, self._messages, self._store = state, messages, FitStore()
+        self.store = FitStore()
+        """Of every layer. A job on any worker may ask it for a surface."""
+        self._state, self._messages = state, messages
         self._history: History | None = None
         self._project: Project | None = None
         """The one that is being worked on. During a drag it lags behind the present one."""
@@ -102,7 +104,7 @@ class Results(QObject):
     def current(self) -> Surface | None:
         """That fit with the project's mesh and pin, which the screen may not show yet."""
         fit = self.current_fit
-        return self._store.surface(self._project, fit) if fit and self._project else None
+        return self.store.surface(self._project, fit) if fit and self._project else None
 
     @property
     def has_stalled(self) -> bool:
@@ -151,7 +153,7 @@ class Results(QObject):
     def pin(self) -> None:
         """Set the current fit aside."""
         if self._project and (fit := self.current_fit):
-            self._state.edit(self._store.pin(self._project, fit))
+            self._state.edit(self.store.pin(self._project, fit))
 
     def forget_failure(self) -> None:
         """So that the next edit tries again, even if it asks for the same fit."""
@@ -199,11 +201,11 @@ class Results(QObject):
         assert project
         assert request
         if fit := self.fit if self.has_stalled else self.current_fit:
-            self._start_drawing(self._store.surface(project, fit))
+            self._start_drawing(self.store.surface(project, fit))
         # A new pick or view must not restart a long fit. It is served when the fit is done.
         elif not self.has_stalled and not (self.worker.is_busy and self._fitting == request):
             self._fitting, is_first = request, self.fit is None
-            job = partial(_fit, self._store, project, request, is_first, self.iterated.emit)
+            job = partial(_fit, self.store, project, request, is_first, self.iterated.emit)
             self.worker.submit(job, "Fitting")
 
     def _start_drawing(self, surface: Surface) -> None:
@@ -226,7 +228,7 @@ class Results(QObject):
 
     def _samples_valid_for(self, new: Surface) -> dict[str, Sampled]:
         old = self.shown
-        if old is None or old.fit is not new.fit:
+        if old is None or old.fit is not new.fit or old.boundaries != new.boundaries:
             return {}
         if replace(old.mesh_settings, resolution=new.mesh_settings.resolution) != new.mesh_settings:
             return {}

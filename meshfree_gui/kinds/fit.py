@@ -16,6 +16,7 @@ from engine.model import approximant_of
 from engine.options import CountOption
 from engine.settings import Recipe
 from meshfree_gui.formatting import short
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
 
 _QUICK_LOCALLY, _QUICK_GLOBALLY = 100_000, 5_000  # points that can all be cross-validated unasked
@@ -35,6 +36,16 @@ class FitRequest:
     """Those of the mesh's settings that the fit depends on."""
     draft: Recipe | None = None
     """What is fitted in place of the recipe during a drag."""
+    breaklines: tuple[Lines, ...] = ()
+    faults: tuple[Lines, ...] = ()
+    further: tuple[Dataset, ...] = ()
+    """Other points that the fit draws on."""
+    chosen: Recipe | None = None
+    """What Auto made of the recipe when the project was saved. It is fitted in its place."""
+
+    @property
+    def fitted_recipe(self) -> Recipe:
+        return self.draft or self.chosen or self.recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -220,7 +231,7 @@ def _kernel_title(settings: Mapping[str, Any]) -> str:
 
 def _arguments(request: FitRequest) -> dict[str, Any]:
     """Those of `engine.fit`, with the columns in place of their names."""
-    arguments, data = dict(request.draft or request.recipe), request.data
+    arguments, data = dict(request.fitted_recipe), request.data
     for name in arguments.keys() & COLUMN_OPTIONS.keys():
         if COLUMN_OPTIONS[name].per_axis:
             arguments[name] = np.column_stack([data.column(each) for each in arguments[name]])

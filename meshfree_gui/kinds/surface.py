@@ -18,6 +18,7 @@ from engine.diagnostics.verdict import Remark, Verdict
 from engine.methods.approximant import Influence
 from engine.model import assessment_of
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit
 from meshfree_gui.kinds.settings import MeshSettings, advise
@@ -66,6 +67,8 @@ class Surface(ABC):
     mesh_settings: MeshSettings
     picked: int
     pin: Callable[[], Fit] | None = None
+    boundaries: tuple[Lines, ...] = ()
+    """They decide where it ends and not its shape, so changing them refits nothing."""
 
     @property
     @abstractmethod
@@ -102,7 +105,8 @@ class Surface(ABC):
     def has_same_shape(self, other: Surface) -> bool:
         """Whether they differ in nothing but the pick."""
         is_same_fit = self.fit is other.fit and self.pin == other.pin
-        return is_same_fit and self.mesh_settings == other.mesh_settings
+        is_same_edge = self.boundaries == other.boundaries
+        return is_same_fit and is_same_edge and self.mesh_settings == other.mesh_settings
 
     @property
     def default_resolution(self) -> int:
@@ -168,7 +172,7 @@ class Surface(ABC):
             return replace(verdict, remarks=tuple(map(self._advised, [*verdict.remarks, *doubts])))
 
         mesh = self.mesh_settings
-        return self.fit.remember("verdict", (mesh.footprint, mesh.distance), judge)
+        return self.fit.remember("verdict", (mesh.footprint, mesh.distance, self.boundaries), judge)
 
     def _doubts(self, has_warning: bool) -> list[Remark]:
         """Signs that the points are another kind of surface."""

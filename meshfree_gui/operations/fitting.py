@@ -1,12 +1,14 @@
 """Fitting a project's surfaces, each only once; drafts for a drag; and ranking the methods."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from uuid import UUID
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import engine
+from engine.core.caching import cached_property
 from engine.options import AUTO
 from engine.settings import Recipe
 from meshfree_gui.formatting import short
@@ -23,31 +25,58 @@ _OF_GAPS = {"gaps", "gap_kernel"}
 
 
 class FitStore:
-    """The latest fit of each layer, with what it answers, while any project has the layer."""
+    """The latest fit of each layer, with what it answers, while any project has the layer.
+
+    Any thread may ask. Two that ask for the same fit share the work.
+    """
 
     def __init__(self) -> None:
-        self._fits = WeakKeyDictionary[UUID, tuple[FitRequest, Fit]]()
+        self._fits = WeakKeyDictionary[UUID, _Answer]()
+        self._pending = WeakSet[_Answer]()
+        self._lock = threading.Lock()
 
     def fit(self, layer_id: UUID, request: FitRequest) -> Fit:
-        """The one that is kept if it answers the request, or else a new one."""
-        kept = self._fits.get(layer_id)
-        if kept is None or kept[0] != request:
-            kept = self._fits[layer_id] = request, KINDS[request.kind].fit(request)
-        return kept[1]
+        """One that is kept if it answers the request, or else a new one."""
+        with self._lock:
+            known = (*self._fits.values(), *self._pending)
+            answer = next((each for each in known if each.request == request), _Answer(request))
+            self._pending.add(answer)
+        fit = answer.fit
+        with self._lock:
+            self._fits[layer_id] = answer
+        return fit
+
+    def surface_of(self, project: Project, layer_id: UUID) -> Surface:
+        """Any surface of the project. It is fitted if need be, so ask only in the background."""
+        project = project.selecting(layer_id)
+        return self.surface(project, self.fit(layer_id, project.request(project.surface)))
 
     def surface(self, project: Project, fit: Fit) -> Surface:
         """The fit with the active layer's mesh. The pinned layer is fitted when first needed."""
-        kind, pinned, pin = KINDS[fit.request.kind], project.pinned, None
+        kind, layer, pinned, pin = KINDS[fit.request.kind], project.surface, project.pinned, None
         if pinned and pinned.kind is kind:
             pin = _DeferredFit(self, pinned.id, project.request(pinned))
-        return kind.surface(kind, fit, project.surface.mesh, project.picked, pin)
+        boundaries = project.lines(layer.boundaries)
+        return kind.surface(kind, fit, layer.mesh, project.picked, pin, boundaries)
 
     def pin(self, project: Project, fit: Fit) -> Project:
         """Set the active surface's fit aside, with the very settings that are in force."""
         project = project.with_pin(fit.resolved_recipe)
         assert project.pinned
-        self._fits[project.pinned.id] = project.request(project.pinned), fit
+        with self._lock:
+            self._fits[project.pinned.id] = _Answer(project.request(project.pinned), fit)
         return project
+
+
+class _Answer:
+    """A request, and its fit once somebody has asked for that."""
+
+    def __init__(self, request: FitRequest, known: Fit | None = None) -> None:
+        self.request, self._known = request, known
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self._known or KINDS[self.request.kind].fit(self.request)
 
 
 @dataclass(frozen=True)
@@ -62,10 +91,9 @@ class _DeferredFit:
         return self.store.fit(self.layer_id, self.request)
 
 
-def fit_surface(project: Project) -> Surface:
-    """The active surface, for a caller that keeps no store."""
-    store = FitStore()
-    return store.surface(project, store.fit(project.active_id, project.request(project.surface)))
+def fit_surface(project: Project, layer_id: UUID | None = None) -> Surface:
+    """That surface, or else the active one, for a caller that keeps no store."""
+    return FitStore().surface_of(project, layer_id or project.active_id)
 
 
 def require_values(surface: Surface) -> ModelSurface:

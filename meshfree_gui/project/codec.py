@@ -17,7 +17,7 @@ from engine.selection.validity import is_usable
 from engine.settings import Recipe
 from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io import Cloud
-from meshfree_gui.io.archive import read_archive, write_archive
+from meshfree_gui.io.archive import VERSION, read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import KINDS, SURFACES, usual_kind
@@ -25,7 +25,9 @@ from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
 from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.project.layers import (
+    LINE_ROLES,
     PINNED_NAME,
+    ROLES,
     SURFACE_NAME,
     Layer,
     LineLayer,
@@ -64,7 +66,8 @@ def save_project(project: Project, path: Path, report: Report = ignore_progress)
     }
     sections |= {key: kept for key, kept in project.unknown_sections.items() if key not in sections}
     essential = sections.keys() & {"layers"}
-    write_archive(path, sections, partial(report, f"Saving {path.name}"), essential)
+    progress = partial(report, f"Saving {path.name}")
+    write_archive(path, sections, progress, essential, VERSION if essential else 1)
 
 
 def load_project(path: Path, report: Report = ignore_progress) -> Opened:
@@ -86,14 +89,22 @@ def load_project(path: Path, report: Report = ignore_progress) -> Opened:
 
 
 def _is_plain(project: Project) -> bool:
-    """Whether it is one surface and perhaps a pin, which need no list of layers."""
-    surface, pinned, points = project.surface, project.pinned, project.points
-    plain: list[Layer] = [points, replace(surface, name=SURFACE_NAME)]
-    if pinned:
-        copy = project.layer(pinned.points, PointLayer)
-        if copy.data.synthetic != points.data.synthetic:
+    """Whether it is one surface and perhaps a pin, with nothing that version 1 could not hold."""
+
+    def bare(surface: SurfaceLayer, name: str, is_pin: bool) -> list[Layer]:
+        # Built from what version 1 knows, so that any field added since calls for version 2.
+        data = project.layer(surface.points, PointLayer).data
+        settings = surface.kind, surface.recipe, surface.mesh
+        return [
+            PointLayer(project.name, data, id=surface.points, visible=not is_pin),
+            SurfaceLayer(name, surface.points, *settings, choice=surface.choice, id=surface.id),
+        ]
+
+    plain = bare(project.surface, SURFACE_NAME, is_pin=False)
+    if pinned := project.pinned:
+        if project.layer(pinned.points, PointLayer).data.synthetic != project.data.synthetic:
             return False
-        plain += [replace(copy, name=points.name), replace(pinned, name=PINNED_NAME)]
+        plain += bare(pinned, PINNED_NAME, is_pin=True)
     return project.layers == tuple(plain)
 
 
@@ -118,13 +129,14 @@ def _write_layers(project: Project) -> dict[str, Any]:
             cloud = clouds.setdefault(data.cloud, len(clouds))
             return {"type": "points", "cloud": cloud} | _write_edits(data) | _write_made(data)
         if isinstance(layer, LineLayer):
-            return {"type": "lines", "vertices": layer.lines.vertices, "counts": layer.lines.counts}
+            return {"type": "lines"} | _write_lines(layer.lines)
         assert isinstance(layer, SurfaceLayer)
         inputs = {"points": places[layer.points], "surface": layer.kind.name}
-        return {"type": "surface"} | inputs | _write_settings(layer)
+        roles = {role: [places[each] for each in getattr(layer, role)] for role in ROLES}
+        return {"type": "surface"} | inputs | roles | _write_settings(layer)
 
     return {
-        "items": [{"name": layer.name} | write(layer) for layer in project.layers],
+        "items": [{"name": x.name, "visible": x.visible} | write(x) for x in project.layers],
         "clouds": [_write_cloud(cloud) for cloud in list(clouds)[1:]],
         "active": places[project.active_id],
         "pinned": places[project.pinned_id] if project.pinned_id else None,
@@ -150,6 +162,18 @@ def _write_cloud(cloud: Cloud) -> dict[str, Any]:
         "crs": cloud.crs,
         "sources": list(map(str, cloud.sources)),
         "value_name": cloud.value_name,
+    }
+
+
+def _write_lines(lines: Lines) -> dict[str, Any]:
+    return {
+        "vertices": lines.vertices,
+        "counts": lines.counts,
+        "names": lines.names,
+        "holes": lines.holes,
+        "crs": lines.crs,
+        "notes": lines.notes,
+        "sources": list(map(str, lines.sources)),
     }
 
 
@@ -179,7 +203,7 @@ class _Reader:
 
         def read(title: str, cloud: Cloud, section: Section) -> tuple[PointLayer, SurfaceLayer]:
             edits = section.get("edits", {})
-            points = PointLayer(name, _read_data(cloud, edits, made))
+            points = PointLayer(name, _read_data(cloud, edits, made), visible=title != PINNED_NAME)
             chosen, usual = edits.get("surface", "height"), usual_kind(points.data).name
             _require(chosen in SURFACES, "the kind of surface")
             kind = chosen if usual in SURFACES else usual
@@ -210,14 +234,15 @@ class _Reader:
                 points = layers[item["points"]] if item["type"] == "surface" else None
                 if not isinstance(points, PointLayer):
                     raise damaged(f"the layer “{name}” is not as the format requires")
-                layers[place] = self._surface(name, points, item["surface"], item)
+                surface = self._surface(name, points, item["surface"], item)
+                layers[place] = _with_roles(surface, item, layers)
+            layers[place] = replace(layers[place], visible=bool(item.get("visible", True)))
         surfaces = {at: each for at, each in layers.items() if isinstance(each, SurfaceLayer)}
         active = surfaces[section["active"]]
         project = Project(tuple(layers[place] for place in items), active.id)
         if section.get("pinned") is None:
             return project
         pinned = surfaces[section["pinned"]]
-        _require(pinned is not active and pinned.kind is active.kind, "the pinned surface")
         return replace(project, pinned_id=pinned.id)
 
     def _surface(self, name: str, points: PointLayer, kind: str, section: Section) -> SurfaceLayer:
@@ -232,6 +257,15 @@ class _Reader:
                 self.notices.append(Notice("warning", cause, "A newer Meshfree may know it"))
         mesh = _read_mesh(section.get("mesh", {}))
         return SurfaceLayer(name, points.id, KINDS[kind], Recipe.of(known), mesh)
+
+
+def _with_roles(surface: SurfaceLayer, item: Section, layers: Mapping[int, Layer]) -> SurfaceLayer:
+    for role in ROLES:
+        for place in item.get(role, ()):
+            layer, wanted = layers[place], LineLayer if role in LINE_ROLES else PointLayer
+            _require(isinstance(layer, wanted) and layer.id != surface.points, f"“{role}”")
+            surface = surface.with_role(layer.id, role)
+    return surface
 
 
 def _read_cloud(section: Section) -> Cloud:
@@ -257,7 +291,7 @@ def _read_cloud(section: Section) -> Cloud:
         skipped_rows=tuple((int(line), str(why)) for line, why in section.get("skipped_rows", ())),
         notes=tuple(map(str, section.get("notes", ()))),
         doubtful=bool(section.get("doubtful")),
-        sources=tuple(Path(name) for name in section.get("sources", ()) if "\0" not in name),
+        sources=_read_sources(section),
         **optional,
     )
 
@@ -279,10 +313,25 @@ def _read_made(section: Section) -> SyntheticData | None:
 
 def _read_lines(section: Section) -> Lines:
     vertices, counts = np.asarray(section["vertices"], np.float64), np.asarray(section["counts"])
-    is_table = vertices.shape[1:] in ((2,), (3,)) and bool(np.isfinite(vertices).all())
+    is_table = vertices.shape[1:] in ((2,), (3,)) and bool(np.isfinite(vertices[:, :2]).all())
     are_counts = counts.ndim == 1 and bool(((counts >= 0) & (counts % 1 == 0)).all())
     _require(is_table and are_counts and counts.sum() == len(vertices), "a table of lines")
-    return Lines(vertices, counts.astype(np.int64))
+    names, holes = tuple(map(str, section.get("names", ()))), tuple(section.get("holes", ()))
+    are_holes = all(type(place) is int and 0 <= place < len(counts) for place in holes)
+    _require(len(names) in (0, len(counts)) and are_holes, "a table of lines")
+    return Lines(
+        vertices,
+        counts.astype(np.int64),
+        names=names,
+        holes=holes,
+        crs=str(section["crs"]) if section.get("crs") else None,
+        notes=tuple(map(str, section.get("notes", ()))),
+        sources=_read_sources(section),
+    )
+
+
+def _read_sources(section: Section) -> tuple[Path, ...]:
+    return tuple(Path(name) for name in section.get("sources", ()) if "\0" not in name)
 
 
 def _read_mesh(section: Section) -> MeshSettings:

@@ -9,7 +9,7 @@ import numpy as np
 
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import Project
+from meshfree_gui.project.layers import ROLES, Layer, LineLayer, Project, SurfaceLayer
 
 _MOST_STEPS = 200
 MOST_POINTS = 20_000  # each step that can be undone holds a copy of them all
@@ -56,6 +56,13 @@ class History:
 
 
 def _change(old: Project, new: Project) -> str:
+    if title := _change_of_layers(old, new):
+        return title
+    # Another surface may have been selected since.
+    edited = [s for s in new.layers_of(SurfaceLayer) if _is_edited(s, old, new)]
+    active_id = edited[0].id if edited and new.surface not in edited else new.active_id
+    if active_id in {layer.id for layer in old.layers}:
+        old, new = replace(old, active_id=active_id), replace(new, active_id=active_id)
     more = len(new.data.rows) - len(old.data.rows)
     if new.data.cloud is not old.data.cloud:
         if new.points.source:
@@ -68,10 +75,41 @@ def _change(old: Project, new: Project) -> str:
     if new.surface.kind is not old.surface.kind:
         return "Surface"
     if new.pinned_id != old.pinned_id:
-        return "Pin" if new.pinned else "Unpin"
+        return "Pin" if new.pinned_id else "Unpin"
     before, after = old.surface.recipe, new.surface.recipe
     changed = (name for name in (*after, *before) if before.get(name) != after.get(name))
     return next(changed, "mesh").replace("_", " ").title()
+
+
+def _change_of_layers(old: Project, new: Project) -> str | None:
+    """What was done to the list of layers, or to one as a whole."""
+    before = {layer.id: layer for layer in old.layers}
+    added = [layer for layer in new.layers if layer.id not in before]
+    gone = before.keys() - {layer.id for layer in new.layers}
+    if added and new.pinned_id not in {layer.id for layer in added}:
+        return "Add Layer"
+    if gone and not added and not (old.pinned_id in gone and old.active_id not in gone):
+        return "Remove Layer"
+    for layer in new.layers:
+        was = before.get(layer.id, layer)
+        if layer.name != was.name:
+            return "Rename Layer"
+        if layer.visible != was.visible:
+            return "Show Layer" if layer.visible else "Hide Layer"
+        if isinstance(layer, LineLayer) and layer != was:
+            return "Edit Lines"
+        if isinstance(layer, SurfaceLayer) and isinstance(was, SurfaceLayer):
+            if layer.kind is was.kind and any(getattr(layer, r) != getattr(was, r) for r in ROLES):
+                return "Use of Layer"
+            if was.choice and replace(was, choice=None) == layer:
+                return "Choose Again"
+    return None
+
+
+def _is_edited(surface: SurfaceLayer, old: Project, new: Project) -> bool:
+    if surface.id not in {layer.id for layer in old.layers}:
+        return False
+    return surface not in old.layers or new.layer(surface.points, Layer) not in old.layers
 
 
 def is_editable(project: Project) -> bool:

@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 from uuid import UUID, uuid4
 
 from engine.options import AUTO
 from engine.settings import Recipe
+from meshfree_gui.io import Cloud
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import Kind, usual_kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import FitRequest
 from meshfree_gui.kinds.settings import MeshSettings, with_method
-from meshfree_gui.notices import Notice
+from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.project.source import Source
 
 SURFACE_NAME, PINNED_NAME = "Surface", "Pinned fit"
+LINE_ROLES = {"boundaries": "Boundary", "breaklines": "Breaklines", "faults": "Faults"}
+"""The fields of a surface that name layers of lines, with their titles."""
+ROLES = (*LINE_ROLES, "further_points")
+"""All the fields of a surface that name layers which it can do without."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,8 @@ class Layer:
     name: str
     id: UUID = field(default_factory=uuid4, kw_only=True)
     """It outlasts every edit of the layer, but is not saved."""
+    visible: bool = field(default=True, kw_only=True)
+    """It decides only what is drawn. A hidden layer keeps its part in every fit."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +49,51 @@ class LineLayer(Layer):
 
 
 @dataclass(frozen=True)
+class Choice:
+    """What Auto chose for a saved surface. It holds for as long as the request stays the same."""
+
+    request: FitRequest
+    recipe: Recipe
+
+
+@dataclass(frozen=True)
 class SurfaceLayer(Layer):
     points: UUID
     """The layer that it is fitted to."""
     kind: Kind
     recipe: Recipe = field(default_factory=Recipe)
     mesh: MeshSettings = field(default_factory=MeshSettings)
+    boundaries: tuple[UUID, ...] = ()
+    breaklines: tuple[UUID, ...] = ()
+    faults: tuple[UUID, ...] = ()
+    further_points: tuple[UUID, ...] = ()
+    """Other layers of points that it draws on."""
+    choice: Choice | None = None
+
+    @property
+    def needs(self) -> tuple[UUID, ...]:
+        """The layers without which it cannot be."""
+        return (self.points,)
+
+    def role_of(self, layer_id: UUID) -> str | None:
+        return next((role for role in ROLES if layer_id in getattr(self, role)), None)
+
+    def with_role(self, layer_id: UUID, role: str | None) -> SurfaceLayer:
+        """A layer has at most one of the `ROLES` for a surface. None takes it away."""
+        if role == self.role_of(layer_id):
+            return self
+        ids: dict[str, Any] = {
+            name: tuple(each for each in getattr(self, name) if each != layer_id) for name in ROLES
+        }
+        if role:
+            ids[role] += (layer_id,)
+        return replace(self, **ids)
 
     def as_kind(self, kind: Kind) -> SurfaceLayer:
         """Settings mean something else, or nothing, for another kind."""
         if kind is self.kind:
             return self
-        return SurfaceLayer(self.name, self.points, kind, id=self.id)
+        return SurfaceLayer(self.name, self.points, kind, id=self.id, visible=self.visible)
 
 
 L = TypeVar("L", bound=Layer)
@@ -65,7 +106,7 @@ class Project:
     layers: tuple[Layer, ...]
     active_id: UUID
     pinned_id: UUID | None = None
-    """The surface, of the same kind, that the active one is compared with."""
+    """The surface that the others of its kind are compared with."""
     picked: int = 0
     """A row of the active surface's points."""
     views: Mapping[str, Any] = field(default_factory=dict)
@@ -79,8 +120,19 @@ class Project:
         surface = SurfaceLayer(SURFACE_NAME, points.id, usual_kind(data))
         return cls((points, surface), surface.id, picked=data.middle_row())
 
+    def layers_of(self, of_type: type[L]) -> list[L]:
+        return [layer for layer in self.layers if isinstance(layer, of_type)]
+
     def layer(self, layer_id: UUID, of_type: type[L]) -> L:
-        return {each.id: each for each in self.layers if isinstance(each, of_type)}[layer_id]
+        return {each.id: each for each in self.layers_of(of_type)}[layer_id]
+
+    def lines(self, layer_ids: Iterable[UUID]) -> tuple[Lines, ...]:
+        return tuple(self.layer(each, LineLayer).lines for each in layer_ids)
+
+    @property
+    def crs(self) -> str | None:
+        """The one system of all the layers: each is brought into it as it is added."""
+        return next(filter(None, (each.crs for each in self._geometry())), None)
 
     @property
     def surface(self) -> SurfaceLayer:
@@ -88,7 +140,12 @@ class Project:
 
     @property
     def pinned(self) -> SurfaceLayer | None:
-        return self.layer(self.pinned_id, SurfaceLayer) if self.pinned_id else None
+        """None while the active surface cannot be compared with it."""
+        if self.pinned_id in (None, self.active_id):
+            return None
+        assert self.pinned_id
+        pinned = self.layer(self.pinned_id, SurfaceLayer)
+        return pinned if pinned.kind is self.surface.kind else None
 
     @property
     def points(self) -> PointLayer:
@@ -105,18 +162,31 @@ class Project:
     @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that no export may replace."""
-        return tuple(
-            path
-            for layer in self.layers
-            if isinstance(layer, PointLayer)
-            for path in (*(layer.source.paths if layer.source else ()), *layer.data.cloud.sources)
-        )
+        sources = filter(None, (layer.source for layer in self.layers_of(PointLayer)))
+        opened = (path for source in sources for path in source.paths)
+        return (*opened, *self.data_files)
+
+    @property
+    def data_files(self) -> tuple[Path, ...]:
+        """Those that the points and lines were first read from."""
+        return tuple(path for each in self._geometry() for path in each.sources)
 
     def request(self, surface: SurfaceLayer) -> FitRequest:
         """All that the surface's fit depends on, with its inputs looked up."""
         data = self.layer(surface.points, PointLayer).data
         options = {name: getattr(surface.mesh, name) for name in surface.kind.fitted_mesh_options}
-        return FitRequest(surface.kind.name, data, surface.recipe, options)
+        request = FitRequest(
+            surface.kind.name,
+            data,
+            surface.recipe,
+            options,
+            breaklines=self.lines(surface.breaklines),
+            faults=self.lines(surface.faults),
+            further=tuple(self.layer(each, PointLayer).data for each in surface.further_points),
+        )
+        if surface.choice and surface.choice.request == request:
+            return replace(request, chosen=surface.choice.recipe)
+        return request
 
     def has_same_work(self, other: Project) -> bool:
         """Whether they differ in nothing that is worth undoing or saving."""
@@ -126,8 +196,57 @@ class Project:
         """Each takes the place of the one with its id, or else is added."""
         by_id = {layer.id: layer for layer in (*self.layers, *layers)}
         project = replace(self, layers=tuple(by_id.values()))
-        is_comparable = project.pinned is None or project.pinned.kind is project.surface.kind
-        return project if is_comparable else project.without_pin()
+        return project.without_pin() if self.pinned and not project.pinned else project
+
+    def without_layers(self, *layer_ids: UUID) -> Project:
+        """The surfaces that cannot be without them go too, and the others cease to use them."""
+        gone = self.with_dependents(layer_ids)
+
+        def freed(layer: Layer) -> Layer:
+            for each in gone:
+                layer = layer.with_role(each, None) if isinstance(layer, SurfaceLayer) else layer
+            return layer
+
+        project = replace(
+            self,
+            layers=tuple(freed(layer) for layer in self.layers if layer.id not in gone),
+            pinned_id=None if self.pinned_id in gone else self.pinned_id,
+        )
+        if not (surfaces := project.layers_of(SurfaceLayer)):
+            raise UsageError("A project needs at least one surface.", "Add another one first.")
+        return project.selecting(surfaces[-1].id) if self.active_id in gone else project
+
+    def with_dependents(self, layer_ids: Iterable[UUID]) -> set[UUID]:
+        """These layers, and every surface that cannot be without one of them."""
+        ids = set(layer_ids)
+        more = {each.id for each in self.layers_of(SurfaceLayer) if ids.intersection(each.needs)}
+        return ids if more <= ids else self.with_dependents(ids | more)
+
+    def selecting(self, surface_id: UUID) -> Project:
+        """With that surface active. This is no edit, so there is nothing in it to undo."""
+        if surface_id == self.active_id:
+            return self
+        project = replace(self, active_id=surface_id)
+        return replace(project, picked=project.data.middle_row())
+
+    def with_lines(self, name: str, lines: Lines, role: str | None = None) -> Project:
+        """Add lines that are in the project's system, with a role for the active surface."""
+        layer = LineLayer(self.unused_name(name), lines)
+        return self.with_layers(layer).with_role(layer.id, role)
+
+    def with_role(self, layer_id: UUID, role: str | None) -> Project:
+        return self.with_layers(self.surface.with_role(layer_id, role))
+
+    def with_choice(self, surface: SurfaceLayer, recipe: Recipe | None) -> Project:
+        """Have the surface fitted by this recipe until it is edited. None chooses afresh."""
+        surface = replace(surface, choice=None)
+        choice = None if recipe is None else Choice(self.request(surface), recipe)
+        return self.with_layers(replace(surface, choice=choice))
+
+    def unused_name(self, name: str) -> str:
+        used = {layer.name for layer in self.layers}
+        names = chain([name], (f"{name} {number}" for number in count(2)))
+        return next(each for each in names if each not in used)
 
     def with_recipe(self, recipe: Recipe) -> Project:
         return self.with_layers(replace(self.surface, recipe=recipe))
@@ -174,24 +293,29 @@ class Project:
 
     def with_pin(self, recipe: Recipe) -> Project:
         """Pin a copy of the active surface, through a copy of its points that no edit reaches."""
-        points = PointLayer(self.name, self.data)
-        pinned = replace(
-            self.surface, name=PINNED_NAME, id=uuid4(), points=points.id, recipe=recipe
-        )
+        points = PointLayer(self.name, self.data, visible=False)
+        pinned = replace(self.surface, name=PINNED_NAME, id=uuid4(), points=points.id)
+        pinned = replace(pinned, recipe=recipe, choice=None)
         return replace(self.without_pin().with_layers(points, pinned), pinned_id=pinned.id)
 
     def without_pin(self) -> Project:
-        """Its points go too, unless another surface is fitted to them."""
-        if (pinned := self.pinned) is None:
+        """Its layer goes, unless it is in use, and its points if no other surface has them."""
+        if self.pinned_id is None:
             return self
-        is_shared = len(self._surfaces_through(pinned.points)) > 1
-        gone = {pinned.id} if is_shared else {pinned.id, pinned.points}
-        layers = tuple(layer for layer in self.layers if layer.id not in gone)
-        return replace(self, layers=layers, pinned_id=None)
+        pinned = self.layer(self.pinned_id, SurfaceLayer)
+        if pinned is self.surface or self.with_dependents([pinned.id]) != {pinned.id}:
+            return replace(self, pinned_id=None)
+        project = self.without_layers(pinned.id)
+        users = project.layers_of(SurfaceLayer)
+        is_used = any(pinned.points in (each.points, *each.further_points) for each in users)
+        return project if is_used else project.without_layers(pinned.points)
 
     def _surfaces_through(self, points: UUID) -> list[SurfaceLayer]:
-        surfaces = (layer for layer in self.layers if isinstance(layer, SurfaceLayer))
-        return [surface for surface in surfaces if surface.points == points]
+        return [each for each in self.layers_of(SurfaceLayer) if each.points == points]
+
+    def _geometry(self) -> list[Cloud | Lines]:
+        clouds = (layer.data.cloud for layer in self.layers_of(PointLayer))
+        return [*clouds, *(layer.lines for layer in self.layers_of(LineLayer))]
 
 
 class Opened(NamedTuple):

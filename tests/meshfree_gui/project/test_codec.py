@@ -20,7 +20,7 @@ from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.operations.fitting import fit_surface
 from meshfree_gui.operations.opening import synthetic_project
 from meshfree_gui.project.codec import load_project, save_project
-from meshfree_gui.project.layers import LineLayer, PointLayer, Project, SurfaceLayer
+from meshfree_gui.project.layers import ROLES, LineLayer, PointLayer, Project, SurfaceLayer
 from meshfree_gui.synthetic.data import SyntheticData
 
 # Written by the first version of the format. It is never to be written again.
@@ -96,9 +96,11 @@ def layered():
     """The sample, with a layer of every type beyond it."""
     project = load_project(SAMPLE).project
     made = PointLayer("made", synthetic_project(SyntheticData(1, count=5)).data)
-    return project.with_layers(
-        LineLayer("fences", Lines(np.arange(10.0).reshape(5, 2), np.array([2, 3]))),
-        LineLayer("none yet", Lines(np.zeros((0, 3)), np.zeros(0, int))),
+    parts = [np.eye(2), np.eye(3)]
+    fences = Lines.of(parts, names=("a", "b"), holes=(1,), crs="EPSG:32617", sources=(SAMPLE,))
+    project = project.with_lines("fences", fences, "faults")
+    return project.with_role(project.pinned.points, "further_points").with_layers(
+        LineLayer("none yet", Lines(np.zeros((0, 3)), np.zeros(0, int)), visible=False),
         SurfaceLayer("wave", made.id, CURVE, Recipe(kernel="cubic"), MeshSettings(resolution=9)),
         made,
     )
@@ -110,14 +112,15 @@ def contents(project):
 
     def of(layer):
         if isinstance(layer, SurfaceLayer):
-            return places[layer.points], layer.kind.name, dict(layer.recipe), layer.mesh
+            roles = [[places[each] for each in getattr(layer, role)] for role in ROLES]
+            return places[layer.points], layer.kind.name, dict(layer.recipe), layer.mesh, roles
         if isinstance(layer, LineLayer):
             return vars(layer.lines)
         data = layer.data
         return vars(data.cloud), data.columns, data.left_out, data.synthetic
 
     about = places[project.active_id], places.get(project.pinned_id), project.picked, project.views
-    return about, [(layer.name, of(layer)) for layer in project.layers]
+    return about, [(layer.name, layer.visible, of(layer)) for layer in project.layers]
 
 
 @pytest.mark.parametrize(
@@ -134,7 +137,8 @@ def contents(project):
 def test_a_project_is_saved_whole_and_lists_its_layers_only_if_it_must(tmp_path, change, essential):
     project, path = change(load_project(SAMPLE).project), tmp_path / "a.meshfree"
     save_project(project, path)
-    assert json.loads(np.load(path)["project.json"])["essential"] == essential
+    tree = json.loads(np.load(path)["project.json"])
+    assert (tree["essential"], tree["version"]) == (essential, 2 if essential else 1)
     opened, notices = load_project(path)
     np.testing.assert_equal(contents(opened), contents(project))
     assert (notices, opened.unknown_sections) == ((), project.unknown_sections)
@@ -144,9 +148,12 @@ def test_a_project_is_saved_whole_and_lists_its_layers_only_if_it_must(tmp_path,
     "change",
     [
         lambda layers: layers.update(active=0),
-        lambda layers: layers.update(pinned=6),
+        lambda layers: layers.update(pinned=4),
         lambda layers: layers["items"][1].update(points=4),
         lambda layers: layers["items"][1].update(surface="curve"),
+        lambda layers: layers["items"][1].update(faults=[0]),
+        lambda layers: layers["items"][1].update(further_points=[0]),
+        lambda layers: layers["items"][4].update(holes=[2]),
         lambda layers: layers["items"][0].update(cloud=-1),
         lambda layers: layers["items"][4].update(counts=[2, 2]),
         lambda layers: layers["items"][4].update(type="raster"),
@@ -195,7 +202,7 @@ def test_a_setting_from_the_future_is_dropped_with_a_warning(tmp_path, setting):
 @pytest.mark.parametrize(
     ("change", "members", "cause"),
     [
-        (lambda tree: tree.update(version=2), {}, "version 2"),
+        (lambda tree: tree.update(version=3), {}, "version 3"),
         (lambda tree: tree.update(essential=["scan"]), {}, "scan"),
         (lambda tree: tree.update(format="other"), {}, "not a Meshfree project"),
         (lambda tree: tree["sections"].pop("cloud"), {}, "damaged"),
