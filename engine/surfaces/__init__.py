@@ -1,7 +1,14 @@
 """Meshes and grids of fits: making them, measuring them, and preparing them for export."""
 
 from engine.surfaces.earthworks import Earthworks, Solid, earthworks, solid
-from engine.surfaces.footprints import FOOTPRINTS, Footprint, box_footprint, footprint
+from engine.surfaces.footprints import (
+    FOOTPRINTS,
+    Boundary,
+    Footprint,
+    boundary,
+    box_footprint,
+    footprint,
+)
 from engine.surfaces.grids import Contours, Grid, contours, grid
 from engine.surfaces.isosurfaces import Slice, isosurface, plane_slice
 from engine.surfaces.meshing import default_resolution, height_mesh, triangulate
@@ -11,6 +18,7 @@ from engine.surfaces.topology import Mesh, MeshReport, mesh_report
 
 __all__ = [
     "FOOTPRINTS",
+    "Boundary",
     "Contours",
     "Earthworks",
     "Footprint",
@@ -21,6 +29,7 @@ __all__ = [
     "Slice",
     "Solid",
     "SurfaceKind",
+    "boundary",
     "box_footprint",
     "contours",
     "default_resolution",

@@ -2,8 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -18,8 +19,16 @@ from engine.data.samples import as_numbers, bounds
 from engine.fitting import fit
 from engine.model import Model
 from engine.spatial.index import Index
+from engine.spatial.polygons import (
+    Polygons,
+    assembled,
+    concave_hull,
+    inside_of,
+    nested_holes,
+    subdivided,
+)
 
-FOOTPRINTS = ("hull", "distance", "box", "no-gaps")
+FOOTPRINTS = ("hull", "distance", "box", "no-gaps", "concave")
 _STAGE = "Finding the footprint"
 _NO_POINTS = np.empty((0, 2))
 
@@ -68,7 +77,7 @@ class _Convex(_OfSites):
         """The corners run counter-clockwise."""
         self._corners, self.bounds, self.sites = corners, bounds(corners), points
         self._sides = np.roll(corners, -1, axis=0) - corners
-        self._stops = self._sites_on_sides()
+        self.stops = self._sites_on_sides()
 
     def depth(self, x: Floats) -> Floats:
         depth = np.full(len(x), np.inf)
@@ -93,7 +102,7 @@ class _Convex(_OfSites):
             else:
                 first = np.maximum(first, corner[0] + cell[0] * room / dy)
         edge = []
-        for start, end in zip(self._stops, np.roll(self._stops, -1, axis=0), strict=True):
+        for start, end in zip(self.stops, np.roll(self.stops, -1, axis=0), strict=True):
             pieces = max(math.ceil(math.hypot(*(end - start) / cell) - 1e-6), 1)
             edge.append(start + np.arange(pieces)[:, None] / pieces * (end - start))
         return Outline((xs >= first[:, None]) & (xs <= last[:, None]), np.vstack(edge), self.covers)
@@ -167,6 +176,71 @@ class _WithoutGaps(_OfSites):
         )
 
 
+class Boundary(Footprint):
+    """Polygons with holes, on which a mesh ends exactly. `boundary` makes one from rings."""
+
+    def __init__(self, polygons: Polygons, name: str = "") -> None:
+        self._polygons, self.name = polygons, name
+        self.bounds, self.area = polygons.bounds, polygons.area
+
+    @property
+    def rings(self) -> list[Floats]:
+        """Each is (K, 2), ends where it starts, and has the inside on its left."""
+        return self._polygons.rings
+
+    def depth(self, x: Floats) -> Floats:
+        return self._polygons.depth(x)
+
+    def covers(self, x: Floats) -> Mask:
+        return self._polygons.holds(x)
+
+    def sample(self, xs: Floats, ys: Floats) -> tuple[Mask, Floats]:
+        cell = np.array([xs[1] - xs[0], ys[1] - ys[0]])
+        nodes = np.stack(np.meshgrid(xs, ys), axis=-1).reshape(-1, 2)
+        inside = self.depth(nodes).reshape(len(ys), len(xs)) > cell.max() / 2
+        return inside, np.vstack([subdivided(ring, cell)[:-1] for ring in self.rings])
+
+
+class _Concave(Boundary):
+    def __init__(self, sites: Floats, polygons: Polygons, distance: float) -> None:
+        super().__init__(polygons)
+        self.sites, self.distance = sites, distance
+
+
+def boundary(
+    rings: ArrayLike | Sequence[ArrayLike], holes: Collection[int] | None = None, name: str = ""
+) -> Boundary:
+    """Polygons with holes, as a footprint or as the limit of a volume.
+
+    Parameters
+    ----------
+    rings : one (K, 2) array of corners, or a list of them. They may run either way round.
+    holes : the places in that list of the rings whose inside is left out. By default a ring
+        inside another is a hole, a ring inside that is an island, and so on.
+    name : by which messages and volumes call it
+
+    Examples
+    --------
+    >>> boundary([[[0, 0], [4, 0], [4, 4], [0, 4]], [[1, 1], [2, 1], [2, 2], [1, 2]]]).area
+    15.0
+    """
+    what = f"The boundary “{name}”" if name else "The boundary"
+    listed: Any = rings
+    is_one = not np.iterable(listed) or not len(listed) or np.ndim(listed[0]) < 2
+    insides = [inside_of(ring, what) for ring in ([listed] if is_one else listed)]
+    polygons = assembled(insides, nested_holes(insides) if holes is None else holes)
+    if not polygons.area:
+        raise FitError(f"{what} has nothing but holes.", Remedy("Add a ring round them"))
+    return Boundary(polygons, name)
+
+
+def exact_polygons(shape: Footprint) -> Polygons | None:
+    """Its polygons, unless its edge is curved and has to be traced."""
+    if isinstance(shape, Boundary):
+        return shape._polygons  # noqa: SLF001
+    return inside_of(shape.stops) if isinstance(shape, _Convex) else None
+
+
 def _trace(depth_at: Callable[[Floats], Floats], points: Floats, xs: Floats, ys: Floats) -> Outline:
     """The contour of zero depth, moved out round any cell of the grid that holds a point."""
     # Two rings of nodes outside the box close every contour.
@@ -217,7 +291,7 @@ def outline_of(shape: Footprint, xs: Floats, ys: Floats) -> Outline:
 def cells_with_points(shape: Footprint, xs: Floats, ys: Floats, cell: float) -> Mask:
     """Of the square cells centred on these lines, those in which or on whose side a point lies."""
     held = np.zeros((len(ys), len(xs)), bool)
-    sites = shape.sites if isinstance(shape, _OfSites) else _NO_POINTS
+    sites = shape.sites if isinstance(shape, _OfSites | _Concave) else _NO_POINTS
     places = (sites - [xs[0], ys[0]]) / cell + 0.5
     last = np.array([len(xs), len(ys)]) - 1
     (left, below), (right, above) = (_cells_of(places + by, 0, last) for by in (-1e-6, 1e-6))
@@ -249,8 +323,9 @@ def footprint(
     ----------
     sites : (N, 2) array
     kind : "hull" for their convex hull, "distance" for all that is within a distance of them,
-        "box" for their box, or "no-gaps" for the hull less the gaps of `model`. Sites on one line
-        have no hull to speak of, and get the band within a distance instead.
+        "box" for their box, "no-gaps" for the hull less the gaps of `model`, or "concave" for one
+        polygon that follows the outermost sites into every bay wider than a distance. Sites on
+        one line have no hull to speak of, and get the band within a distance instead.
     distance : in the sites' units. Left out, it follows their spacing.
     model : the fit whose gaps "no-gaps" leaves out. By default, a plain one to these sites.
     """
@@ -266,6 +341,9 @@ def footprint(
     if kind == "box":
         return _Convex(_box_corners(*bounds(points)), points)
     shape = (None if kind == "distance" else _hull(points)) or _NearData(points, distance)
+    if kind == "concave" and isinstance(shape, _Convex):
+        found = concave_hull(points, distance)
+        return _Concave(points, *found) if found else shape
     if kind != "no-gaps":
         return shape
     return _WithoutGaps(shape, model or fit(points, np.zeros(len(points)), method="shepard"))

@@ -1,6 +1,7 @@
 """Triangles over a footprint: a regular grid inside, joined to points on the edge itself."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,9 +14,11 @@ from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece
 from engine.data.samples import bounds
 from engine.model import Model, assessment_of
+from engine.spatial.constrained import constrained_triangulation, segments_of
 from engine.spatial.index import Index
-from engine.surfaces.footprints import Footprint, Outline, outline_of
-from engine.surfaces.topology import Mesh, compact
+from engine.spatial.polygons import Polygons, subdivided, within_rims
+from engine.surfaces.footprints import Boundary, Footprint, Outline, exact_polygons, outline_of
+from engine.surfaces.topology import Mesh, compact, find_twins, half_edges
 
 _BYTES_PER_NODE = 200
 
@@ -47,25 +50,114 @@ def height_graph(model: Model, footprint: Footprint, resolution: int) -> Mesh:
     return Mesh(np.column_stack([nodes, model(nodes)]), faces)
 
 
-def triangulate(footprint: Footprint, resolution: int) -> tuple[Floats, Indices]:
-    """Nodes (V, 2) and counter-clockwise triangles (F, 3) that fill the footprint."""
+def triangulate(
+    footprint: Footprint, resolution: int, lines: Sequence[ArrayLike] = ()
+) -> tuple[Floats, Indices]:
+    """Nodes (V, 2) and counter-clockwise triangles (F, 3) that fill the footprint.
+
+    No triangle crosses any of the `lines`, each (K, 2), whose vertices are among the nodes. They
+    may cross each other and leave the footprint.
+    """
     xs, ys = _grid_lines(footprint, resolution)
-    outline = outline_of(footprint, xs, ys)
-    inside, edge = outline.inside, outline.edge
-    rows, columns = np.nonzero(inside)
-    nodes = np.vstack([np.column_stack([xs[columns], ys[rows]]), edge])
-    numbers = np.cumsum(inside).reshape(inside.shape) - 1
-
-    whole = inside[:-1, :-1] & inside[:-1, 1:] & inside[1:, :-1] & inside[1:, 1:]
-    a, b = numbers[:-1, :-1][whole], numbers[1:, :-1][whole]
-    regular = np.column_stack([a, a + 1, b + 1, a, b + 1, b]).reshape(-1, 3)
-
-    around = np.pad(whole, 1)
-    surrounded = around[:-1, :-1] & around[:-1, 1:] & around[1:, :-1] & around[1:, 1:]
-    rim = np.r_[numbers[inside & ~surrounded], np.arange(len(rows), len(nodes))]
-    border = rim[_border(outline, nodes[rim], xs, ys, whole)]
-    used, faces = compact(np.vstack([regular, border]), len(nodes))
+    if len(lines) or isinstance(footprint, Boundary):
+        paths = [np.asarray(line, dtype=float)[:, :2] for line in lines]
+        nodes, faces = _along_lines(polygons_of(footprint, resolution), paths, xs, ys)
+    else:
+        outline = outline_of(footprint, xs, ys)
+        whole = _whole_cells(outline.inside)
+        inner, regular, rim = _regular(outline.inside, whole, xs, ys)
+        nodes = np.vstack([inner, outline.edge])
+        rim = np.r_[rim, np.arange(len(inner), len(nodes))]
+        faces = np.vstack([regular, rim[_border(outline, nodes[rim], xs, ys, whole)]])
+    used, faces = compact(faces, len(nodes))
     return nodes[used] if len(used) < len(nodes) else nodes, faces
+
+
+def polygons_of(footprint: Footprint, resolution: int = 512) -> Polygons:
+    """The footprint itself if its sides are straight, and otherwise what its mesh covers."""
+    if exact := exact_polygons(footprint):
+        return exact
+    nodes, faces = triangulate(footprint, resolution)
+    return within_rims(nodes[np.column_stack(half_edges(faces))[find_twins(faces) < 0]])
+
+
+def _whole_cells(inside: Mask) -> Mask:
+    return inside[:-1, :-1] & inside[:-1, 1:] & inside[1:, :-1] & inside[1:, 1:]
+
+
+def _regular(inside: Mask, whole: Mask, xs: Floats, ys: Floats) -> tuple[Floats, Indices, Indices]:
+    """The inner nodes, two triangles in each whole cell, and the nodes that those leave exposed."""
+    rows, columns = np.nonzero(inside)
+    numbers = np.cumsum(inside).reshape(inside.shape) - 1
+    a, b = numbers[:-1, :-1][whole], numbers[1:, :-1][whole]
+    faces = np.column_stack([a, a + 1, b + 1, a, b + 1, b]).reshape(-1, 3)
+    surrounded = _whole_cells(np.pad(whole, 1))
+    return np.column_stack([xs[columns], ys[rows]]), faces, numbers[inside & ~surrounded]
+
+
+def _along_lines(
+    polygons: Polygons, lines: list[Floats], xs: Floats, ys: Floats
+) -> tuple[Floats, Indices]:
+    """The grid's cells that are clear of the edge and the lines, and constrained triangles between.
+
+    Those are made in units of cells, so that their shapes suit the grid whatever its axes' units.
+    """
+    origin, cell = np.array([xs[0], ys[0]]), np.array([xs[1] - xs[0], ys[1] - ys[0]])
+    # Cut some way outside, so that the triangulation itself finds where they cross the edge.
+    around = polygons.box(3 * cell)
+    paths = [
+        *polygons.rings,
+        *(part for line in lines if len(line) > 1 for part in around.clip(line)),
+    ]
+    inside, is_clear = _clear_of([(path - origin) / cell for path in paths], len(xs), len(ys))
+    inside[inside] = polygons.holds(np.stack(np.meshgrid(xs, ys), axis=-1)[inside])
+    whole = _whole_cells(inside) & is_clear
+    inner, regular, rim = _regular(inside, whole, xs, ys)
+
+    on_paths, segments = segments_of([subdivided(path, cell) for path in paths])
+    # With a frame far outside, the slivers along a straight side belong to the outer region.
+    frame = polygons.box(6 * cell).rings[0][:-1]
+    points = np.vstack([on_paths, frame, inner[rim]])
+    numbers = np.cumsum(inside).reshape(inside.shape) - 1
+    sides = len(on_paths) + len(frame) + np.searchsorted(rim, _exposed_sides(whole, numbers))
+    rounding = 16 * np.spacing(np.abs(points).max(axis=0)) / cell
+    network = constrained_triangulation(
+        (points - origin) / cell, np.vstack([segments, sides]), max(rounding.max(), 1e-9)
+    )
+    crossings = origin + cell * network.points[len(points) :]
+
+    # All the faces of a region are on one side of everything, and its largest shows which.
+    corners, regions = network.points[network.faces], network.regions()
+    order = np.lexsort([np.linalg.det(corners[:, 1:] - corners[:, :1]), regions])
+    centres = corners[order[np.diff(regions[order], append=-1) != 0]].mean(axis=1)
+    column, row = np.floor(centres).astype(int).T + 1
+    taken = np.pad(whole, 1)[row.clip(0, len(ys)), column.clip(0, len(xs))]
+    kept = polygons.holds(origin + cell * centres) & ~taken
+
+    further = len(inner) + np.arange(len(on_paths) + len(frame) + len(crossings))
+    sources = np.insert(further, len(on_paths) + len(frame), rim)
+    faces = np.vstack([regular, sources[network.faces[kept[regions]]]])
+    return np.vstack([inner, on_paths, frame, crossings]), faces
+
+
+def _clear_of(paths: list[Floats], columns: int, rows: int) -> tuple[Mask, Mask]:
+    """The nodes over half a cell from lines given in cells, and the cells that they keep out of."""
+    marks = np.vstack([subdivided(path, 0.25) for path in paths])
+    nodes, cells = np.ones((rows + 2, columns + 2), bool), np.ones((rows + 1, columns + 1), bool)
+    corners = np.floor(marks).astype(np.int64).clip(-1, [columns - 1, rows - 1])
+    cells[corners[:, 1] + 1, corners[:, 0] + 1] = False
+    for step in np.ndindex(2, 2):
+        near = (corners + step)[np.linalg.norm(corners + step - marks, axis=1) < 0.55]
+        nodes[near[:, 1] + 1, near[:, 0] + 1] = False
+    return nodes[1:-1, 1:-1], cells[1:-1, 1:-1]
+
+
+def _exposed_sides(whole: Mask, numbers: Indices) -> Indices:
+    """(S, 2) the numbers of the nodes at the ends of each side that only one whole cell has."""
+    padded = np.pad(whole, 1)
+    level, upright = padded[:-1, 1:-1] != padded[1:, 1:-1], padded[1:-1, :-1] != padded[1:-1, 1:]
+    tails = np.r_[numbers[:, :-1][level], numbers[:-1][upright]]
+    return np.column_stack([tails, np.r_[numbers[:, 1:][level], numbers[1:][upright]]])
 
 
 def check_nodes(resolution: int) -> int:

@@ -19,6 +19,10 @@ _FOOTPRINTS = {
     "distance": ("Near the points", "Keep only what lies within a distance of some point"),
     "box": ("Whole box", "Fill the rectangle that holds every point"),
     "no-gaps": ("Hull less gaps", "Leave out the gaps, where the surface is a guess"),
+    "concave": (
+        "Concave outline",
+        "Follow the outermost points into every bay wider than a distance",
+    ),
 }
 
 
@@ -32,7 +36,9 @@ class MeshPanel(QWidget):
             title, description = _FOOTPRINTS[kind]
             add_choice(self.footprint, title, kind, description)
         self.distance = NumberControl(
-            "Distance", "How far from the nearest point the surface ends, in the units of x and y"
+            "Distance",
+            "How far from the nearest point the surface ends, or the narrowest bay that a concave "
+            "outline enters, in the units of x and y",
         )
         self.resolution = NumberControl(
             "Resolution", "The exported mesh's nodes along its longer side", whole=RESOLUTIONS
@@ -116,11 +122,12 @@ class MeshPanel(QWidget):
         if isinstance(shown, Volume):
             self._present_volume(mesh, shown)
         self.footprint.setCurrentIndex(self.footprint.findData(mesh.footprint))
-        needs = f"Applies only to the footprint “{_FOOTPRINTS['distance'][0]}”"
+        takers = ("distance", "concave")
+        needs = f"Applies only to {' and '.join(f'“{_FOOTPRINTS[name][0]}”' for name in takers)}"
         self.distance.present(
             mesh.distance or (shown.footprint.distance if isinstance(shown, HeightField) else None),
             is_auto=mesh.distance is None,
-            why_disabled=needs if kind.has_plan and mesh.footprint != "distance" else "",
+            why_disabled=needs if kind.has_plan and mesh.footprint not in takers else "",
         )
         resolution = mesh.resolution or (shown.default_resolution if shown else None)
         self.resolution.present(resolution, is_auto=mesh.resolution is None)
