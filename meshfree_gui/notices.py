@@ -17,6 +17,7 @@ import platformdirs
 import engine
 from engine.diagnostics.verdict import Remark
 from meshfree_gui.io import FileError
+from meshfree_gui.io.cloud import Offer
 
 _log = logging.getLogger("meshfree_gui")
 
@@ -83,6 +84,8 @@ class Notice:
     """The name of another kind of surface, to which one click switches."""
     setting: str | None = None
     """What the remedy asks the user to give, where no one value can be offered."""
+    reading: Mapping[str, Any] | None = field(default=None, hash=False)
+    """Changes to the options of reading, with which one click reads the files again."""
 
     def __str__(self) -> str:
         return f"{self.cause} {self.remedy.rstrip('.')}." if self.remedy else self.cause
@@ -113,6 +116,10 @@ class Notice:
             f"Meshfree met a fault of its own ({type(error).__name__}: {error}).",
             f"Please report it, with the log in {log_path()}",
         )
+
+    @classmethod
+    def of_offer(cls, offer: Offer) -> Notice:
+        return cls("note", offer.note, offer.title, reading=offer.changes)
 
     @classmethod
     def of_note(cls, note: engine.Note) -> Notice:

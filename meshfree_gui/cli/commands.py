@@ -20,6 +20,7 @@ from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations import exporting as exports
 from meshfree_gui.operations import fitting, measuring
 from meshfree_gui.operations.opening import open_source, read_source
+from meshfree_gui.operations.reproduce import as_options
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
 
@@ -118,6 +119,10 @@ def info(options: Namespace) -> int:
             "crs": cloud.crs,
             "skipped_rows": [{"line": line, "reason": why} for line, why in cloud.skipped_rows],
             "notes": list(cloud.notes),
+            "offers": [
+                {"note": each.note, "title": each.title, "options": as_options(each.changes)}
+                for each in cloud.offers
+            ],
         }
         print(printing.to_json(facts))
         return 0
@@ -129,7 +134,7 @@ def info(options: Namespace) -> int:
     if cloud.crs:
         print(f"Coordinate system: {cloud.crs}")
     for notice in data.notices():
-        print(notice)
+        print(printing.worded(notice))
     return 0
 
 

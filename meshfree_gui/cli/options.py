@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import csv
 import math
 from functools import partial
 from pathlib import Path
@@ -28,7 +29,9 @@ from meshfree_gui.kinds.settings import RESOLUTIONS
 
 
 def words(text: str) -> tuple[str, ...]:
-    return tuple(word.strip() for word in text.split(","))
+    """Parted by commas. A word that holds a comma is in double quotes, as in a CSV file."""
+    (listed,) = csv.reader([" ".join(text.splitlines())], skipinitialspace=True)
+    return tuple(word.strip() for word in listed or [""])
 
 
 def number(text: str) -> float:
@@ -133,7 +136,8 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
         help="by name, or by number from 1; two make a curve, and a fourth gives values in 3-D",
     )
     add("--surface", choices=SURFACES, help="a height field, or the implicit surface of a scan")
-    add("--classes", type=classes, metavar="C,…", help="the LAS classes; ground is 2")
+    add("--classes", type=classes, metavar="C,…", help="lidar's classes; ground is 2")
+    add("--drop-noise", action="store_true", default=None, help="leave out classes 7 and 18")
     add("--separator", type=separator, metavar="S", help="one character, tab or space")
     add("--decimal", choices=(".", ","), metavar="D", help="the decimal mark: . or ,")
     add("--encoding", type=encoding, metavar="E", help="such as utf-8 or cp1252")

@@ -21,7 +21,7 @@ from meshfree_gui.kinds.settings import advise
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, ignore_progress
 from meshfree_gui.operations.measuring import quick_blunders
-from meshfree_gui.operations.reproduce import changed_options
+from meshfree_gui.operations.reproduce import as_options, changed_options
 from meshfree_gui.project.layers import Project
 
 _HOW_TO_GIVE = {"isovalue": " (--isovalue)", "locations": ": --at POINTS -o OUT.csv"}
@@ -77,16 +77,18 @@ def with_options(notice: Notice, project: Project) -> Notice:
 
 
 def notices_as_data(notices: Iterable[Notice]) -> list[dict[str, str]]:
-    return [{"severity": each.severity, "text": _worded(each)} for each in dict.fromkeys(notices)]
+    return [{"severity": each.severity, "text": worded(each)} for each in dict.fromkeys(notices)]
 
 
 def tell(notices: Iterable[Notice]) -> None:
     for notice in dict.fromkeys(notices):
-        print(f"meshfree: {notice.severity}: {_worded(notice)}", file=sys.stderr)
+        print(f"meshfree: {notice.severity}: {worded(notice)}", file=sys.stderr)
 
 
-def _worded(notice: Notice) -> str:
+def worded(notice: Notice) -> str:
     """With the option that its remedy calls for."""
+    if notice.reading:
+        return f"{str(notice).removesuffix('.')} ({as_options(notice.reading)})."
     how = (
         f" (--surface {notice.surface})"
         if notice.surface

@@ -1,34 +1,39 @@
 """From a table to a cloud: choose the columns, and set aside the rows that are not points."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from meshfree_gui.io.cloud import Cloud, same_crs
-from meshfree_gui.io.errors import FileError
+from meshfree_gui.io.cloud import Cloud, Offer, same_crs
+from meshfree_gui.io.errors import FileError, NoPoints
 from meshfree_gui.io.limits import MAX_LISTED_ROWS, require_point_count
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table, concatenate, named
 
+_MOST_REPEATS = 3
+
 
 def assemble(table: Table, wanted: Sequence[str] | None, sources: tuple[Path, ...]) -> Cloud:
     if not len(table):
-        raise FileError("The file holds no points.", "Export it again from its source.")
+        raise NoPoints("The file holds no points.", "Export it again from its source.")
     roles = assign_roles(table, wanted)
     is_point = np.ones(len(table), dtype=bool)
     for name in set(roles.chosen) - set(table.finite_ranges):
         is_point &= np.isfinite(table.columns[name])
-    skipped = len(table) - int(np.count_nonzero(is_point))
-    listed = _explain(table, roles.chosen, np.flatnonzero(~is_point)[:MAX_LISTED_ROWS])
-    if skipped == len(table):
-        raise FileError(
-            f"No row is a whole point. In the first, {listed[0][1]}.",
-            "Choose other columns, or fill in the missing values.",
-        )
+    is_skipped = ~is_point
+    if table.left_out is not None:
+        is_point &= ~table.left_out
+        is_skipped &= ~table.left_out
+    skipped = int(np.count_nonzero(is_skipped))
+    listed = _explain(table, roles.chosen, np.flatnonzero(is_skipped)[:MAX_LISTED_ROWS])
+    if not is_point.any():
+        raise _no_point(table, roles.chosen, listed)
 
-    columns = {n: c[is_point] if skipped else c for n, c in table.columns.items()}
+    rows = slice(None) if is_point.all() else is_point
+    columns = {name: column[rows] for name, column in table.columns.items()}
     axes = roles.chosen[:3]
     points = _stack(columns, axes)
     columns |= named(axes, points)
@@ -53,6 +58,22 @@ def assemble(table: Table, wanted: Sequence[str] | None, sources: tuple[Path, ..
         or (table.axes is None and skipped > max(2, len(table) / 4)),
         crs=table.crs,
         sources=sources,
+        offers=(*table.offers, *roles.offers),
+        ids=None if table.ids is None else table.ids[rows],
+        codes=None if table.codes is None else table.codes[rows],
+        ignored=table.ignored,
+        xy_unit=table.xy_unit,
+        z_unit=table.z_unit,
+    )
+
+
+def _no_point(table: Table, chosen: Sequence[str], listed: Sequence[tuple[int, str]]) -> FileError:
+    if not listed:
+        return NoPoints(f"Every point is left out. {' '.join(table.notes)}", "Choose another file.")
+    is_all_marks = any(len(table.marks.get(name, ())) == len(table) for name in chosen)
+    return (NoPoints if is_all_marks else FileError)(
+        f"No row is a whole point. In the first, {listed[0][1]}.",
+        "Choose other columns, or fill in the missing values.",
     )
 
 
@@ -71,7 +92,7 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
             )
     crs = _common_crs(clouds)
     pairs = list(zip(labels, clouds, strict=True))
-    notes = [f"{label}: {note}" for label, cloud in pairs for note in cloud.notes]
+    notes, offers = _notes_and_offers(pairs)
     listed = [(n, f"{label}: {why}") for label, cloud in pairs for n, why in cloud.skipped_rows]
 
     joined = {}
@@ -80,6 +101,9 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         joined[field] = np.concatenate(parts) if len(parts) == len(clouds) else None
         if 0 < len(parts) < len(clouds):
             notes.append(f"Only some of the files have {field}, so none are used.")
+    for field in ("ids", "codes"):
+        if any(getattr(cloud, field) is not None for cloud in clouds):
+            joined[field] = np.concatenate([_words(cloud, field) for cloud in clouds])
     points = joined["points"]
     assert points is not None
     others = concatenate(
@@ -98,7 +122,32 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         doubtful=any(cloud.doubtful for cloud in clouds),
         crs=crs,
         sources=tuple(source for cloud in clouds for source in cloud.sources),
+        offers=offers,
+        ids=joined.get("ids"),
+        codes=joined.get("codes"),
+        ignored=sum(cloud.ignored for cloud in clouds),
     )
+
+
+def _words(cloud: Cloud, field: str) -> np.ndarray:
+    words = getattr(cloud, field)
+    return np.full(len(cloud.points), "") if words is None else words
+
+
+def _notes_and_offers(pairs: Sequence[tuple[str, Cloud]]) -> tuple[list[str], tuple[Offer, ...]]:
+    """Each with its file's name. What many files say is said once, and each offer is made once."""
+    repeats = Counter(note for _, cloud in pairs for note in set(cloud.notes))
+
+    def labelled(label: str, note: str) -> str:
+        count = repeats[note]
+        return f"{label if count <= _MOST_REPEATS else f'Each of {count:,} files'}: {note}"
+
+    notes = dict.fromkeys(labelled(label, note) for label, cloud in pairs for note in cloud.notes)
+    offers: dict[str, Offer] = {}
+    for label, cloud in pairs:
+        for offer in cloud.offers:
+            offers.setdefault(offer.title, replace(offer, note=labelled(label, offer.note)))
+    return list(notes), tuple(offers.values())
 
 
 def _common_crs(clouds: Sequence[Cloud]) -> str | None:

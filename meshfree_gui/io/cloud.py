@@ -15,7 +15,7 @@ class ReadOptions:
     columns: tuple[str, ...] | None = None
     """Names or 1-based numbers: two for a curve, three for points, a fourth for their values."""
     classes: tuple[int, ...] | None = None
-    """The LAS classes to keep."""
+    """The lidar classes to keep."""
     separator: str | None = None
     """One character. A space stands for any run of spaces and tabs."""
     decimal: str | None = None
@@ -26,6 +26,24 @@ class ReadOptions:
     """Whether a table is a matrix of heights rather than one point a row."""
     sheet: str | None = None
     """A workbook's sheet, by name or 1-based number."""
+    drop_noise: bool | None = None
+    """Whether to leave out lidar's classes of noise, 7 and 18."""
+    axis_order: str | None = None
+    """Of a table without names: "en" if the easting comes first, "ne" if the northing does."""
+    non_detects: str | None = None
+    """What stands in for a value such as <0.5 in a table."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    """Another way to read a file, which the window applies in one click."""
+
+    note: str
+    """Why it is offered. This is also one of the cloud's notes."""
+    title: str
+    """A few words, as on a button."""
+    changes: Mapping[str, Any]
+    """To the `ReadOptions`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +71,16 @@ class Cloud:
     """An authority's code such as "EPSG:32617", or WKT."""
     sources: tuple[Path, ...] = ()
     value_name: str | None = None
+    offers: tuple[Offer, ...] = ()
+    ids: np.ndarray | None = None
+    """(N,) str: the points' names or numbers."""
+    codes: np.ndarray | None = None
+    """(N,) str: their descriptions."""
+    ignored: int = 0
+    """The number of rows that were never meant as points, such as comments."""
+    xy_unit: str | None = None
+    z_unit: str | None = None
+    """Such as "m", "us-ft" or "degree", where the file states them apart from its system."""
 
 
 def parse_crs(crs: str | None) -> tuple[Any, tuple[str, ...]]:

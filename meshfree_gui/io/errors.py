@@ -24,6 +24,10 @@ class FileError(ValueError):
         return f"{self.cause} {self.remedy}"
 
 
+class NoPoints(FileError):
+    """A sound file gives no point. Among several files, such as tiles, it is passed over."""
+
+
 def damaged(detail: str) -> FileError:
     return FileError(f"The file is damaged or incomplete: {detail}.", COPY_AGAIN)
 
@@ -75,7 +79,7 @@ def explained(
             raise
         failure = _as_file_error(error, action)
         label = f"{name.name or name}: " if isinstance(name, Path) else f"{name}: "
-        raise FileError(label + failure.cause.removeprefix(label), failure.remedy) from error
+        raise type(failure)(label + failure.cause.removeprefix(label), failure.remedy) from error
 
 
 def _as_file_error(error: BaseException, action: str) -> FileError:

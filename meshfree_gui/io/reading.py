@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
+from meshfree_gui.io import marks
 from meshfree_gui.io.assembly import assemble, merge
 from meshfree_gui.io.cloud import Cloud, ReadOptions
-from meshfree_gui.io.errors import FileError, Progress, explained, part_of
+from meshfree_gui.io.errors import FileError, NoPoints, Progress, explained, part_of
 from meshfree_gui.io.formats import identify
-from meshfree_gui.io.formats.delimited import read_stream
-from meshfree_gui.io.formats.format import ReadRequest
+from meshfree_gui.io.formats.delimited import TEXT, read_stream
+from meshfree_gui.io.formats.format import Format, ReadRequest
 from meshfree_gui.io.guesses import as_matrix, blank_marks
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table
@@ -20,6 +21,8 @@ from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 
 GUESS_ALL = ReadOptions()
+OPTIONS_OF_ALL = ("columns", "no_data")
+"""The options that work whatever the format."""
 
 
 @dataclass(frozen=True)
@@ -54,18 +57,23 @@ def read_cloud(
 def read_clouds(
     paths: Sequence[str | Path], options: ReadOptions = GUESS_ALL, progress: Progress | None = None
 ) -> Cloud:
-    """Read several files as one cloud."""
+    """Read several files as one cloud. One that gives no point is passed over, with a note."""
     if not paths:
         raise FileError("No file was given.", "Choose at least one.")
     share = 1 / len(paths)
-    clouds = [
-        read_cloud(
-            path, options, progress and part_of(progress, i * share, min((i + 1) * share, 1))
-        )
-        for i, path in enumerate(paths)
-    ]
+    clouds, empty = [], dict[Path, NoPoints]()
+    for i, path in enumerate(paths):
+        report = progress and part_of(progress, i * share, min((i + 1) * share, 1))
+        try:
+            clouds.append(read_cloud(path, options, report))
+        except NoPoints as error:
+            empty[Path(path)] = error
+    if not clouds:
+        raise next(iter(empty.values()))
     with explained("The files together", "read"):
-        return merge(clouds)
+        cloud = merge(clouds)
+    notes = (f"{error.cause} It is passed over." for error in empty.values())
+    return replace(cloud, notes=(*notes, *cloud.notes), sources=(*cloud.sources, *empty))
 
 
 def read_pasted(text: str, options: ReadOptions = GUESS_ALL) -> Cloud:
@@ -112,6 +120,11 @@ def choose_columns(cloud: Cloud, columns: Sequence[str]) -> Cloud:
         other,
         normals=normals,
         colours=None if cloud.colours is None else cloud.colours[is_kept],
+        ids=None if cloud.ids is None else cloud.ids[is_kept],
+        codes=None if cloud.codes is None else cloud.codes[is_kept],
+        ignored=cloud.ignored,
+        xy_unit=cloud.xy_unit,
+        z_unit=cloud.z_unit,
         skipped=cloud.skipped + other.skipped,
         skipped_rows=cloud.skipped_rows,
     )
@@ -174,19 +187,41 @@ def _read_table(request: ReadRequest) -> Table:
     may_be_text = format.may_end_in_text and not format.is_table
     if may_be_text and not table.doubtful and ends_unfinished(request.path):
         table.notes.append(UNFINISHED)
-    return _interpret(table, request.options)
+    return _apply_options(table, format, request)
 
 
 def _pasted_table(content: str, options: ReadOptions, progress: Progress) -> Table:
-    options = replace(options, encoding="utf-8")
+    request = ReadRequest(Path(), replace(options, encoding="utf-8"), progress)
     stream = io.BytesIO(content.lstrip("\ufeff").encode(errors="replace"))
-    return _interpret(read_stream(stream, ReadRequest(Path(), options, progress)), options)
+    return _apply_options(read_stream(stream, request), TEXT, request)
+
+
+def _apply_options(table: Table, format: Format, request: ReadRequest) -> Table:
+    """Apply the options that are alike for all formats, and name those that nothing honours."""
+    options, honoured = request.options, {*OPTIONS_OF_ALL, *format.options}
+    if table.axes is None:
+        table = _interpret(table, options)
+        honoured.add("matrix")
+    elif options.no_data:
+        marks.blank_given_marks(table, options)
+    if marks.class_column(table) is not None:
+        # The top of a table need not hold the classes that are wanted.
+        is_left_to_us = "classes" not in honoured and not request.first_rows_only
+        if options.classes is not None and is_left_to_us:
+            marks.keep_classes(table, options.classes)
+        honoured |= {"classes", "drop_noise"}
+    marks.obey_flags(table, options)
+    for name, value in vars(options).items():
+        if value is not None and name not in honoured:
+            is_of_classes = name in ("classes", "drop_noise")
+            why = "it has no classification" if is_of_classes else f"its format is {format.title}"
+            option = name.replace("_", "-")
+            table.notes.append(f"The option “{option}” does not apply to this file, as {why}.")
+    return table
 
 
 def _interpret(table: Table, options: ReadOptions) -> Table:
     """Apply the guesses that a table needs and other formats do not."""
-    if table.axes is not None:
-        return table
     # Choosing among the file's own columns says that it is no matrix.
     may_guess = options.matrix is None and (options.columns is None or "height" in options.columns)
     if options.matrix or may_guess:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meshfree_gui.io.cloud import Offer
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text import names as naming
@@ -21,6 +22,8 @@ class Roles:
     colours: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     doubtful: bool = False
+    offers: tuple[Offer, ...] = ()
+    """The note of each is among the notes."""
 
 
 def assign_roles(table: Table, wanted: Sequence[str] | None, count: int | None = None) -> Roles:

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+
+from meshfree_gui.io.cloud import Offer
 
 XYZ = ("x", "y", "z")
 NORMALS = ("nx", "ny", "nz")
@@ -32,6 +35,17 @@ class Table:
     crs: str | None = None
     sample: tuple[tuple[str, ...], ...] = ()
     """The first rows as they were written."""
+    offers: list[Offer] = field(default_factory=list)
+    left_out: np.ndarray | None = None
+    """Whether each row is sound but unwanted. A note counts these, and they are not "skipped"."""
+    scales: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By column, the scale and offset that have been applied to the stored numbers."""
+    ids: np.ndarray | None = None
+    codes: np.ndarray | None = None
+    ignored: int = 0
+    xy_unit: str | None = None
+    z_unit: str | None = None
+    """These five are as in `Cloud`."""
 
     def __post_init__(self) -> None:
         self.names = self.names or tuple(self.columns)
@@ -42,6 +56,18 @@ class Table:
     def doubt(self, note: str) -> None:
         self.notes.append(note)
         self.doubtful = True
+
+    def offer(self, note: str, title: str, **changes: Any) -> None:
+        """Add a note, with the changes to the reading options that give another reading."""
+        self.notes.append(note)
+        self.offers.append(Offer(note, title, changes))
+
+    def leave_out(self, is_unwanted: np.ndarray) -> int:
+        """Returns how many of these rows had not been left out already."""
+        new = is_unwanted if self.left_out is None else is_unwanted & ~self.left_out
+        if count := int(np.count_nonzero(new)):
+            self.left_out = new if self.left_out is None else new | self.left_out
+        return count
 
     def drop_first_row(self) -> None:
         self.columns = {name: column[1:] for name, column in self.columns.items()}

@@ -82,7 +82,7 @@ class Session(QObject):
             assert self.state.project
             project, notices = reimport(self.state.project, result.source, result.cloud)
             self.state.edit(project)
-            self.messages.report(*notices)
+            self.messages.report(*notices, *map(Notice.of_offer, result.cloud.offers))
         elif self.may_replace():
             # A write may have failed during the reading.
             failures = (notice for notice in self.messages.reported if notice.severity != "note")
@@ -102,7 +102,10 @@ class Session(QObject):
 def _doubts(opened: Opened) -> Iterator[Notice]:
     source, cloud = opened.project.points.source, opened.project.data.cloud
     if cloud.doubtful and source and not source.is_project:
-        yield Notice("note", " ".join(cloud.notes), offers_import=True)
+        offered = {offer.note for offer in cloud.offers}
+        if notes := [note for note in cloud.notes if note not in offered]:
+            yield Notice("note", " ".join(notes), offers_import=True)
+    yield from map(Notice.of_offer, cloud.offers)
 
 
 def _export(export: Export, path: Path, at: Path | None, report: Report) -> list[Written]:

@@ -139,7 +139,9 @@ class Dataset:
 
     def notices(self, most: int = 5) -> list[Notice]:
         """What was guessed in reading, and every reason why a row is not fitted."""
-        notices = [Notice("note", text) for text in self.cloud.notes if self.columns is None]
+        offered = {offer.note for offer in self.cloud.offers}
+        notices = [Notice("note", text) for text in self.cloud.notes if text not in offered]
+        notices = [*notices, *map(Notice.of_offer, self.cloud.offers)] * (self.columns is None)
         if self.cloud.skipped:
             notices.append(Notice("warning", _skipped_rows(self.cloud, most)))
         if self.gaps:

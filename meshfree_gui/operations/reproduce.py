@@ -1,6 +1,12 @@
 """A fit as a command or as Python, either of which makes it again exactly."""
 
+import csv
+import io
+import re
 import shlex
+import subprocess
+import sys
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +20,7 @@ from meshfree_gui.project.source import Source
 
 _NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
 _NOT_EXPORTED = ("slice_axis", "slice_at")
+_PLAIN_WORD = re.compile(r"[\w.:/\\=+-]+")
 _SAVE_FIRST = "Save a project, which “meshfree fit” also takes."
 
 
@@ -35,8 +42,23 @@ def as_command(project: Project, fit: Fit) -> str:
     for name, value in (_reading(project, source) | options).items():
         words.append(_option(name, value))
     outputs = ["--at", "points.csv", "-o", "values.csv"]
-    return shlex.join(
-        [*words, *(outputs if project.surface.kind.is_plot else ["-o", "surface.ply"])]
+    return _quoted([*words, *(outputs if project.surface.kind.is_plot else ["-o", "surface.ply"])])
+
+
+def as_options(changes: Mapping[str, Any]) -> str:
+    """Changes to the options of reading, as they are typed."""
+    options = [_option(name, value) for name, value in changes.items() if value is not None]
+    return _quoted(word for each in options for word in each.split("=", "=-" not in each))
+
+
+def _quoted(words: Iterable[str]) -> str:
+    """For this system's shell. cmd.exe knows no single quotes."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    # The added space has a word quoted, for PowerShell's sake too, and is then taken out again.
+    return " ".join(
+        word if _PLAIN_WORD.fullmatch(word) else '"' + subprocess.list2cmdline([f" {word}"])[2:]
+        for word in words
     )
 
 
@@ -115,7 +137,9 @@ def _option(name: str, value: object) -> str:
     if isinstance(value, bool):
         return f"--{flag}" if value else f"--no-{flag}"
     if isinstance(value, tuple):
-        value = ",".join("" if entry is None else _plain(entry) for entry in value) or "none"
+        listed = io.StringIO()  # a name with a comma is put in quotes
+        csv.writer(listed).writerow("" if entry is None else _plain(entry) for entry in value)
+        value = listed.getvalue().removesuffix("\r\n") or "none"
     return f"--{flag}={value}"
 
 

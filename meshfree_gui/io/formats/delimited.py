@@ -120,5 +120,6 @@ TEXT = Format(
     "Text table",
     ".csv .tsv .txt .xyz .xyzn .xyzrgb .pts .pwn .dat .asc .gslib .gz .bz2 .xz",
     _read,
+    options=("separator", "decimal", "encoding", "axis_order", "non_detects"),
     is_table=True,
 )

@@ -61,6 +61,12 @@ class Format:
     list_sheets: Callable[[Path], tuple[str, ...]] | None = None
     count_classes: Callable[[Path, Progress], tuple[tuple[int, str, int], ...]] | None = None
 
+    options: tuple[str, ...] = ()
+    """The fields of `ReadOptions` that `read` honours. If another is given, a note says so.
+
+    `reading` itself applies columns and no_data, matrix for a table, and classes and drop_noise
+    wherever there is a column of classes.
+    """
     signature: bytes | None = None
     """A pattern for the start of the file. Content outranks the extension."""
     needs_signature: bool = True

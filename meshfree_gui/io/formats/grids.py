@@ -2,7 +2,6 @@
 
 import struct
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -246,9 +245,8 @@ def _grid_table(
 ) -> Table:
     """A grid's points as a table, without the marks that its header forgot to declare."""
     table = Table(columns)
-    given: Sequence[float] | None = request.options.no_data
-    if given or (given is None and not declares_no_data):
-        blank_marks(table, ["z"], given)
+    if request.options.no_data is None and not declares_no_data:
+        blank_marks(table, ["z"], None)
     if empty := cells - len(table):
         table.notes.append(f"Left out {counted(empty, 'cell')} with no data.")
     return table

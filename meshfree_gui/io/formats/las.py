@@ -10,35 +10,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from meshfree_gui.io import limits
-from meshfree_gui.io.errors import FileError, Progress, damaged
+from meshfree_gui.io.errors import Progress, damaged
 from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.marks import class_title, none_of_the_classes
 from meshfree_gui.io.table import COLOURS, XYZ, Table, concatenate
 
 POINTS_PER_CHUNK = 50_000
 GROUND = 2
-CLASS_TITLES = {
-    0: "Never classified",
-    1: "Unclassified",
-    2: "Ground",
-    3: "Low vegetation",
-    4: "Medium vegetation",
-    5: "High vegetation",
-    6: "Building",
-    7: "Low noise",
-    8: "Model key point",
-    9: "Water",
-    10: "Rail",
-    11: "Road surface",
-    12: "Overlap",
-    13: "Wire guard",
-    14: "Wire conductor",
-    15: "Transmission tower",
-    16: "Wire connector",
-    17: "Bridge deck",
-    18: "High noise",
-    40: "Sea or river bed",
-    41: "Water surface",
-}
 # GeoTIFF's keys for the kind of system and its EPSG code.
 MODEL_TYPE, GEOGRAPHIC_CODE, PROJECTED_CODE = 1024, 2048, 3072
 MODEL_PROJECTED, USER_DEFINED = 1, 32767
@@ -62,8 +40,7 @@ def _read(request: ReadRequest) -> Table:
             total += len(part["x"])
             limits.require_point_count(total)
     if present and not total:
-        listed = ", ".join(f"{code} ({_title(code).lower()})" for code in sorted(present))
-        raise FileError("No point is of the chosen classes.", f"Choose among {listed}.")
+        raise none_of_the_classes(present)
 
     table = Table(concatenate(parts), crs=_crs(header))
     if all(name in table.columns and not table.columns[name].any() for name in COLOURS):
@@ -83,11 +60,7 @@ def _count_classes(path: Path, progress: Progress) -> tuple[tuple[int, str, int]
     with _open(path) as reader:
         tallies = [_tally(np.asarray(c.classification)) for c in _chunks(reader, progress)]
     present = sum(tallies, Counter[int]())
-    return tuple((code, _title(code), present[code]) for code in sorted(present))
-
-
-def _title(code: int) -> str:
-    return CLASS_TITLES.get(code, f"Class {code}")
+    return tuple((code, class_title(code), present[code]) for code in sorted(present))
 
 
 def _tally(classes: np.ndarray) -> Counter[int]:
@@ -171,6 +144,7 @@ LAS = Format(
     ".las .laz",
     _read,
     count_classes=_count_classes,
+    options=("classes",),
     signature=rb"LASF",
     may_end_in_text=False,
 )

@@ -116,6 +116,7 @@ WORKBOOK = Format(
     ".xlsx .xlsm .xlsb .xls .ods",
     _read,
     list_sheets=_list_sheets,
+    options=("sheet", "axis_order", "non_detects"),
     containers=(b"PK\x03\x04", b"\xd0\xcf\x11\xe0"),
     is_table=True,
 )

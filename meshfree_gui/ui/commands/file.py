@@ -76,8 +76,11 @@ def choose_value(context: AppContext, name: str) -> None:
 
 
 def answer(context: AppContext, notice: Notice) -> None:
-    """A notice's button has asked for the import dialog."""
-    if notice.severity == "error" and context.refused:
+    """A notice's button has asked for the import dialog, or for the reading that it offers."""
+    source = context.project.points.source if context.project else None
+    if notice.reading is not None and source:
+        _read_again(context, replace(source, reading=replace(source.reading, **notice.reading)))
+    elif notice.severity == "error" and context.refused:
         _import(context, context.refused)
     else:
         _revise(context)
@@ -148,7 +151,7 @@ def _make(context: AppContext) -> None:
 def _revise(context: AppContext) -> None:
     """Show the import dialog for the open points."""
     assert context.project
-    data, source, session = context.project.data, context.project.points.source, context.session
+    data, source = context.project.data, context.project.points.source
     if source is None:
         if data.synthetic:
             _make(context)
@@ -165,9 +168,13 @@ def _revise(context: AppContext) -> None:
     elif reading and source.is_project:
         context.state.change_data(lambda data: data.with_columns(reading.columns or data.names))
     elif reading:
-        is_untouched = not (context.file.is_unsaved or context.file.path)
-        # Until there is work to keep, settling how a file is read is still only opening it.
-        (session.open if is_untouched else session.reread)(replace(source, reading=reading))
+        _read_again(context, replace(source, reading=reading))
+
+
+def _read_again(context: AppContext, source: Source) -> None:
+    is_untouched = not (context.file.is_unsaved or context.file.path)
+    # Until there is work to keep, settling how a file is read is still only opening it.
+    (context.session.open if is_untouched else context.session.reread)(source)
 
 
 def _import(context: AppContext, source: Source) -> None:

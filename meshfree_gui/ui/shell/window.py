@@ -107,7 +107,7 @@ class NoticeRow(QFrame):
         super().__init__()
         self.notice = notice
         self.setStyleSheet(f"NoticeRow {{ {tinted(_COLOURS[notice.severity])} }}")
-        applies = notice.changes is not None or notice.surface is not None
+        applies = any(each is not None for each in (notice.changes, notice.surface, notice.reading))
         fits_button = applies and len(notice.remedy) <= _LONGEST_BUTTON
         self.text = plain_label(notice.cause if fits_button else str(notice), wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -156,7 +156,8 @@ class Banner(QWidget):
         self.setVisible(bool(self.rows))
 
     def _request(self, notice: Notice) -> None:
-        (self.import_requested if notice.offers_import else self.remedy_requested).emit(notice)
+        is_of_reading = notice.offers_import or notice.reading is not None
+        (self.import_requested if is_of_reading else self.remedy_requested).emit(notice)
 
     def _dismiss(self, notice: Notice) -> None:
         self._dismissed.append(notice)

@@ -125,3 +125,15 @@ def test_several_files_and_a_pasted_table_open(window, user, tmp_path):
     user.shortcut(Qt.Key.Key_V)
     user.wait()
     assert window.session.results.current_fit.data.values.tolist() == [1.5, 2.5, 3.5]
+
+
+def test_another_reading_is_offered_and_one_click_applies_it(window, user, tmp_path):
+    classes = np.r_[7, 18, np.ones(18)]
+    window.open_path(table(tmp_path / "a.csv", [X, Y, X * Y, classes], "x,y,z,classification"))
+    user.wait()
+    (row,) = [row for row in window.banner.rows if "noise" in row.text.text()]
+    assert row.remedy.text() == "Drop the noise"
+    user.click(row.remedy)
+    user.wait_until(lambda: len(window.session.state.project.data.points) == 18)
+    user.wait()
+    assert "noise" not in user.banner
