@@ -32,7 +32,9 @@ def in_words(surface: Surface, works: Earthworks | None = None, datum: float = 0
     fit, verdict = surface.fit, surface.verdict()
     settings = fit.describe().replace("−", "-")  # so that a number can be pasted into an option
     lines = [f"Fitted {counted(len(fit.data.rows), 'point')}: {settings}"]
-    lines += [f"  {sentence}" for sentence in fit.explanation]
+    if surface.kind.is_derived:
+        lines = [settings]
+    lines += [f"  {sentence}" for sentence in fit.reasons]
     if isinstance(surface, ScanSurface):
         lines.append(str(surface.fit.mesh_report))
     elif verdict.errors is not None:
@@ -53,14 +55,14 @@ def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]
         "points": len(fit.data.rows),
         "surface": surface.kind.name,
         "settings": dict(fit.settings) | columns,
-        "explanation": fit.explanation,
+        "explanation": fit.reasons,
         "verdict": str(verdict),
         "trust": verdict.trust,
         "remedies": verdict.remedies,
     }
     if isinstance(surface, ScanSurface):
         data["mesh"] = asdict(surface.fit.mesh_report)
-    elif isinstance(surface, ModelSurface):
+    elif isinstance(surface, ModelSurface) and not surface.kind.is_derived:
         figures, blunders = vars(surface.diagnostics()), quick_blunders(fit)
         data["diagnostics"] = {name: value for name, value in figures.items() if name != "spectrum"}
         data["blunders"] = None if blunders is None else blunders.rows + 1

@@ -16,7 +16,7 @@ from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Notice, Report, ignore_progress
 from meshfree_gui.operations.exporting import require_destination, require_format
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
-from meshfree_gui.project.layers import Project
+from meshfree_gui.project.layers import PointLayer, Project
 from meshfree_gui.project.source import PROJECT_EXTENSION, RESOURCES, Source
 
 _DELAYS = (1_000, 30_000)  # milliseconds
@@ -36,7 +36,7 @@ class ProjectFile(QObject):
     ) -> None:
         super().__init__(session)
         self.path: Path | None = None
-        self.recovery = Recovery(recovery_folder, snapshot, self)
+        self.recovery = Recovery(recovery_folder, self._with_choices, self)
         self._session, self._state, self._snapshot = session, session.state, snapshot
         self._saved: Project | None = None
         self._copied: Project | None = None
@@ -70,8 +70,11 @@ class ProjectFile(QObject):
     def save(self, path: Path) -> None:
         self._let_go = None
         self._session.messages.report()
-        job = partial(_save, self._snapshot(), path)
+        job = partial(_save, self._snapshot(), self._with_choices(), path)
         self._session.saver.write(job, path, f"Saving {path.name}")
+
+    def _with_choices(self) -> Project:
+        return self._session.results.store.with_choices(self._snapshot())
 
     def _differs_from(self, other: Project | None) -> bool:
         project = self._state.project
@@ -107,7 +110,9 @@ class ProjectFile(QObject):
             self.recovery.forget()
         elif self._differs_from(self._copied):
             self._copied = project
-            self.recovery.keep(len(project.data.cloud.points))
+            self.recovery.keep(
+                sum(len(each.data.cloud.points) for each in project.layers_of(PointLayer))
+            )
         self.changed.emit()
 
     def _warn_of_no_copy(self, notice: Notice) -> None:
@@ -115,10 +120,13 @@ class ProjectFile(QObject):
         self._session.messages.add(Notice("warning", cause, "Save it as a project"))
 
 
-def _save(project: Project, path: Path, report: Report) -> Iterator[tuple[Project, Path]]:
+def _save(
+    project: Project, written: Project, path: Path, report: Report
+) -> Iterator[tuple[Project, Path]]:
+    """What is `written` also holds what Auto chose, which is no edit of the project."""
     require_format(path, PROJECT_FORMATS)
-    require_destination(path, project.data.cloud.sources)
-    save_project(project, path, report)
+    require_destination(path, project.data_files)
+    save_project(written, path, report)
     yield project, path
 
 

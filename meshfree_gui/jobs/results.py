@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
+from uuid import UUID
 
 from PySide6.QtCore import QObject, Signal
 
@@ -74,7 +75,7 @@ class Results(QObject):
         self.store = FitStore()
         """Of every layer. A job on any worker may ask it for a surface."""
         self._state, self._messages = state, messages
-        self._history: History | None = None
+        self._subject: tuple[History | None, UUID] | None = None
         self._project: Project | None = None
         """The one that is being worked on. During a drag it lags behind the present one."""
         self._request: FitRequest | None = None
@@ -171,11 +172,13 @@ class Results(QObject):
         self.worker.cancel()
 
     def _follow(self) -> None:
-        if self._state.history is not self._history:
-            self._history = self._state.history
+        assert self._state.project
+        # Another layer's fit must not stand in for this one's, should this one fail.
+        subject = self._state.history, self._state.project.active_id
+        if subject != self._subject:
+            self._subject = subject
             self.shown = self.verdict = self._failure = self._fitting = None
             self.samples, self.findings = {}, {}
-        assert self._state.project
         self._throttle.request(self._state.project, is_dragging=self._state.is_dragging)
 
     def _work_on(self, project: Project) -> None:
@@ -288,7 +291,11 @@ def _fit(
     listener: Listener,
     report: Report,
 ) -> Iterator[Sampled | Surface]:
-    if is_first and (field := sketch(project.surface.kind, request.data)):
+    if (
+        is_first
+        and not store.knows(request)
+        and (field := sketch(project.surface.kind, request.data))
+    ):
         yield Sampled("surface", field, is_final=False)
     with watch_convergence(listener):
         fit = store.fit(project.active_id, request)
@@ -320,7 +327,8 @@ def _draw(
     yield _attempt(surface.verdict)
     for name in findings:
         report(FINDINGS[name].title, 0.0)
-        yield _Found(name, _attempt(partial(FINDINGS[name].find, surface.fit)))
+        find = partial(FINDINGS[name].find, surface.fit)
+        yield _Found(name, _attempt(partial(surface.fit.remember, f"finding {name}", None, find)))
 
 
 def _prepared(surface: Surface) -> Surface:

@@ -58,7 +58,8 @@ class Selection(QObject):
 
     def _follow(self) -> None:
         project, results = self._state.project, self._results
-        data, fit = project.data if project else None, results.current_fit
+        has_points = project and not project.surface.kind.is_derived
+        data, fit = project.data if project and has_points else None, results.current_fit
         found = results.findings.get("blunders") if fit and fit.data is data else None
         blunders = found if isinstance(found, BlunderList) else None
         if data is not self.data:
@@ -69,6 +70,7 @@ class Selection(QObject):
         self._announce()
 
     def _announce(self) -> None:
+        self.marks, self.fitted_count = None, 0
         if data := self.data:
             left_out = data.left_out[data.is_whole[data.left_out]]
             groups = (

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
+from uuid import UUID
 
 import numpy as np
 
@@ -18,11 +19,22 @@ from engine.settings import Recipe
 from meshfree_gui.formatting import short
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.settings import MeshSettings
 
 _QUICK_LOCALLY, _QUICK_GLOBALLY = 100_000, 5_000  # points that can all be cross-validated unasked
 _MOST_REMEMBERED = 4  # of each topic
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Operand:
+    """A surface from which another is derived, with all that decides its shape and its edge."""
+
+    layer_id: UUID
+    request: "FitRequest"
+    mesh: MeshSettings
+    boundaries: tuple[Lines, ...]
 
 
 @dataclass(frozen=True)
@@ -40,6 +52,7 @@ class FitRequest:
     faults: tuple[Lines, ...] = ()
     further: tuple[Dataset, ...] = ()
     """Other points that the fit draws on."""
+    operands: tuple[Operand, ...] = ()
     chosen: Recipe | None = None
     """What Auto made of the recipe when the project was saved. It is fitted in its place."""
 
@@ -111,6 +124,12 @@ class Fit(ABC):
         """One that gives this fit and leaves nothing to be chosen."""
         in_force = {n: v for n, v in self.settings.items() if n not in self.request.mesh_options}
         return Recipe.of(in_force | {name: self.recipe.get(name) for name in COLUMN_OPTIONS})
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        """Why it has these settings."""
+        saved = ("These are the settings that were in force when the project was saved.",)
+        return (*(saved if self.request.chosen else ()), *self.explanation)
 
     def remember(self, topic: str, key: Hashable, compute: Callable[[], T]) -> T:
         """For what also depends on the mesh's settings. The last few of each topic are kept."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from engine import Reconstruction
 from meshfree_gui.drawing import ColourScale, Field
-from meshfree_gui.kinds import KINDS, SCAN, VOLUME, views
+from meshfree_gui.kinds import DIFFERENCE, KINDS, SCAN, VOLUME, views
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import Kind, ModelSurface, Surface
@@ -53,12 +53,17 @@ class Quantity:
 
     def is_attribute_of(self, surface: Surface) -> bool:
         """Whether an export can carry it."""
+        if surface.kind.is_derived and self.views and surface.kind not in self.views:
+            return False
         function = self.at if surface.kind.has_values else self.on_scan
         return function is not None and (surface.pin is not None or not self.follows_pin)
 
     def at_sites(self, surface: ModelSurface, sites: np.ndarray) -> np.ndarray:
         if self.at is None:
             raise UsageError(f"Only a scan's mesh has the {self.name}.", "Choose another quantity.")
+        if surface.kind.is_derived and not self.is_attribute_of(surface):
+            cause = f"There is no {self.title.lower()} of {surface.kind.noun}."
+            raise UsageError(cause, "Choose another quantity.")
         return self.at(surface, sites)
 
     def at_vertices(self, surface: Surface, vertices: np.ndarray) -> np.ndarray:
@@ -88,7 +93,12 @@ def _of_values(sampler: Sampler) -> dict[Kind, Sampler]:
 
 
 _RECORDS = (
-    Quantity("surface", "Surface", "The fitted surface and its points", _of_all(views.itself)),
+    Quantity(
+        "surface",
+        "Surface",
+        "The fitted surface and its points",
+        _of_all(views.itself) | {DIFFERENCE: views.itself},
+    ),
     Quantity(
         "height",
         "Height",
@@ -136,7 +146,7 @@ _RECORDS = (
         "uncertainty",
         "Uncertainty",
         "The standard error of a new measurement, in the values' units",
-        _of_values(views.uncertainty),
+        _of_values(views.uncertainty) | {DIFFERENCE: views.uncertainty},
         at=lambda surface, x: surface.model.uncertainty(x),
     ),
     Quantity(

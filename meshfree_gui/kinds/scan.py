@@ -24,7 +24,7 @@ class ScanFit(Fit):
         for name in self.recipe.keys() - _SETTINGS:
             cause = f"The {name.replace('_', ' ')} setting does not apply to a scan."
             raise engine.FitError(cause, engine.Remedy("Leave it out", **{name: None}))
-        data, options = self.data, {**self.recipe, **request.mesh_options}
+        data, options = self.data, {**request.fitted_recipe, **request.mesh_options}
         self.scan = scan = engine.reconstruct(data.points, data.normals, **options)
         self.settings, self.notes, spacing = scan.settings, scan.notes, scan.spacing
         has_radius = not engine.kernel(scan.settings["kernel"]).scale_free

@@ -20,7 +20,7 @@ from engine.model import assessment_of
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit
+from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.kinds.settings import MeshSettings, advise
 from meshfree_gui.notices import Notice, UsageError
 
@@ -37,7 +37,8 @@ class Kind:
     """As a sentence names it."""
     description: str
     columns: int
-    fit: Callable[[FitRequest], Fit]
+    fit: Callable[..., Fit]
+    """From a request, and then the surface of each of its operands."""
     surface: type[Surface]
     exports: tuple[str, ...]
     """The names of what it can be written as, beside a report and a project."""
@@ -53,6 +54,8 @@ class Kind:
     """All three axes are lengths, and it can face any way."""
     is_plot: bool = False
     """It is drawn in the plane."""
+    is_derived: bool = False
+    """It is made from other surfaces, so it has no points or settings of its own."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +135,7 @@ class Surface(ABC):
         return thinned(np.arange(len(self.data.rows)))
 
     @cached_property
-    def highlight(self) -> Highlight:
+    def highlight(self) -> Highlight | None:
         return Highlight(self.fit.points[self.index], None)
 
     def drape(

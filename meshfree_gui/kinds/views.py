@@ -50,7 +50,7 @@ def refine(sample: Callable[[int], Field], finest: int) -> Iterator[tuple[Field,
 
 def sketch(kind: Kind, data: Dataset) -> Field | None:
     """Something to look at until the first fit: the points, joined by triangles if they can be."""
-    if kind.is_plot:
+    if kind.is_plot or kind.is_derived:
         return None
     some = np.random.default_rng(0).integers(len(data.rows), size=_MOST_SKETCHED)
     some = np.unique(some) if len(data.rows) > _MOST_SKETCHED else np.arange(len(data.rows))
@@ -91,7 +91,8 @@ def plane(volume: Volume, resolution: int) -> Field:
 def pinned(surface: Surface, resolution: int) -> Field:
     other = surface.pinned
     field = other.field(resolution)
-    if other.data.roles.value == surface.data.roles.value:
+    # Another file may call its heights something else, but another column is another quantity.
+    if other.data.roles.value not in surface.data.spare_columns:
         # In one box and one set of colours, or the eye could not compare them.
         scale = ColourScale.between("viridis", *surface.box[:, -1])
         field = replace(field, box=surface.box, scale=scale)

@@ -32,7 +32,7 @@ from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
-from meshfree_gui.operations.fitting import require_heights, require_values
+from meshfree_gui.operations.fitting import require_heights, require_values, with_choice_of
 from meshfree_gui.operations.report import report_page
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
 from meshfree_gui.project.layers import Project
@@ -249,7 +249,7 @@ def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Noti
 
 
 def _prepare_report(export: Export) -> _Output:
-    page = report_page(export.surface, export.project.name, export.notices, export.crs)
+    page = report_page(export.surface, export.project.title, export.notices, export.crs)
 
     def write(path: Path, progress: Progress) -> None:
         with atomic_path(path) as temporary:
@@ -260,7 +260,8 @@ def _prepare_report(export: Export) -> _Output:
 
 def _prepare_project(export: Export) -> _Output:
     def write(path: Path, progress: Progress) -> None:
-        save_project(export.project, path, lambda _, done: progress(done))
+        project = with_choice_of(export.project, export.project.surface, export.surface.fit)
+        save_project(project, path, lambda _, done: progress(done))
 
     return _Output("a project", write)
 

@@ -12,15 +12,17 @@ from engine.core.caching import cached_property
 from engine.options import AUTO
 from engine.settings import Recipe
 from meshfree_gui.formatting import short
-from meshfree_gui.kinds import HEIGHT, KINDS
-from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit
+from meshfree_gui.kinds import DIFFERENCE, HEIGHT, KINDS
+from meshfree_gui.kinds.difference import DifferenceFit
+from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit, Operand
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import Project
+from meshfree_gui.project.layers import DifferenceLayer, Project, SurfaceLayer
 
 RANKING_HEADER = ("Method", "Error", "× best", "Remark")
 _MOST_WITHOUT_DRAFT = 1500  # points
+_KINDS = {**KINDS, DIFFERENCE.name: DIFFERENCE}
 _OF_GAPS = {"gaps", "gap_kernel"}
 
 
@@ -37,14 +39,19 @@ class FitStore:
 
     def fit(self, layer_id: UUID, request: FitRequest) -> Fit:
         """One that is kept if it answers the request, or else a new one."""
+        operands = tuple(map(self._operand, request.operands))
         with self._lock:
-            known = (*self._fits.values(), *self._pending)
-            answer = next((each for each in known if each.request == request), _Answer(request))
+            answer = self._answer(request) or _Answer(request, operands)
             self._pending.add(answer)
         fit = answer.fit
         with self._lock:
             self._fits[layer_id] = answer
         return fit
+
+    def knows(self, request: FitRequest) -> bool:
+        """Whether its fit is ready."""
+        with self._lock:
+            return bool((answer := self._answer(request)) and answer.known)
 
     def surface_of(self, project: Project, layer_id: UUID) -> Surface:
         """Any surface of the project. It is fitted if need be, so ask only in the background."""
@@ -53,7 +60,7 @@ class FitStore:
 
     def surface(self, project: Project, fit: Fit) -> Surface:
         """The fit with the active layer's mesh. The pinned layer is fitted when first needed."""
-        kind, layer, pinned, pin = KINDS[fit.request.kind], project.surface, project.pinned, None
+        kind, layer, pinned, pin = _KINDS[fit.request.kind], project.surface, project.pinned, None
         if pinned and pinned.kind is kind:
             pin = _DeferredFit(self, pinned.id, project.request(pinned))
         boundaries = project.lines(layer.boundaries)
@@ -63,20 +70,40 @@ class FitStore:
         """Set the active surface's fit aside, with the very settings that are in force."""
         project = project.with_pin(fit.resolved_recipe)
         assert project.pinned
+        request = project.request(project.pinned)
         with self._lock:
-            self._fits[project.pinned.id] = _Answer(project.request(project.pinned), fit)
+            self._fits[project.pinned.id] = _Answer(request, known=fit)
         return project
+
+    def with_choices(self, project: Project) -> Project:
+        """For saving: each surface that has been fitted keeps the settings that are in force."""
+        for surface in project.layers_of(SurfaceLayer):
+            with self._lock:
+                answer = self._answer(project.request(surface))
+            project = with_choice_of(project, surface, answer.known if answer else None)
+        return project
+
+    def _answer(self, request: FitRequest) -> "_Answer | None":
+        known = (*self._fits.values(), *self._pending)
+        return next((each for each in known if each.request == request), None)
+
+    def _operand(self, operand: Operand) -> Surface:
+        kind, fit = _KINDS[operand.request.kind], self.fit(operand.layer_id, operand.request)
+        return kind.surface(kind, fit, operand.mesh, 0, None, operand.boundaries)
 
 
 class _Answer:
     """A request, and its fit once somebody has asked for that."""
 
-    def __init__(self, request: FitRequest, known: Fit | None = None) -> None:
-        self.request, self._known = request, known
+    def __init__(
+        self, request: FitRequest, operands: Sequence[Surface] = (), known: Fit | None = None
+    ) -> None:
+        self.request, self.known, self._operands = request, known, operands
 
     @cached_property
     def fit(self) -> Fit:
-        return self._known or KINDS[self.request.kind].fit(self.request)
+        self.known = self.known or _KINDS[self.request.kind].fit(self.request, *self._operands)
+        return self.known
 
 
 @dataclass(frozen=True)
@@ -94,6 +121,18 @@ class _DeferredFit:
 def fit_surface(project: Project, layer_id: UUID | None = None) -> Surface:
     """That surface, or else the active one, for a caller that keeps no store."""
     return FitStore().surface_of(project, layer_id or project.active_id)
+
+
+def with_choice_of(project: Project, surface: SurfaceLayer, fit: Fit | None) -> Project:
+    """The surface keeps the settings of this fit, and a difference those of its two surfaces."""
+    if isinstance(surface, DifferenceLayer) and isinstance(fit, DifferenceFit):
+        for layer_id, operand in ((surface.after, fit.after), (surface.before, fit.before)):
+            project = with_choice_of(project, project.layer(layer_id, SurfaceLayer), operand.fit)
+        return project
+    if fit is None or fit.request.draft or fit.request.chosen:
+        return project
+    recipe = fit.resolved_recipe
+    return project.with_choice(surface, None if recipe == surface.recipe else recipe)
 
 
 def require_values(surface: Surface) -> ModelSurface:
@@ -147,6 +186,7 @@ def draft_of(request: FitRequest, previous: Fit | None) -> Recipe | None:
 
 
 def compare_methods(project: Project) -> list[engine.Ranked]:
+    project.require_fitted()
     if not project.surface.kind.has_values:
         raise UsageError(
             "Methods are compared by how well they predict values, and a scan has none.",

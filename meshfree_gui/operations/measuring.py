@@ -270,7 +270,9 @@ def analyse(surface: Surface) -> Iterator[tuple[str, str, Facts]]:
     verdict = ("Verdict", str(surface.verdict()))
     if isinstance(surface, ScanSurface):
         yield "diagnostics", "Diagnostics", [verdict, *mesh_facts(surface.fit.mesh_report)]
-    if not isinstance(surface, ModelSurface):
+    if surface.kind.is_derived:
+        yield "diagnostics", "Diagnostics", [verdict]
+    if not isinstance(surface, ModelSurface) or surface.kind.is_derived:
         return
     diagnostics = surface.diagnostics()
     figures = [(figure.title, figure.of(diagnostics)) for figure in FIGURES]

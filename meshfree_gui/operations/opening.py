@@ -24,7 +24,7 @@ from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.fitting import fit_surface, require_values
 from meshfree_gui.project.codec import load_project
-from meshfree_gui.project.layers import Opened, Project
+from meshfree_gui.project.layers import Opened, PointLayer, Project
 from meshfree_gui.project.source import Source
 from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
 
@@ -43,6 +43,7 @@ def open_source(
         notices += (Notice("note", text),)
     project = _with_settings(project.with_kind(_kind_of(project, source, expected)), source)
     if source.leaves_out_blunders:
+        project.require_fitted()
         found = require_values(fit_surface(project)).fit.blunders
         text = f"Left out {found.listed()}." if found else "No blunders were found to leave out."
         project = project.with_data(project.data.without(found.rows))
@@ -64,7 +65,8 @@ def read_source(source: Source, report: Report = ignore_progress) -> Opened:
     project, notices = load_project(source.paths[0], report)
     if source.reading.columns:
         project = project.with_data(project.data.with_columns(source.reading.columns))
-    return Opened(project.with_source(source), notices)
+    points = (replace(layer, source=source) for layer in project.layers_of(PointLayer))
+    return Opened(project.with_layers(*points), notices)
 
 
 def reimport(project: Project, source: Source, cloud: Cloud) -> Opened:

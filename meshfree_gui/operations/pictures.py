@@ -42,7 +42,7 @@ def map_picture(
     axes.imshow(image, origin="lower", extent=extent, aspect=axes.get_aspect())
     drawn = points[_drawn(len(points))]
     axes.scatter(
-        drawn[:, 0], drawn[:, 1], s=np.clip(1200 / len(drawn), 0.15, 9), c=_INK, linewidths=0
+        drawn[:, 0], drawn[:, 1], s=np.clip(1200 / (len(drawn) + 1), 0.15, 9), c=_INK, linewidths=0
     )
     return _png(figure)
 
@@ -76,7 +76,7 @@ def curve_picture(x: np.ndarray, y: np.ndarray, band: np.ndarray, points: np.nda
     axes.fill_between(x, y - band, y + band, color="#2f7fd6", alpha=0.2, linewidth=0)
     axes.plot(x, y, color="#2f7fd6")
     drawn = points[_drawn(len(points))]
-    axes.scatter(drawn[:, 0], drawn[:, 1], s=np.clip(1200 / len(drawn), 0.5, 12), c=_INK)
+    axes.scatter(drawn[:, 0], drawn[:, 1], s=np.clip(1200 / (len(drawn) + 1), 0.5, 12), c=_INK)
     return _png(figure)
 
 

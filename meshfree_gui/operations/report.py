@@ -14,6 +14,7 @@ from engine import surfaces
 from meshfree_gui.drawing import ColourScale
 from meshfree_gui.kinds.curve import Curve
 from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.difference import DifferenceFit
 from meshfree_gui.kinds.fit import BlunderList
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
@@ -45,24 +46,19 @@ img { width: 100% } figcaption, footer { color: #59616c; font-size: .9em }
 
 def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str | None) -> str:
     """`name` is that of the points, and `notices` what opening them had to say."""
-    fit, verdict = surface.fit, surface.verdict()
+    verdict = surface.verdict()
+    title = name if surface.kind.is_derived else f"Fit of {name}"
     untold = [notice for notice in (*notices, *surface.notices) if notice.cause not in str(verdict)]
     checks = list(_checks(surface))
     parts = [
         _HEAD,
-        f"{_tag('title', f'Fit of {name}')}</head><body>",
-        _tag("h1", f"Fit of {name}"),
+        f"{_tag('title', title)}</head><body>",
+        _tag("h1", title),
         f'<p class="{verdict.trust}">{escape(str(verdict))}</p>',
         *(_tag("p", f"Remedy: {remedy.text}.") for remedy in verdict.remedies),
         *(_tag("p", notice) for notice in untold),
         *_pictures(surface),
-        _tag("h2", "Data"),
-        _table(("", ""), _facts(fit.data, crs)),
-        *(_tag("p", notice) for notice in fit.data.notices(_MOST_LISTED)),
-        _tag("h2", "Fit"),
-        _tag("p", f"{fit.describe()}."),
-        _tag("p", " ".join(fit.explanation)),
-        _table(("Setting", "Value"), fit.settings.items()),
+        *_origins(surface, crs),
         *checks,
         _tag("footer", f"Made by Meshfree {version('meshfree')}. ≈ marks an estimate."),
         "</body></html>\n",
@@ -70,10 +66,28 @@ def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str
     return "\n".join(parts)
 
 
+def _origins(surface: Surface, crs: str | None) -> Iterator[str]:
+    """The data and the fit, which for a difference are those of each of its surfaces."""
+    fit = surface.fit
+    if isinstance(fit, DifferenceFit):
+        titles = "The first surface", "The second surface, which is subtracted"
+        for operand, title in zip((fit.after, fit.before), titles, strict=True):
+            yield _tag("h1", title)
+            yield from _origins(operand, crs)
+        return
+    yield _tag("h2", "Data")
+    yield _table(("", ""), _facts(fit.data, crs))
+    yield from (_tag("p", notice) for notice in fit.data.notices(_MOST_LISTED))
+    yield _tag("h2", "Fit")
+    yield _tag("p", f"{fit.describe()}.")
+    yield _tag("p", " ".join(fit.reasons))
+    yield _table(("Setting", "Value"), fit.settings.items())
+
+
 def _checks(surface: Surface) -> Iterator[str]:
     if isinstance(surface, ScanSurface):
         yield from (_tag("h2", "Mesh"), _tag("p", surface.fit.mesh_report))
-    elif isinstance(surface, ModelSurface):
+    elif isinstance(surface, ModelSurface) and not surface.kind.is_derived:
         diagnostics = surface.diagnostics()
         figures = [(figure.title, figure.of(diagnostics), figure.meaning) for figure in FIGURES]
         yield from (_tag("h2", "Diagnostics"), _table(("Figure", "Value", "Meaning"), figures))
@@ -101,11 +115,13 @@ def _pictures(surface: Surface) -> Iterator[str]:
 def _maps(surface: HeightField) -> Iterator[str]:
     from meshfree_gui.operations import pictures
 
-    fit, sites, ((x, y), z) = surface.fit, surface.data.sites, surface.data.roles
+    fit, ((x, y), z), is_derived = surface.fit, surface.data.roles, surface.kind.is_derived
+    points = fit.points[:0] if is_derived else fit.points
+    sites = points[:, :2]
     heights = surfaces.grid(surface.model, surface.footprint, resolution=_SURFACE_NODES)
-    scale = ATTRIBUTES["height"].scale(heights.values)
-    caption = f"The surface of {z}, with its points. x is {x} and y is {y}."
-    yield _figure(pictures.map_picture(heights, scale, fit.points, is_relief=True), caption)
+    scale = ATTRIBUTES["difference" if is_derived else "height"].scale(heights.values)
+    caption = f"The surface of {z}{', with its points' * (not is_derived)}. x is {x} and y is {y}."
+    yield _figure(pictures.map_picture(heights, scale, points, is_relief=True), caption)
     captions = {"uncertainty": f"Uncertainty: the standard error of a new measurement of {z}."}
     if surface.pin:
         captions["difference"] = "This fit minus the pinned one."
@@ -119,6 +135,8 @@ def _maps(surface: HeightField) -> Iterator[str]:
             scale = ATTRIBUTES[name].scale(grid.values)
             yield _figure(pictures.map_picture(grid, scale, sites), caption)
 
+    if is_derived:
+        return
     blunders = quick_blunders(fit)
     errors = fit.residuals if blunders is None else fit.leave_one_out
     what = "Residuals" if blunders is None else "Leave-one-out errors"

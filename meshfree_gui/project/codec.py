@@ -10,6 +10,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
@@ -19,16 +20,24 @@ from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io import Cloud
 from meshfree_gui.io.archive import VERSION, read_archive, write_archive
 from meshfree_gui.io.errors import damaged, explained
-from meshfree_gui.io.lines import Lines
-from meshfree_gui.kinds import KINDS, SURFACES, usual_kind
+from meshfree_gui.kinds import DIFFERENCE, KINDS, SURFACES, usual_kind
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
 from meshfree_gui.kinds.settings import RESOLUTIONS, MeshSettings
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
+from meshfree_gui.project.geometry_codec import (
+    Section,
+    read_cloud,
+    read_lines,
+    require,
+    write_cloud,
+    write_lines,
+)
 from meshfree_gui.project.layers import (
     LINE_ROLES,
     PINNED_NAME,
     ROLES,
     SURFACE_NAME,
+    DifferenceLayer,
     Layer,
     LineLayer,
     Opened,
@@ -38,8 +47,6 @@ from meshfree_gui.project.layers import (
 )
 from meshfree_gui.project.source import PROJECT_EXTENSION
 from meshfree_gui.synthetic.data import SyntheticData
-
-Section = Mapping[str, Any]
 
 PROJECT_FORMATS = {PROJECT_EXTENSION: "Meshfree project"}
 _SECTIONS = ("document", "cloud", "edits", "fit", "mesh", "pinned", "layers")
@@ -53,14 +60,13 @@ _MESH_KEYS = (
     "slice_axis",
     "slice_at",
 )
-# The cloud's optional arrays: the shape of one row, and the type.
-_ARRAYS = {"values": ((), np.float64), "normals": ((3,), np.float64), "colours": ((3,), np.uint8)}
+_TURNS = {"surface": 1, "difference": 2}
 
 
 def save_project(project: Project, path: Path, report: Report = ignore_progress) -> None:
     sections = {
         "document": {"name": project.name, "picked": project.picked},
-        "cloud": _write_cloud(project.data.cloud),
+        "cloud": write_cloud(project.data.cloud),
         **(_write_plain(project) if _is_plain(project) else {"layers": _write_layers(project)}),
         **({"views": project.views} if project.views else {}),
     }
@@ -74,8 +80,8 @@ def load_project(path: Path, report: Report = ignore_progress) -> Opened:
     sections = read_archive(path, _SECTIONS, partial(report, f"Reading {path.name}"))
     with explained(path, "read"):
         others = {key: value for key, value in sections.items() if key not in _SECTIONS}
-        _require(all(isinstance(value, dict) for value in others.values()), "a section")
-        about, reader = sections.get("document", {}), _Reader(_read_cloud(sections["cloud"]))
+        require(all(isinstance(value, dict) for value in others.values()), "a section")
+        about, reader = sections.get("document", {}), _Reader(read_cloud(sections["cloud"]))
         if "layers" in sections:
             project = reader.layers(sections["layers"])
         else:
@@ -112,8 +118,10 @@ def _write_plain(project: Project) -> dict[str, Any]:
     def write(surface: SurfaceLayer) -> dict[str, Any]:
         data = project.layer(surface.points, PointLayer).data
         kind = surface.kind.name if surface.kind.name in SURFACES else "height"
-        cloud = {} if data.cloud is project.data.cloud else {"cloud": _write_cloud(data.cloud)}
-        return cloud | {"edits": _write_edits(data) | {"surface": kind}} | _write_settings(surface)
+        cloud = {} if data.cloud is project.data.cloud else {"cloud": write_cloud(data.cloud)}
+        # Not a section, which a release that knows nothing of it would save again out of date.
+        edits = _write_edits(data) | {"surface": kind} | _write_choice(project, surface)
+        return cloud | {"edits": edits} | _write_settings(surface)
 
     pinned = [write(project.pinned)] if project.pinned else []
     return write(project.surface) | {"pinned": pinned} | _write_made(project.data)
@@ -129,51 +137,21 @@ def _write_layers(project: Project) -> dict[str, Any]:
             cloud = clouds.setdefault(data.cloud, len(clouds))
             return {"type": "points", "cloud": cloud} | _write_edits(data) | _write_made(data)
         if isinstance(layer, LineLayer):
-            return {"type": "lines"} | _write_lines(layer.lines)
+            return {"type": "lines"} | write_lines(layer.lines)
         assert isinstance(layer, SurfaceLayer)
-        inputs = {"points": places[layer.points], "surface": layer.kind.name}
         roles = {role: [places[each] for each in getattr(layer, role)] for role in ROLES}
-        return {"type": "surface"} | inputs | roles | _write_settings(layer)
+        if isinstance(layer, DifferenceLayer):
+            inputs = {"after": places[layer.after], "before": places[layer.before]}
+            return {"type": "difference", **inputs, **roles, **_write_settings(layer)}
+        settings = _write_settings(layer) | _write_choice(project, layer)
+        fitted = {"points": places[layer.points], "surface": layer.kind.name}
+        return {"type": "surface", **fitted, **roles, **settings}
 
     return {
         "items": [{"name": x.name, "visible": x.visible} | write(x) for x in project.layers],
-        "clouds": [_write_cloud(cloud) for cloud in list(clouds)[1:]],
+        "clouds": [write_cloud(cloud) for cloud in list(clouds)[1:]],
         "active": places[project.active_id],
         "pinned": places[project.pinned_id] if project.pinned_id else None,
-    }
-
-
-def _write_cloud(cloud: Cloud) -> dict[str, Any]:
-    columns = [
-        {"name": name, "values": None if name in cloud.names else values}
-        for name, values in cloud.columns.items()
-    ]
-    return {
-        "points": cloud.points,
-        "names": cloud.names,
-        "values": cloud.values,
-        "normals": cloud.normals,
-        "colours": cloud.colours,
-        "columns": columns,
-        "skipped": cloud.skipped,
-        "skipped_rows": cloud.skipped_rows,
-        "notes": cloud.notes,
-        "doubtful": cloud.doubtful,
-        "crs": cloud.crs,
-        "sources": list(map(str, cloud.sources)),
-        "value_name": cloud.value_name,
-    }
-
-
-def _write_lines(lines: Lines) -> dict[str, Any]:
-    return {
-        "vertices": lines.vertices,
-        "counts": lines.counts,
-        "names": lines.names,
-        "holes": lines.holes,
-        "crs": lines.crs,
-        "notes": lines.notes,
-        "sources": list(map(str, lines.sources)),
     }
 
 
@@ -191,12 +169,18 @@ def _write_settings(surface: SurfaceLayer) -> dict[str, Any]:
     return {"fit": dict(surface.recipe), "mesh": mesh}
 
 
+def _write_choice(project: Project, surface: SurfaceLayer) -> dict[str, Any]:
+    chosen = project.request(surface).chosen
+    return {"chosen": dict(chosen)} if chosen else {}
+
+
 class _Reader:
     """Turns sections into layers, and notes each setting that it has to drop."""
 
     def __init__(self, cloud: Cloud) -> None:
         self.notices: list[Notice] = []
         self._cloud = cloud
+        self._choices: dict[UUID, Recipe] = {}
 
     def plain(self, name: str, sections: Section) -> Project:
         made = _read_made(sections)
@@ -205,31 +189,34 @@ class _Reader:
             edits = section.get("edits", {})
             points = PointLayer(name, _read_data(cloud, edits, made), visible=title != PINNED_NAME)
             chosen, usual = edits.get("surface", "height"), usual_kind(points.data).name
-            _require(chosen in SURFACES, "the kind of surface")
+            require(chosen in SURFACES, "the kind of surface")
             kind = chosen if usual in SURFACES else usual
-            return points, self._surface(title, points, kind, section)
+            item = {**section, "chosen": edits.get("chosen")}
+            return points, self._surface(title, points, kind, item)
 
         points, surface = read(SURFACE_NAME, self._cloud, sections)
         project = Project((points, surface), surface.id)
         for section in sections.get("pinned", [])[:1]:
-            cloud = _read_cloud(section["cloud"]) if "cloud" in section else self._cloud
+            cloud = read_cloud(section["cloud"]) if "cloud" in section else self._cloud
             points, pinned = read(PINNED_NAME, cloud, section)
             pinned_id = pinned.id if pinned.kind is surface.kind else None
             project = replace(project.with_layers(points, pinned), pinned_id=pinned_id)
-        return project
+        return self._with_choices(project)
 
     def layers(self, section: Section) -> Project:
-        clouds = dict(enumerate([self._cloud, *map(_read_cloud, section.get("clouds", ()))]))
+        clouds = dict(enumerate([self._cloud, *map(read_cloud, section.get("clouds", ()))]))
         items = dict(enumerate(section["items"]))
         layers: dict[int, Layer] = {}
-        # Surfaces last, since they name the others.
-        for place, item in sorted(items.items(), key=lambda pair: pair[1]["type"] == "surface"):
+        # Each after those that it may name. A difference names only earlier differences.
+        for place, item in sorted(items.items(), key=lambda pair: _TURNS.get(pair[1]["type"], 0)):
             name = str(item["name"])
             if item["type"] == "points":
                 data = _read_data(clouds[item["cloud"]], item, _read_made(item))
                 layers[place] = PointLayer(name, data)
             elif item["type"] == "lines":
-                layers[place] = LineLayer(name, _read_lines(item))
+                layers[place] = LineLayer(name, read_lines(item))
+            elif item["type"] == "difference":
+                layers[place] = _with_roles(_read_difference(name, item, layers), item, layers)
             else:
                 points = layers[item["points"]] if item["type"] == "surface" else None
                 if not isinstance(points, PointLayer):
@@ -240,14 +227,18 @@ class _Reader:
         surfaces = {at: each for at, each in layers.items() if isinstance(each, SurfaceLayer)}
         active = surfaces[section["active"]]
         project = Project(tuple(layers[place] for place in items), active.id)
-        if section.get("pinned") is None:
-            return project
-        pinned = surfaces[section["pinned"]]
-        return replace(project, pinned_id=pinned.id)
+        if section.get("pinned") is not None:
+            project = replace(project, pinned_id=surfaces[section["pinned"]].id)
+        return self._with_choices(project)
+
+    def _with_choices(self, project: Project) -> Project:
+        for layer_id, recipe in self._choices.items():
+            project = project.with_choice(project.layer(layer_id, SurfaceLayer), recipe)
+        return project
 
     def _surface(self, name: str, points: PointLayer, kind: str, section: Section) -> SurfaceLayer:
         data, stored = points.data, dict(section.get("fit", {}))
-        _require(kind in KINDS and KINDS[kind].columns == len(data.names), "the kind of surface")
+        require(kind in KINDS and KINDS[kind].columns == len(data.names), "the kind of surface")
         dimension = len(data.roles.coordinates)
         known = {key: value for key, value in stored.items() if is_usable(key, value, dimension)}
         for key in stored:
@@ -256,50 +247,39 @@ class _Reader:
                 cause = f"The project's “{key}” {cause}"
                 self.notices.append(Notice("warning", cause, "A newer Meshfree may know it"))
         mesh = _read_mesh(section.get("mesh", {}))
-        return SurfaceLayer(name, points.id, KINDS[kind], Recipe.of(known), mesh)
+        surface = SurfaceLayer(name, points.id, KINDS[kind], Recipe.of(known), mesh)
+        chosen = dict(section.get("chosen") or {})
+        if not all(is_usable(key, value, dimension) for key, value in chosen.items()):
+            cause = f"The settings chosen for “{name}” are not understood, so it may differ."
+            self.notices.append(Notice("warning", cause, "A newer Meshfree may know them"))
+        elif chosen and known == stored:
+            self._choices[surface.id] = Recipe.of(chosen)
+        return surface
+
+
+def _read_difference(name: str, item: Section, layers: Mapping[int, Layer]) -> DifferenceLayer:
+    after, before = layers[item["after"]], layers[item["before"]]
+    if not (isinstance(after, SurfaceLayer) and isinstance(before, SurfaceLayer)):
+        raise damaged(f"the layer “{name}” is not as the format requires")
+    mesh = _read_mesh(item.get("mesh", {}))
+    return DifferenceLayer(
+        name, after.points, DIFFERENCE, mesh=mesh, after=after.id, before=before.id
+    )
 
 
 def _with_roles(surface: SurfaceLayer, item: Section, layers: Mapping[int, Layer]) -> SurfaceLayer:
     for role in ROLES:
         for place in item.get(role, ()):
             layer, wanted = layers[place], LineLayer if role in LINE_ROLES else PointLayer
-            _require(isinstance(layer, wanted) and layer.id != surface.points, f"“{role}”")
+            require(isinstance(layer, wanted) and layer.id != surface.points, f"“{role}”")
             surface = surface.with_role(layer.id, role)
     return surface
-
-
-def _read_cloud(section: Section) -> Cloud:
-    names = tuple(map(str, section["names"]))
-    points = np.asarray(section["points"], np.float64)
-    is_table = points.shape[1:] == (len(set(names)),) == (len(names),) and len(names) in (2, 3)
-    _require(is_table and bool(np.isfinite(points).all()), "the table of points")
-    optional: dict[str, Any] = {}
-    for key, (shape, kind) in _ARRAYS.items():
-        if section.get(key) is not None:
-            optional[key] = np.asarray(section[key], kind)
-            _require(optional[key].shape == (len(points), *shape), f"the table of {key}")
-    columns = {str(column["name"]): column.get("values") for column in section.get("columns", ())}
-    columns |= dict(zip(names, points.T, strict=True))
-    for name, values in columns.items():
-        _require(isinstance(values, np.ndarray) and values.shape == (len(points),), f"“{name}”")
-    optional |= {key: str(section[key]) for key in ("crs", "value_name") if section.get(key)}
-    return Cloud(
-        points,
-        names,
-        columns=columns,
-        skipped=int(section.get("skipped", 0)),
-        skipped_rows=tuple((int(line), str(why)) for line, why in section.get("skipped_rows", ())),
-        notes=tuple(map(str, section.get("notes", ()))),
-        doubtful=bool(section.get("doubtful")),
-        sources=_read_sources(section),
-        **optional,
-    )
 
 
 def _read_data(cloud: Cloud, edits: Section, made: SyntheticData | None) -> Dataset:
     left_out = np.unique(edits.get("left_out", NO_ROWS))
     is_row = (left_out >= 0) & (left_out < len(cloud.points)) & (left_out % 1 == 0)
-    _require(bool(is_row.all()), "the list of points left out")
+    require(bool(is_row.all()), "the list of points left out")
     data = Dataset(cloud, left_out=left_out.astype(np.int64), synthetic=made).checked()
     return data.with_columns(edits["columns"]) if edits.get("columns") else data
 
@@ -311,29 +291,6 @@ def _read_made(section: Section) -> SyntheticData | None:
     return None
 
 
-def _read_lines(section: Section) -> Lines:
-    vertices, counts = np.asarray(section["vertices"], np.float64), np.asarray(section["counts"])
-    is_table = vertices.shape[1:] in ((2,), (3,)) and bool(np.isfinite(vertices[:, :2]).all())
-    are_counts = counts.ndim == 1 and bool(((counts >= 0) & (counts % 1 == 0)).all())
-    _require(is_table and are_counts and counts.sum() == len(vertices), "a table of lines")
-    names, holes = tuple(map(str, section.get("names", ()))), tuple(section.get("holes", ()))
-    are_holes = all(type(place) is int and 0 <= place < len(counts) for place in holes)
-    _require(len(names) in (0, len(counts)) and are_holes, "a table of lines")
-    return Lines(
-        vertices,
-        counts.astype(np.int64),
-        names=names,
-        holes=holes,
-        crs=str(section["crs"]) if section.get("crs") else None,
-        notes=tuple(map(str, section.get("notes", ()))),
-        sources=_read_sources(section),
-    )
-
-
-def _read_sources(section: Section) -> tuple[Path, ...]:
-    return tuple(Path(name) for name in section.get("sources", ()) if "\0" not in name)
-
-
 def _read_mesh(section: Section) -> MeshSettings:
     mesh = MeshSettings(**{key: section[key] for key in _MESH_KEYS if key in section})
     is_sound = (
@@ -343,10 +300,5 @@ def _read_mesh(section: Section) -> MeshSettings:
         and mesh.slice_axis in ("x", "y", "z")
         and all(isinstance(x, int | float | None) for x in (mesh.isovalue, mesh.slice_at))
     )
-    _require(is_sound, "a setting of the mesh")
+    require(is_sound, "a setting of the mesh")
     return mesh
-
-
-def _require(is_sound: bool, what: str) -> None:
-    if not is_sound:
-        raise damaged(f"{what} is not as the format requires")

@@ -9,7 +9,7 @@ import numpy as np
 
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import ROLES, Layer, LineLayer, Project, SurfaceLayer
+from meshfree_gui.project.layers import PINNED_NAME, ROLES, Layer, LineLayer, Project, SurfaceLayer
 
 _MOST_STEPS = 200
 MOST_POINTS = 20_000  # each step that can be undone holds a copy of them all
@@ -88,7 +88,8 @@ def _change_of_layers(old: Project, new: Project) -> str | None:
     gone = before.keys() - {layer.id for layer in new.layers}
     if added and new.pinned_id not in {layer.id for layer in added}:
         return "Add Layer"
-    if gone and not added and not (old.pinned_id in gone and old.active_id not in gone):
+    is_unpinned = old.pinned_id in gone and before[old.pinned_id].name == PINNED_NAME
+    if gone and not added and not (is_unpinned and old.active_id not in gone):
         return "Remove Layer"
     for layer in new.layers:
         was = before.get(layer.id, layer)
@@ -113,7 +114,8 @@ def _is_edited(surface: SurfaceLayer, old: Project, new: Project) -> bool:
 
 
 def is_editable(project: Project) -> bool:
-    return not project.surface.kind.is_solid and len(project.data.cloud.points) <= MOST_POINTS
+    kind = project.surface.kind
+    return not (kind.is_solid or kind.is_derived) and len(project.data.cloud.points) <= MOST_POINTS
 
 
 def moved(project: Project, row: int, site: np.ndarray, value: float | None = None) -> Project:
@@ -154,7 +156,7 @@ def _rebuilt(project: Project, rows: np.ndarray, points: np.ndarray) -> Project:
     """With these points, which came from these rows. No file gives them, so it has no source."""
     old, is_new = project.data, rows == _NEW
 
-    def taken(array: np.ndarray, blank: float) -> np.ndarray:
+    def taken(array: np.ndarray, blank: float | str) -> np.ndarray:
         is_blank = is_new.reshape(-1, *[1] * (array.ndim - 1))
         return np.where(is_blank, blank, array[rows]) if is_new.any() else array[rows]
 
@@ -166,6 +168,8 @@ def _rebuilt(project: Project, rows: np.ndarray, points: np.ndarray) -> Project:
         columns=columns | dict(zip(old.names, points.T, strict=True)),
         normals=None if old.cloud.normals is None else taken(old.cloud.normals, 0),
         colours=None if old.cloud.colours is None else taken(old.cloud.colours, 0),
+        ids=None if old.cloud.ids is None else taken(old.cloud.ids, ""),
+        codes=None if old.cloud.codes is None else taken(old.cloud.codes, ""),
     )
     left_out = np.flatnonzero(np.isin(rows, old.left_out))
     data = Dataset(cloud, left_out=left_out, synthetic=old.synthetic).checked()

@@ -11,11 +11,10 @@ from uuid import UUID, uuid4
 
 from engine.options import AUTO
 from engine.settings import Recipe
-from meshfree_gui.io import Cloud
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import Kind, usual_kind
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.fit import FitRequest
+from meshfree_gui.kinds.fit import FitRequest, Operand
 from meshfree_gui.kinds.settings import MeshSettings, with_method
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.project.source import Source
@@ -70,6 +69,11 @@ class SurfaceLayer(Layer):
     """Other layers of points that it draws on."""
     choice: Choice | None = None
 
+    @classmethod
+    def through(cls, points: PointLayer, name: str = SURFACE_NAME) -> SurfaceLayer:
+        """The usual surface for so many columns."""
+        return cls(name, points.id, usual_kind(points.data))
+
     @property
     def needs(self) -> tuple[UUID, ...]:
         """The layers without which it cannot be."""
@@ -96,6 +100,18 @@ class SurfaceLayer(Layer):
         return SurfaceLayer(self.name, self.points, kind, id=self.id, visible=self.visible)
 
 
+@dataclass(frozen=True, kw_only=True)
+class DifferenceLayer(SurfaceLayer):
+    """One surface minus another. Its `points` are those of the first, and give it its axes."""
+
+    after: UUID
+    before: UUID
+
+    @property
+    def needs(self) -> tuple[UUID, ...]:
+        return self.points, self.after, self.before
+
+
 L = TypeVar("L", bound=Layer)
 
 
@@ -117,7 +133,7 @@ class Project:
     def of(cls, name: str, data: Dataset, source: Source | None = None) -> Project:
         """These points, and the usual surface through so many columns."""
         points = PointLayer(name, data, source)
-        surface = SurfaceLayer(SURFACE_NAME, points.id, usual_kind(data))
+        surface = SurfaceLayer.through(points)
         return cls((points, surface), surface.id, picked=data.middle_row())
 
     def layers_of(self, of_type: type[L]) -> list[L]:
@@ -132,7 +148,13 @@ class Project:
     @property
     def crs(self) -> str | None:
         """The one system of all the layers: each is brought into it as it is added."""
-        return next(filter(None, (each.crs for each in self._geometry())), None)
+        return self.reference.data.cloud.crs
+
+    @property
+    def reference(self) -> PointLayer:
+        """The points whose system and units a new layer takes: the first that state a system."""
+        layers = self.layers_of(PointLayer)
+        return next((each for each in layers if each.data.cloud.crs), layers[0])
 
     @property
     def surface(self) -> SurfaceLayer:
@@ -160,6 +182,11 @@ class Project:
         return self.points.name
 
     @property
+    def title(self) -> str:
+        """Of the active surface, as a report or a map is headed."""
+        return self.name if self.surface.name == SURFACE_NAME else self.surface.name
+
+    @property
     def inputs(self) -> tuple[Path, ...]:
         """The files that no export may replace."""
         sources = filter(None, (layer.source for layer in self.layers_of(PointLayer)))
@@ -169,7 +196,8 @@ class Project:
     @property
     def data_files(self) -> tuple[Path, ...]:
         """Those that the points and lines were first read from."""
-        return tuple(path for each in self._geometry() for path in each.sources)
+        clouds = (layer.data.cloud.sources for layer in self.layers_of(PointLayer))
+        return tuple(chain(*clouds, *(layer.lines.sources for layer in self.layers_of(LineLayer))))
 
     def request(self, surface: SurfaceLayer) -> FitRequest:
         """All that the surface's fit depends on, with its inputs looked up."""
@@ -183,10 +211,24 @@ class Project:
             breaklines=self.lines(surface.breaklines),
             faults=self.lines(surface.faults),
             further=tuple(self.layer(each, PointLayer).data for each in surface.further_points),
+            operands=self._operands(surface),
         )
         if surface.choice and surface.choice.request == request:
             return replace(request, chosen=surface.choice.recipe)
         return request
+
+    def surfaces_through(self, points: UUID) -> list[SurfaceLayer]:
+        """Those that are fitted to that layer."""
+        surfaces = self.layers_of(SurfaceLayer)
+        return [each for each in surfaces if each.points == points and not each.kind.is_derived]
+
+    def require_fitted(self) -> None:
+        """Refuse to go on if the active surface has no fit of its own."""
+        if self.surface.kind.is_derived:
+            raise UsageError(
+                f"“{self.surface.name}” is a difference, so it has no fit of its own.",
+                "Select one of its two surfaces.",
+            )
 
     def has_same_work(self, other: Project) -> bool:
         """Whether they differ in nothing that is worth undoing or saving."""
@@ -249,6 +291,8 @@ class Project:
         return next(each for each in names if each not in used)
 
     def with_recipe(self, recipe: Recipe) -> Project:
+        if recipe != self.surface.recipe:
+            self.require_fitted()
         return self.with_layers(replace(self.surface, recipe=recipe))
 
     def with_mesh(self, **changes: Any) -> Project:
@@ -270,12 +314,15 @@ class Project:
                 return replace(surface, recipe=surface.recipe.changed(bounds=None))
             return surface
 
-        surfaces = map(following, self._surfaces_through(points.id))
+        surfaces = map(following, self.surfaces_through(points.id))
         return replace(self, picked=picked).with_layers(replace(points, data=data), *surfaces)
 
     def with_kind(self, kind: Kind) -> Project:
         """Columns are dropped from the end, or taken from the spare ones, to suit it."""
         project, data = self, self.data
+        if kind is self.surface.kind:
+            return self
+        self.require_fitted()
         if kind.columns != len(data.names):
             names = [*data.names, *data.spare_columns][: kind.columns]
             project = self.with_data(data.with_columns(names))
@@ -293,29 +340,41 @@ class Project:
 
     def with_pin(self, recipe: Recipe) -> Project:
         """Pin a copy of the active surface, through a copy of its points that no edit reaches."""
+        self.require_fitted()
         points = PointLayer(self.name, self.data, visible=False)
         pinned = replace(self.surface, name=PINNED_NAME, id=uuid4(), points=points.id)
         pinned = replace(pinned, recipe=recipe, choice=None)
         return replace(self.without_pin().with_layers(points, pinned), pinned_id=pinned.id)
 
+    def beside(self, surface_id: UUID) -> Project:
+        """Pin a surface that the project has already."""
+        other = self.layer(surface_id, SurfaceLayer)
+        if other is self.surface or other.kind is not self.surface.kind or other.kind.is_derived:
+            raise UsageError(
+                f"“{other.name}” cannot be shown beside “{self.surface.name}”.",
+                "Choose two fitted surfaces of one kind.",
+            )
+        return replace(self, pinned_id=surface_id)
+
     def without_pin(self) -> Project:
-        """Its layer goes, unless it is in use, and its points if no other surface has them."""
+        """The copy that pinning made goes too, unless it has been renamed or is in use."""
         if self.pinned_id is None:
             return self
         pinned = self.layer(self.pinned_id, SurfaceLayer)
-        if pinned is self.surface or self.with_dependents([pinned.id]) != {pinned.id}:
+        is_in_use = pinned is self.surface or self.with_dependents([pinned.id]) != {pinned.id}
+        if is_in_use or pinned.name != PINNED_NAME:
             return replace(self, pinned_id=None)
         project = self.without_layers(pinned.id)
         users = project.layers_of(SurfaceLayer)
         is_used = any(pinned.points in (each.points, *each.further_points) for each in users)
         return project if is_used else project.without_layers(pinned.points)
 
-    def _surfaces_through(self, points: UUID) -> list[SurfaceLayer]:
-        return [each for each in self.layers_of(SurfaceLayer) if each.points == points]
-
-    def _geometry(self) -> list[Cloud | Lines]:
-        clouds = (layer.data.cloud for layer in self.layers_of(PointLayer))
-        return [*clouds, *(layer.lines for layer in self.layers_of(LineLayer))]
+    def _operands(self, surface: SurfaceLayer) -> tuple[Operand, ...]:
+        ids = (surface.after, surface.before) if isinstance(surface, DifferenceLayer) else ()
+        return tuple(
+            Operand(each.id, self.request(each), each.mesh, self.lines(each.boundaries))
+            for each in (self.layer(layer_id, SurfaceLayer) for layer_id in ids)
+        )
 
 
 class Opened(NamedTuple):

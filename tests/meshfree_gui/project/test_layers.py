@@ -7,7 +7,7 @@ from meshfree_gui.io import Cloud
 from meshfree_gui.kinds import HEIGHT, SCAN, VOLUME
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.project.editing import History
-from meshfree_gui.project.layers import Project, SurfaceLayer
+from meshfree_gui.project.layers import PINNED_NAME, Project, SurfaceLayer
 
 TABLE = np.random.default_rng(0).random((9, 4))
 CLOUD = Cloud(TABLE[:, :3], columns=dict(zip("xyzw", TABLE.T, strict=True)))
@@ -35,7 +35,7 @@ def test_another_kind_starts_afresh_with_the_columns_that_it_needs():
 
 def test_unpinning_leaves_points_that_another_surface_needs():
     project = Project.of("a", Dataset(CLOUD))
-    twin = SurfaceLayer("twin", project.points.id, HEIGHT)
+    twin = SurfaceLayer(PINNED_NAME, project.points.id, HEIGHT)
     assert (
         replace(project.with_layers(twin), pinned_id=twin.id).without_pin().has_same_work(project)
     )

@@ -1,0 +1,78 @@
+"""What the user does to a layer as a whole: renaming, hiding, duplicating and subtracting."""
+
+from dataclasses import replace
+from uuid import UUID, uuid4
+
+from meshfree_gui.kinds import DIFFERENCE
+from meshfree_gui.notices import UsageError
+from meshfree_gui.project.layers import (
+    DifferenceLayer,
+    Layer,
+    PointLayer,
+    Project,
+    SurfaceLayer,
+)
+
+
+def renamed(project: Project, layer_id: UUID, name: str) -> Project:
+    if not (name := " ".join(name.split())):
+        raise UsageError("A layer needs a name.", "Type one.")
+    return project.with_layers(replace(project.layer(layer_id, Layer), name=name))
+
+
+def shown(project: Project, layer_id: UUID, is_visible: bool) -> Project:
+    return project.with_layers(replace(project.layer(layer_id, Layer), visible=is_visible))
+
+
+def duplicated(project: Project, layer_id: UUID) -> Project:
+    """A copy of a surface is selected. Points are copied with their surfaces."""
+    layer = project.layer(layer_id, Layer)
+    copy = replace(layer, id=uuid4(), name=project.unused_name(f"{layer.name} copy"))
+    project = project.with_layers(copy)
+    if isinstance(copy, SurfaceLayer):
+        return project.selecting(copy.id)
+    for surface in project.surfaces_through(layer_id):
+        name = project.unused_name(f"{surface.name} copy")
+        twin = replace(surface, id=uuid4(), name=name, points=copy.id)
+        project = project.with_layers(twin).selecting(twin.id)
+    return project
+
+
+def with_surface(project: Project, points_id: UUID) -> Project:
+    """A new surface through those points, with every setting on Auto. It is selected."""
+    points = project.layer(points_id, PointLayer)
+    surface = SurfaceLayer.through(points, project.unused_name(surface_name(points)))
+    return project.with_layers(surface).selecting(surface.id)
+
+
+def with_difference(project: Project, after_id: UUID, before_id: UUID) -> Project:
+    """One surface minus another, as a layer that follows both. It is selected."""
+    after, before = (project.layer(each, SurfaceLayer) for each in (after_id, before_id))
+    for surface in (after, before):
+        if not surface.kind.has_plan:
+            cause = f"A difference needs heights, and “{surface.name}” is {surface.kind.noun}."
+            raise UsageError(cause, "Choose two height fields.")
+    if after is before:
+        raise UsageError("A surface does not differ from itself.", "Choose two surfaces.")
+    name = project.unused_name(f"{after.name} − {before.name}")
+    layer = DifferenceLayer(name, after.points, DIFFERENCE, after=after_id, before=before_id)
+    return project.with_layers(layer).selecting(layer.id)
+
+
+def surface_name(points: PointLayer) -> str:
+    """After its file, less the extension."""
+    stem, _, extension = points.name.rpartition(".")
+    return f"{stem if stem and extension.isalnum() else points.name} surface"
+
+
+def surface_called(project: Project, name: str) -> SurfaceLayer:
+    """By its own name, or else by that of its points. Case is ignored."""
+    surfaces, wanted = project.layers_of(SurfaceLayer), name.casefold()
+    found = [each for each in surfaces if each.name.casefold() == wanted]
+    for points in project.layers_of(PointLayer):
+        if points.name.casefold() == wanted:
+            found += project.surfaces_through(points.id)
+    if not found:
+        names = ", ".join(f"“{each.name}”" for each in surfaces)
+        raise UsageError(f"The project has no surface called “{name}”.", f"Choose from {names}.")
+    return found[0]
