@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from meshfree_gui.io.cloud import Cloud, Offer, same_crs
+from meshfree_gui.io.cloud import Cloud, Offer
+from meshfree_gui.io.crs import system_of
 from meshfree_gui.io.errors import FileError, NoPoints
 from meshfree_gui.io.limits import MAX_LISTED_ROWS, require_point_count
 from meshfree_gui.io.roles import assign_roles
@@ -78,7 +79,7 @@ def _no_point(table: Table, chosen: Sequence[str], listed: Sequence[tuple[int, s
 
 
 def merge(clouds: Sequence[Cloud]) -> Cloud:
-    """One cloud from those of several files."""
+    """One cloud from those of several files, which are in one system."""
     first = clouds[0]
     if len(clouds) == 1:
         return first
@@ -90,7 +91,6 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
                 f"{labels[0]} has {len(first.names)} coordinates and {label} {len(cloud.names)}.",
                 "Open curves and surfaces separately.",
             )
-    crs = _common_crs(clouds)
     pairs = list(zip(labels, clouds, strict=True))
     notes, offers = _notes_and_offers(pairs)
     listed = [(n, f"{label}: {why}") for label, cloud in pairs for n, why in cloud.skipped_rows]
@@ -120,13 +120,20 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         skipped_rows=tuple(listed[:MAX_LISTED_ROWS]),
         notes=tuple(notes),
         doubtful=any(cloud.doubtful for cloud in clouds),
-        crs=crs,
+        crs=_common_crs(clouds),
         sources=tuple(source for cloud in clouds for source in cloud.sources),
         offers=offers,
         ids=joined.get("ids"),
         codes=joined.get("codes"),
         ignored=sum(cloud.ignored for cloud in clouds),
     )
+
+
+def _common_crs(clouds: Sequence[Cloud]) -> str | None:
+    """One that says what the heights are above, if any does."""
+    stated = [cloud.crs for cloud in clouds if cloud.crs]
+    whole = (crs for crs in stated if (system := system_of(crs)) and system.vertical)
+    return next(whole, next(iter(stated), None))
 
 
 def _words(cloud: Cloud, field: str) -> np.ndarray:
@@ -148,19 +155,6 @@ def _notes_and_offers(pairs: Sequence[tuple[str, Cloud]]) -> tuple[list[str], tu
         for offer in cloud.offers:
             offers.setdefault(offer.title, replace(offer, note=labelled(label, offer.note)))
     return list(notes), tuple(offers.values())
-
-
-def _common_crs(clouds: Sequence[Cloud]) -> str | None:
-    stated = {cloud.crs: cloud.sources[0].name for cloud in clouds if cloud.crs}
-    if len(stated) > 1:
-        (first, first_name), *others = stated.items()
-        for other, name in others:
-            if not same_crs(first, other):
-                raise FileError(
-                    f"{first_name} and {name} are in different coordinate systems.",
-                    "Convert them to one system first.",
-                )
-    return next(iter(stated), None)
 
 
 def _stack(columns: dict[str, np.ndarray], names: Sequence[str]) -> np.ndarray:

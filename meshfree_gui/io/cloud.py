@@ -1,11 +1,15 @@
 """What a read is asked for, and the cloud that it gives, with its coordinate system."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from meshfree_gui.io.crs import crs_code, system_of
+from meshfree_gui.io.lines import Lines
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,14 @@ class ReadOptions:
     """Of a table without names: "en" if the easting comes first, "ne" if the northing does."""
     non_detects: str | None = None
     """What stands in for a value such as <0.5 in a table."""
+    crs: str | None = None
+    """The system that the files are in: a code such as "EPSG:32617", or WKT."""
+    to_crs: str | None = None
+    """The system into which the points are reprojected."""
+    z_unit: str | None = None
+    """The unit that the heights are in, such as "m", "ft" or "us-ft"."""
+    depths: bool | None = None
+    """Whether z counts downward, so that its sign is changed to make heights."""
 
 
 @dataclass(frozen=True)
@@ -81,27 +93,20 @@ class Cloud:
     xy_unit: str | None = None
     z_unit: str | None = None
     """Such as "m", "us-ft" or "degree", where the file states them apart from its system."""
+    lines: Lines | None = None
+    """Breaklines that the file holds beside its points."""
 
 
 def parse_crs(crs: str | None) -> tuple[Any, tuple[str, ...]]:
     """rasterio's form of a coordinate system, or None, and a note if it had to be left out."""
     if not crs:
         return None, ()
+    if (system := system_of(crs)) is None:
+        return None, ("The coordinate system is not understood, and is left out.",)
     import rasterio
 
-    try:
-        # Only codes and WKT: GDAL would also take the name of a file or an address.
-        with rasterio.Env():
-            if "[" in crs:
-                return rasterio.CRS.from_wkt(crs), ()
-            return rasterio.CRS.from_authority(*crs.split(":")), ()
-    except (rasterio.errors.CRSError, TypeError, ValueError):
-        return None, ("The coordinate system is not understood, and is left out.",)
-
-
-def same_crs(first: str, second: str) -> bool:
-    """Whether two descriptions, in whatever dialects, are of one system."""
-    (one, _), (other, _) = parse_crs(first), parse_crs(second)
-    if one is None or other is None:
-        return first == second
-    return one == other or one.to_authority() == other.to_authority() is not None
+    # Only codes and WKT: GDAL would also take the name of a file or an address.
+    with rasterio.Env():
+        if re.fullmatch(r"EPSG:[\d+]+", code := crs_code(crs) or ""):
+            return rasterio.CRS.from_user_input(code), ()
+        return rasterio.CRS.from_wkt(system.whole.to_wkt()), ()

@@ -25,6 +25,9 @@ class Lines:
     crs: str | None = None
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
+    xy_unit: str | None = None
+    z_unit: str | None = None
+    """As a cloud's."""
 
     @classmethod
     def of(cls, parts: Sequence[np.ndarray], **fields: Any) -> Lines:

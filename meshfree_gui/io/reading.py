@@ -15,13 +15,15 @@ from meshfree_gui.io.formats import identify
 from meshfree_gui.io.formats.delimited import TEXT, read_stream
 from meshfree_gui.io.formats.format import Format, ReadRequest
 from meshfree_gui.io.guesses import as_matrix, blank_marks
+from meshfree_gui.io.placing import PLACING_OPTIONS, placed
+from meshfree_gui.io.reprojection import connected
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 
 GUESS_ALL = ReadOptions()
-OPTIONS_OF_ALL = ("columns", "no_data")
+OPTIONS_OF_ALL = ("columns", "no_data", *PLACING_OPTIONS)
 """The options that work whatever the format."""
 
 
@@ -45,7 +47,12 @@ def read_cloud(
     path: str | Path, options: ReadOptions = GUESS_ALL, progress: Progress | None = None
 ) -> Cloud:
     """Read a file. `progress(fraction)` is called often, and may raise to cancel."""
-    path = Path(path)
+    cloud = _as_written(Path(path), options, progress)
+    with explained(Path(path), "read"):
+        return placed([cloud], options)[0]
+
+
+def _as_written(path: Path, options: ReadOptions, progress: Progress | None) -> Cloud:
     with explained(path, "read", progress) as report:
         report(0.0)
         table = _read_table(ReadRequest(path, options, part_of(report, 0, 0.95)))
@@ -65,13 +72,13 @@ def read_clouds(
     for i, path in enumerate(paths):
         report = progress and part_of(progress, i * share, min((i + 1) * share, 1))
         try:
-            clouds.append(read_cloud(path, options, report))
+            clouds.append(_as_written(Path(path), options, report))
         except NoPoints as error:
             empty[Path(path)] = error
     if not clouds:
         raise next(iter(empty.values()))
-    with explained("The files together", "read"):
-        cloud = merge(clouds)
+    with explained("The files together" if clouds[1:] else clouds[0].sources[0], "read"):
+        cloud = connected(merge(placed(clouds, options)))
     notes = (f"{error.cause} It is passed over." for error in empty.values())
     return replace(cloud, notes=(*notes, *cloud.notes), sources=(*cloud.sources, *empty))
 
@@ -79,7 +86,8 @@ def read_clouds(
 def read_pasted(text: str, options: ReadOptions = GUESS_ALL) -> Cloud:
     """Read a table from the clipboard."""
     with explained("Pasted text", "read") as report:
-        return assemble(_pasted_table(text, options, report), options.columns, ())
+        cloud = assemble(_pasted_table(text, options, report), options.columns, ())
+        return placed([cloud], options)[0]
 
 
 def read_locations(path: str | Path, dimension: int, names: Sequence[str] = ()) -> np.ndarray:

@@ -12,6 +12,7 @@ from engine import surfaces
 from engine.core.caching import cached_property
 from engine.core.errors import counted
 from meshfree_gui.io import Cloud, choose_columns
+from meshfree_gui.io.metric import Metric
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.synthetic.data import SyntheticData
 
@@ -46,6 +47,11 @@ class Dataset:
     def names(self) -> tuple[str, ...]:
         """Of the columns of `points`: the coordinates, and then the value."""
         return self.columns or _names_of(self.cloud)
+
+    @cached_property
+    def metric(self) -> Metric:
+        """True lengths from its coordinates, and the names of their units."""
+        return Metric.of(self.cloud, self.names)
 
     @property
     def spare_columns(self) -> list[str]:

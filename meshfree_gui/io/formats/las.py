@@ -12,14 +12,12 @@ import numpy as np
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import Progress, damaged
 from meshfree_gui.io.formats.format import Format, ReadRequest
+from meshfree_gui.io.formats.geokeys import read_system
 from meshfree_gui.io.marks import class_title, none_of_the_classes
 from meshfree_gui.io.table import COLOURS, XYZ, Table, concatenate
 
 POINTS_PER_CHUNK = 50_000
 GROUND = 2
-# GeoTIFF's keys for the kind of system and its EPSG code.
-MODEL_TYPE, GEOGRAPHIC_CODE, PROJECTED_CODE = 1024, 2048, 3072
-MODEL_PROJECTED, USER_DEFINED = 1, 32767
 
 
 def _read(request: ReadRequest) -> Table:
@@ -42,7 +40,8 @@ def _read(request: ReadRequest) -> Table:
     if present and not total:
         raise none_of_the_classes(present)
 
-    table = Table(concatenate(parts), crs=_crs(header))
+    table = Table(concatenate(parts))
+    read_system(header, table)
     if all(name in table.columns and not table.columns[name].any() for name in COLOURS):
         table.columns = {n: column for n, column in table.columns.items() if n not in COLOURS}
         table.names = tuple(table.columns)
@@ -126,17 +125,6 @@ def _columns(chunk: Any) -> dict[str, np.ndarray]:
     names = [*XYZ, *(n for n in chunk.point_format.dimension_names if n not in ("X", "Y", "Z"))]
     columns = {name: np.array(chunk[name]) for name in names}
     return {name: column for name, column in columns.items() if column.ndim == 1}
-
-
-def _crs(header: Any) -> str | None:
-    records = [*header.vlrs, *(header.evlrs or ())]
-    for record in records:
-        if record.record_id == 2112 and (wkt := getattr(record, "string", "").strip("\0 \n'")):
-            return wkt
-    keys = {key.id: key.value_offset for r in records for key in getattr(r, "geo_keys", ())}
-    is_projected = PROJECTED_CODE in keys or keys.get(MODEL_TYPE) == MODEL_PROJECTED
-    code = keys.get(PROJECTED_CODE if is_projected else GEOGRAPHIC_CODE, 0)
-    return f"EPSG:{code}" if 1024 <= code < USER_DEFINED else None
 
 
 LAS = Format(

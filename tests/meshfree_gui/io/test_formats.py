@@ -16,7 +16,6 @@ from meshfree_gui.io import (
     las_classes,
     preview_table,
     read_cloud,
-    read_clouds,
 )
 
 
@@ -147,12 +146,6 @@ def test_las_is_filtered_by_class_and_keeps_its_crs(tmp_path):
 
 def test_a_custom_projection_is_not_mistaken_for_its_datum(tmp_path):
     assert read_cloud(write_lidar(tmp_path / "a.las", 32767)).crs is None
-
-
-def test_files_in_different_systems_are_not_mixed(tmp_path):
-    paths = [write_lidar(tmp_path / f"{code}.las", code) for code in (32617, 32618)]
-    with pytest.raises(FileError, match="different coordinate systems"):
-        read_clouds(paths)
 
 
 @pytest.mark.parametrize(("place", "first"), [("corner", [1, 3, 5.5]), ("center", [0, 2, 5.5])])

@@ -1,0 +1,66 @@
+"""The reading options that say where points are: their system, their units, and which way is up."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from meshfree_gui.io.cloud import Cloud, ReadOptions
+from meshfree_gui.io.crs import as_text, crs_title, is_same, require_system, same_crs, system_of
+from meshfree_gui.io.errors import FileError
+from meshfree_gui.io.metric import Metric
+from meshfree_gui.io.reprojection import connected, flipped, reconcile, reproject
+from meshfree_gui.io.units import LENGTHS, unit_called
+
+PLACING_OPTIONS = ("crs", "to_crs", "z_unit", "depths")
+
+
+def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
+    """The clouds of several files, all in one system: the one asked for, or the first stated."""
+    # Among files of both sorts, a system that is given is meant for those that lack one.
+    overrides = all(cloud.crs for cloud in clouds)
+    each = []
+    for cloud in clouds:
+        cloud = stated(cloud, options.crs if overrides or not cloud.crs else None, options.z_unit)
+        each.append(flipped(cloud) if options.depths else cloud)
+    like = max(each, key=lambda cloud: (bool(cloud.crs), Metric.of(cloud).xy is not None))
+    if options.to_crs:
+        target = reproject(like, options.to_crs)
+        each = [
+            target if cloud is like else _reprojected_as(cloud, like, options.to_crs)
+            for cloud in each
+        ]
+        like = target
+    return [c if c is like else reconcile(c, _name(c), like, _name(like)) for c in each]
+
+
+def stated(cloud: Cloud, crs: str | None, z_unit: str | None = None) -> Cloud:
+    """Said to be in this system, with heights in this unit. No point moves on the ground."""
+    if crs and not (cloud.crs and same_crs(crs, cloud.crs)):
+        cloud = _in_system(cloud, crs)
+    if z_unit:
+        unit, system = unit_called(z_unit), system_of(cloud.crs)
+        if unit is None or unit.is_angle:
+            raise FileError(f"“{z_unit}” is no unit of length.", f"Use {', '.join(LENGTHS)}.")
+        if system and system.z_unit not in (None, unit):
+            note = f"Heights are taken as {unit.title}, so the system of heights is set aside."
+            cloud = replace(cloud, crs=as_text(system.horizontal), notes=(*cloud.notes, note))
+        cloud = replace(cloud, z_unit=unit.name)
+    return connected(cloud)
+
+
+def _in_system(cloud: Cloud, crs: str) -> Cloud:
+    given, own, notes = require_system(crs), system_of(cloud.crs), cloud.notes
+    z_unit = None if given.z_unit else cloud.z_unit or (own and own.z_unit and own.z_unit.name)
+    if given.horizontal is None:
+        return replace(cloud, crs=as_text(own and own.horizontal, given.vertical), z_unit=None)
+    if own and cloud.crs and (own.vertical or not is_same(own.horizontal, given.horizontal)):
+        notes += (f"The points are taken to be in {crs_title(crs)}, not {crs_title(cloud.crs)}.",)
+    return replace(cloud, crs=crs.strip(), xy_unit=None, z_unit=z_unit, notes=notes)
+
+
+def _reprojected_as(cloud: Cloud, like: Cloud, crs: str) -> Cloud:
+    is_placed = cloud.crs or Metric.of(cloud).is_angular
+    return reproject(cloud if is_placed else reconcile(cloud, _name(cloud), like, _name(like)), crs)
+
+
+def _name(cloud: Cloud) -> str:
+    return cloud.sources[0].name if cloud.sources else "the points"
