@@ -14,7 +14,7 @@ from meshfree_gui.io import ReadOptions
 from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
-from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind, ExportOptions, require_crs
+from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind, ExportOptions
 from meshfree_gui.project.source import EXAMPLES, Source
 
 _WINDOW_EPILOGUE = """\
@@ -181,14 +181,13 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
 
 
 def export_options_of(options: argparse.Namespace, kinds: Iterable[ExportKind]) -> ExportOptions:
-    given = _given(options, vars(ExportOptions()))
+    given = _given(options, vars(ExportOptions()).keys() - {"crs"})  # the points have it already
     heeded = {name for kind in kinds for name in kind.options}
     for name in given:
         if name not in heeded:
             takers = [ending for ending, kind in EXPORT_KINDS.items() if name in kind.options]
             flag = "map" if name == "mapped" else name.replace("_", "-")
             raise UsageError(f"No output takes --{flag}.", f"It applies to {', '.join(takers)}.")
-    require_crs(given.get("crs"))
     return ExportOptions(**given)
 
 

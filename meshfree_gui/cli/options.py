@@ -23,6 +23,8 @@ from engine.options import (
     SwitchOption,
 )
 from engine.surfaces import FOOTPRINTS
+from meshfree_gui.io.crs import system_of
+from meshfree_gui.io.units import LENGTHS
 from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.settings import RESOLUTIONS
@@ -113,6 +115,15 @@ def encoding(text: str) -> str:
         raise argparse.ArgumentTypeError(f"“{text}” is not an encoding such as cp1252") from None
 
 
+def crs(text: str) -> str:
+    if system_of(text) is None:
+        raise argparse.ArgumentTypeError(
+            f"the coordinate system “{text[:60]}” is not known. Give a code such as EPSG:32617, "
+            "or WKT"
+        )
+    return text
+
+
 def attributes(text: str) -> tuple[str, ...]:
     names = () if text == "none" else tuple(dict.fromkeys(words(text)))
     if set(names) <= set(ATTRIBUTES):
@@ -144,6 +155,11 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     add("--no-data", type=marks, metavar="N,…", help="the numbers that mean none, or none")
     add("--sheet", metavar="S", help="a workbook's sheet, by name or number")
     add("--matrix", action=argparse.BooleanOptionalAction, help="a table is a matrix of heights")
+    add = parser.add_argument_group("coordinates").add_argument
+    add("--crs", type=crs, metavar="CRS", help="the system that the files are in, as EPSG:32617")
+    add("--to-crs", type=crs, metavar="CRS", help="reproject into this one before fitting")
+    add("--z-unit", choices=LENGTHS, metavar="U", help=f"of the heights: {', '.join(LENGTHS)}")
+    add("--depths", action="store_true", default=None, help="z counts down; flip it to heights")
 
 
 def add_export_options(parser: argparse.ArgumentParser) -> None:
@@ -165,7 +181,6 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--floor", type=finite, metavar="Z", help="the level of that solid's base")
     add("--cell-size", type=positive, metavar="C", help="of a grid, in the units of x and y")
     add("--interval", type=positive, metavar="I", help="between contours")
-    add("--crs", metavar="CRS", help="the system that the points are in, such as EPSG:32617")
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:

@@ -93,8 +93,8 @@ class Cloud:
     xy_unit: str | None = None
     z_unit: str | None = None
     """Such as "m", "us-ft" or "degree", where the file states them apart from its system."""
-    lines: Lines | None = None
-    """Breaklines that the file holds beside its points."""
+    lines: Mapping[str, Lines] = field(default_factory=dict)
+    """Those that the file holds beside its points, by role: "breaklines" or "boundaries"."""
 
 
 def parse_crs(crs: str | None) -> tuple[Any, tuple[str, ...]]:

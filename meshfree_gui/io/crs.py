@@ -115,6 +115,17 @@ def as_text(horizontal: CRS | None, vertical: CRS | None = None) -> str | None:
     return None if whole is None else _code_of(whole) or whole.to_wkt()
 
 
+def in_unit(part: CRS, unit: Unit) -> CRS:
+    """A projected or vertical system in another unit, without the code and name of the old one."""
+    described = _unbound(part).to_json_dict()
+    described.pop("id", None)
+    described["name"] = f"{re.sub(r' [(](ftUS|ft|m)[)]$', '', part.name)} ({unit.symbol})"
+    for axis in described["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": "LinearUnit", "name": unit.title, "conversion_factor": unit.size}
+    changed: CRS = offline_pyproj().CRS.from_json_dict(described)
+    return changed
+
+
 def same_crs(first: str, second: str) -> bool:
     """Whether two descriptions, in whatever dialects, are of one system."""
     one, other = system_of(first), system_of(second)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -83,9 +83,10 @@ def reconcile(item: Placed, name: str, like: Cloud, like_name: str = "the projec
     unit = own.z if own.length in (None, other.length) else _height_unit(own)
     moved = _with_heights(moved, unit, _height_unit(other), is_reversed)
     if other.is_angular:
-        moved = _with_plan(moved, other.beside(_plan_of(moved)))
+        moved = _with_plan(moved, other.beside)
     if target is None:
-        return moved
+        # A file of lines can imply a system that it never meant, so it gives none to the points.
+        return replace(moved, crs=None) if isinstance(moved, Lines) else moved
     z_unit = like.z_unit or (other.z and other.z.name if target.z_unit is None else None)
     crs = like.crs
     if source and source.vertical and not target.vertical and unit == _height_unit(other):
@@ -106,21 +107,20 @@ def connected(item: Placed) -> Placed:
     middle = (ordered[widest] + gaps[widest] / 2 + 180) % 360
     if middle + (360 - gaps[widest]) / 2 > 360:
         middle -= 360
-    plan = replace(metric, centre=(middle, 0.0)).beside(plan)
-    west, east = plan[:, 0].min(), plan[:, 0].max()
+    item = _with_plan(item, replace(metric, centre=(middle, 0.0)).beside)
+    west, east = np.percentile(_plan_of(item)[:, 0], [0, 100])
     note = f"Longitudes are counted from {west:.4g}° to {east:.4g}°, to keep the data in one piece."
-    return _noting(_with_plan(item, plan), note)
+    return _noting(item, note)
 
 
-def flipped(cloud: Cloud) -> Cloud:
+def flipped(item: Placed) -> Placed:
     """With the sign of its heights changed, so that depths become heights."""
+    cloud = _scaled_heights(item, -1.0)
+    if isinstance(cloud, Lines):
+        return cloud
     *plan, name = cloud.names
-    points = cloud.points * [*[1.0] * len(plan), -1.0] + 0.0
-    cloud = _with_points(cloud, points)
     if cloud.normals is not None:
         cloud = replace(cloud, normals=cloud.normals * [1, 1, -1])
-    if cloud.lines is not None:
-        cloud = replace(cloud, lines=_scaled_heights(cloud.lines, -1.0))
     if (system := system_of(cloud.crs)) and system.counts_depths:
         assert system.z_unit
         z_unit = cloud.z_unit or system.z_unit.name
@@ -146,6 +146,8 @@ def _in_plan_of(item: Placed, like: Cloud, like_name: str) -> Placed:
         return _transformed(item, source, target)
     if target and own.is_angular and not other.is_angular:
         return _from_bare_degrees(item, target)
+    if not target and own.is_angular and _are_near(plan, like.points[:, :2]):
+        return item  # GeoJSON calls any small numbers degrees
     if source and other.is_angular and not own.is_angular:
         moved = _transformed(item, source, _degrees_of(source))
         note = f"The longitudes and latitudes of {like_name} state no datum, so none is shifted."
@@ -155,9 +157,8 @@ def _in_plan_of(item: Placed, like: Cloud, like_name: str) -> Placed:
         if system is not None:
             continue
         remedy = f"Say which system {called} is in, {_SAY_WHICH}"
-        if its.is_angular and (
-            (metric.length and not metric.is_angular) or not is_on_globe(places)
-        ):
+        is_flat = (metric.xy is not None and not metric.is_angular) or not is_on_globe(places)
+        if its.is_angular and is_flat:
             cause = f"One is in degrees, and the system of {called}, which is not, is not stated."
             raise FileError(cause, f"{remedy}.")
         if stated and stated.is_projected and _is_there_in_degrees(places, known, stated):
@@ -171,7 +172,8 @@ def _in_plan_of(item: Placed, like: Cloud, like_name: str) -> Placed:
     if source:
         cause = f"One is in {own.xy.title}, and the other in {other.xy.title} of no stated system."
         raise FileError(cause, f"Say which system {like_name} is in, {_SAY_WHICH}.")
-    moved = replace(_with_plan(item, plan * own.xy.size / other.xy.size), xy_unit=other.xy.name)
+    factor = own.xy.size / other.xy.size
+    moved = replace(_with_plan(item, lambda plan: factor * plan), xy_unit=other.xy.name)
     return _noting(moved, f"x and y are converted from {own.xy.title} to {other.xy.title}.")
 
 
@@ -185,6 +187,8 @@ def _is_there_in_degrees(places: np.ndarray, known: np.ndarray, system: CRS) -> 
 
 
 def _are_near(some: np.ndarray, others: np.ndarray) -> bool:
+    if not (len(some) and len(others)):
+        return False
     room = max(np.ptp(some, axis=0).max(), np.ptp(others, axis=0).max())
     apart = np.maximum(some.min(axis=0) - others.max(axis=0), others.min(axis=0) - some.max(axis=0))
     return bool(np.isfinite(room) and apart.max() <= room)
@@ -229,19 +233,22 @@ def _transformed(item: Placed, source: CRS, target: CRS) -> Placed:
     if source.is_geocentric or target.is_geocentric:
         cause = "Coordinates from the Earth's centre have no plan and no height."
         raise FileError(cause, "Use a projected system, or longitude and latitude.")
-    plan, transformer = _plan_of(item), _transformer(source, target)
-    moved = np.column_stack(transformer.transform(*plan.T))
-    if (lost := ~np.isfinite(moved).all(axis=1)).any():
-        x, y = plan[lost][0]
-        raise FileError(
-            f"({x:.10g}, {y:.10g}) in {_called(source)} has no place in {_called(target)}.",
-            f"Check the order of x and y, and the system, {_SAY_WHICH}.",
-        )
-    item = _with_plan(item, moved)
+    transformer = _transformer(source, target)
+
+    def move(plan: np.ndarray) -> np.ndarray:
+        moved = np.column_stack(transformer.transform(*plan.T))
+        if (lost := ~np.isfinite(moved).all(axis=1)).any():
+            x, y = plan[lost][0]
+            raise FileError(
+                f"({x:.10g}, {y:.10g}) in {_called(source)} has no place in {_called(target)}.",
+                f"Check the order of x and y, and the system, {_SAY_WHICH}.",
+            )
+        return moved
+
+    item = _with_plan(item, move)
     if isinstance(item, Cloud):
-        lines = item.lines and _transformed(item.lines, source, target)
         # They would have to turn with the map. A scan finds its own again.
-        item = replace(item, normals=None, lines=lines)
+        item = replace(item, normals=None)
         if unit_in_names(*item.names[:2]) or target.is_geographic:
             pair = ("longitude", "latitude") if target.is_geographic else ("easting", "northing")
             item = _renamed(item, [*pair, item.names[2]])
@@ -297,8 +304,9 @@ def _with_heights(item: Placed, unit: Unit | None, wanted: Unit | None, reverse:
 def _scaled_heights(item: Placed, factor: float) -> Placed:
     if isinstance(item, Lines):
         return replace(item, vertices=item.vertices * [1, 1, factor][: item.vertices.shape[1]])
-    lines = item.lines and _scaled_heights(item.lines, factor)
-    return replace(_with_points(item, item.points * [1, 1, factor]), lines=lines)
+    lines = {role: _scaled_heights(each, factor) for role, each in item.lines.items()}
+    points = np.column_stack([item.points[:, :-1], factor * item.points[:, -1] + 0.0])
+    return replace(_with_points(item, points), lines=lines)
 
 
 def _height_unit(metric: Metric) -> Unit | None:
@@ -325,12 +333,14 @@ def _plan_of(item: Cloud | Lines) -> np.ndarray:
     return (item.points if isinstance(item, Cloud) else item.vertices)[:, :2]
 
 
-def _with_plan(item: Placed, plan: np.ndarray) -> Placed:
+def _with_plan(item: Placed, move: Callable[[np.ndarray], np.ndarray]) -> Placed:
+    plan = move(_plan_of(item))
     if np.array_equal(plan, _plan_of(item)):
         return item
     if isinstance(item, Lines):
         return replace(item, vertices=np.column_stack([plan, item.vertices[:, 2:]]))
-    return _with_points(item, np.column_stack([plan, item.points[:, 2:]]))
+    lines = {role: _with_plan(each, move) for role, each in item.lines.items()}
+    return replace(_with_points(item, np.column_stack([plan, item.points[:, 2:]])), lines=lines)
 
 
 def _with_points(cloud: Cloud, points: np.ndarray) -> Cloud:

@@ -1,6 +1,5 @@
 """The coordinate system of a LAS file: its WKT, or its GeoTIFF keys as GDAL reads them."""
 
-import re
 import struct
 import warnings
 from collections.abc import Iterable
@@ -8,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from meshfree_gui.io.crs import System, as_text, offline_pyproj, system_of
+from meshfree_gui.io.crs import System, as_text, in_unit, offline_pyproj, system_of
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.units import Unit, unit_of_size
 
@@ -45,7 +44,7 @@ def read_system(header: Any, table: Table) -> None:
         horizontal = None
     coded = system_of(f"EPSG:{keys[_PROJECTED]}") if _PROJECTED in keys else None
     if horizontal and system and system.xy_unit and coded and coded.xy_unit != system.xy_unit:
-        horizontal = _in_unit(horizontal, system.xy_unit)
+        horizontal = in_unit(horizontal, system.xy_unit)
     z_unit = _unit(keys.get(_VERTICAL_UNIT))
     vertical = _vertical(keys, system, z_unit)
     table.crs = as_text(horizontal, vertical)
@@ -129,7 +128,7 @@ def _vertical(keys: dict[int, int], read: System | None, unit: Unit | None) -> A
         return None
     if system.vertical.datum.name.lower().startswith("unknown"):
         return None
-    return system.vertical if unit in (None, system.z_unit) else _in_unit(system.vertical, unit)
+    return in_unit(system.vertical, unit) if unit and unit != system.z_unit else system.vertical
 
 
 def _on_datum(code: int | None) -> System | None:
@@ -139,13 +138,3 @@ def _on_datum(code: int | None) -> System | None:
         return system_of(pyproj.crs.VerticalCRS(f"{datum.name} height", datum).to_wkt())
     except pyproj.exceptions.CRSError:
         return None
-
-
-def _in_unit(system: Any, unit: Any) -> Any:
-    """Without its code and its old name, which would tell other programs of the old unit."""
-    described = system.to_json_dict()
-    described.pop("id", None)
-    described["name"] = f"{re.sub(r' [(](ftUS|ft|m)[)]$', '', system.name)} ({unit.symbol})"
-    for axis in described["coordinate_system"]["axis"]:
-        axis["unit"] = {"type": "LinearUnit", "name": unit.title, "conversion_factor": unit.size}
-    return offline_pyproj().CRS.from_json_dict(described)
