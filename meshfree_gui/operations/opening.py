@@ -17,11 +17,13 @@ from meshfree_gui.io import (
     preview_pasted,
     preview_table,
 )
+from meshfree_gui.io.placing import PLACING_OPTIONS
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 from meshfree_gui.kinds import HEIGHT, KINDS, Kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
+from meshfree_gui.operations.coordinates import with_placing
 from meshfree_gui.operations.fitting import fit_surface, require_values
 from meshfree_gui.project.codec import load_project
 from meshfree_gui.project.layers import Opened, PointLayer, Project
@@ -57,16 +59,18 @@ def read_source(source: Source, report: Report = ignore_progress) -> Opened:
         return Opened(Project.of(source.name, Dataset(source.read(report)), source))
     if len(source.paths) > 1:
         raise UsageError("A project cannot be joined to other files.", "Open it by itself.")
-    if replace(source.reading, columns=None) != ReadOptions():
+    if replace(source.reading, **dict.fromkeys(("columns", *PLACING_OPTIONS))) != ReadOptions():
         raise UsageError(
-            "A project's points have been read already, so only their columns can be chosen.",
+            "A project's points have been read already, so only their columns and their "
+            "coordinate system can be chosen.",
             "Leave out the other reading options.",
         )
     project, notices = load_project(source.paths[0], report)
     if source.reading.columns:
         project = project.with_data(project.data.with_columns(source.reading.columns))
     points = (replace(layer, source=source) for layer in project.layers_of(PointLayer))
-    return Opened(project.with_layers(*points), notices)
+    project, told = with_placing(project.with_layers(*points), source.reading)
+    return Opened(project, (*notices, *told))
 
 
 def reimport(project: Project, source: Source, cloud: Cloud) -> Opened:
