@@ -85,7 +85,7 @@ def test_the_command_line_exports_a_saved_difference(tmp_path, monkeypatch, caps
     monkeypatch.chdir(tmp_path)
     save_project(june_minus_march().with_mesh(resolution=13), tmp_path / "a.meshfree")
     outputs = "-o d.asc -o d.geojson -o d.ply -o d.html --attributes uncertainty --interval 2"
-    assert main(["fit", "a.meshfree", *outputs.split(), "--json"]) == 0
+    assert main(["fit", "a.meshfree", *outputs.split(), "--cell-size=1", "--json"]) == 0
     for name in ("d.asc", "d.ply"):
         x, _, change = read_clouds([tmp_path / name]).points.T
         assert (x.min(), x.max()) == (4, 10)
