@@ -44,8 +44,10 @@ def set_data(actor: pv.Actor, data: pv.PolyData | None) -> None:
 
 def bring_forward(actor: pv.Actor, camera: Camera, pixels: float) -> None:
     """Move an actor towards the eye by so many pixels' worth. It stays where it is on screen."""
+    share = pixels / camera.focal_length
     actor.origin = camera.eye
-    actor.scale = 1 - pixels / camera.focal_length
+    actor.scale = 1.0 if camera.is_orthographic else 1 - share
+    actor.position = camera.is_orthographic * share * camera.distance * camera.axes[2]
 
 
 def segments(ends: np.ndarray) -> pv.PolyData | None:

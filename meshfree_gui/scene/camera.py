@@ -64,13 +64,20 @@ class Camera:
     box_size: np.ndarray
     pixels: np.ndarray
     text_scale: float = 1.0
+    is_orthographic: bool = False
+    """Then the eye keeps its distance, and zooming magnifies."""
 
     @cached_property
     def axes(self) -> np.ndarray:
         return _axes(self.viewpoint.azimuth, self.viewpoint.elevation)
 
-    @cached_property
+    @property
     def focal_length(self) -> float:
+        """Over the distance, it gives the pixels to a unit at the focus."""
+        return self._lens * (self.viewpoint.zoom if self.is_orthographic else 1.0)
+
+    @cached_property
+    def _lens(self) -> float:
         return float(self.pixels[1] / 2 / math.tan(math.radians(VIEW_ANGLE / 2)))
 
     @cached_property
@@ -81,13 +88,14 @@ class Camera:
         room = self.pixels - margins.sum(axis=0)
         distance = 4.0
         for _ in range(8):
-            seen = corners[:, :2] * (1, -1) * self.focal_length / (distance - corners[:, 2:])
+            depths = distance - (0.0 if self.is_orthographic else corners[:, 2:])
+            seen = corners[:, :2] * (1, -1) * self._lens / depths
             distance *= float((np.ptp(seen, axis=0) / room).max())
         return distance, margins[0] + (room - seen.min(axis=0) - seen.max(axis=0)) / 2
 
     @property
     def distance(self) -> float:
-        return self._framing[0] / self.viewpoint.zoom
+        return self._framing[0] / (1.0 if self.is_orthographic else self.viewpoint.zoom)
 
     @property
     def centre(self) -> np.ndarray:
@@ -102,12 +110,18 @@ class Camera:
         """The pixel of each point, and its depth in front of the eye."""
         seen = (points - self.eye) @ self.axes.T
         depth = -seen[..., 2]
-        offsets = seen[..., :2] * (1, -1) * self.focal_length / np.maximum(depth, 1e-9)[..., None]
-        return self.centre + offsets, depth
+        away = self.distance if self.is_orthographic else np.maximum(depth, 1e-9)[..., None]
+        return self.centre + seen[..., :2] * (1, -1) * self.focal_length / away, depth
 
     def unproject(self, pixel: np.ndarray, depth: float) -> np.ndarray:
-        across, down = (pixel - self.centre) / self.focal_length
-        return self.eye + depth * (np.array([across, -down, -1.0]) @ self.axes)
+        away = self.distance if self.is_orthographic else depth
+        across, down = away * (pixel - self.centre) / self.focal_length
+        return self.eye + np.array([across, -down, -depth]) @ self.axes
+
+    def ray(self, pixel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where the line of sight through a pixel starts, and its step to a depth of 1."""
+        start = self.unproject(pixel, 0.0)
+        return start, self.unproject(pixel, 1.0) - start
 
     def panned(self, shift: np.ndarray) -> Viewpoint:
         """The viewpoint after the scene is dragged by `shift` pixels."""

@@ -20,6 +20,11 @@ class Display:
     ranges: Mapping[str, tuple[float | None, float | None]] = field(default_factory=dict)
     """The values at the ends of a quantity's colours, by its name."""
     profile: Line | None = None
+    orthographic: bool = False
+    map_contours: bool = True
+    shading: bool = True
+    ids: bool = True
+    """These three are a map's."""
 
     def scale_for(self, quantity: str, usual: ColourScale) -> ColourScale:
         low, high = (_level(usual, end) for end in self.ranges.get(quantity, (None, None)))

@@ -13,7 +13,7 @@ from meshfree_gui.scene.camera import Camera
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame
 
-_USUAL_LEVELS, _MOST_LEVELS = 20, 200
+_USUAL_LEVELS, MOST_LEVELS = 20, 200
 _WIRES = 40
 
 
@@ -69,8 +69,8 @@ def _interval(field: Field, axis: int, display: Display) -> float:
     low, high = field.box[:, axis]
     if display.interval is None or field.is_graph:
         return round_ticks(low, high, _USUAL_LEVELS)[1]
-    if high - low > _MOST_LEVELS * display.interval:
-        return round_ticks(low, high, _MOST_LEVELS)[1]
+    if high - low > MOST_LEVELS * display.interval:
+        return round_ticks(low, high, MOST_LEVELS)[1]
     return display.interval
 
 
@@ -81,7 +81,7 @@ def _in_steps(field: Field, axis: int, step: float) -> np.ndarray:
         heights = settle_plateaus(heights, field.vertices[:, :2], field.points, step)
     # Offset a little, or level ground at a round height would be covered in rounding's contours.
     steps = (heights - middle) / step + 1e-5
-    return np.asarray(steps.clip(-_MOST_LEVELS, _MOST_LEVELS))
+    return np.asarray(steps.clip(-MOST_LEVELS, MOST_LEVELS))
 
 
 def _draped(line: Line, field: Field, frame: SceneFrame, placed: np.ndarray) -> pv.PolyData | None:

@@ -1,7 +1,7 @@
 """The widget that a scene is drawn on, and what the mouse does there."""
 
 import numpy as np
-from PySide6.QtCore import QEvent, Qt, QTimer, Signal
+from PySide6.QtCore import QEvent, Qt, QTimer
 from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 from pyvistaqt import QtInteractor
@@ -17,9 +17,6 @@ _REST_MILLISECONDS = 400
 
 
 class Canvas(Viewport):
-    traced = Signal(object)
-    """The `Line` that is being dragged out."""
-
     scene: Scene
 
     def __init__(self, palette: Palette, parent: QWidget) -> None:
@@ -36,7 +33,7 @@ class Canvas(Viewport):
         self.setAccessibleDescription("The arrow keys turn it, and plus and minus zoom.")
 
     def draw(self, content: ViewContent) -> None:
-        field, highlight, marks, viewpoint, display, points, is_preview = content
+        field, highlight, marks, viewpoint, display, points, is_preview, *_ = content
         scene = self.scene
         drawn = (scene.field, scene.highlight, scene.marks, self.viewpoint, scene.shows_points)
         if drawn == (field, highlight, marks, viewpoint, points) and display == scene.display:

@@ -55,14 +55,14 @@ class SurfaceStage:
         field, frame, camera = self.scene.field, self.scene.frame, self.scene.camera
         assert field and frame and camera  # noqa: PT018
         start = frame.to_scene(field.points[index])
-        sight = start - camera.eye
-        depth = float(camera.project(start)[1])
+        seen_at, depth = camera.project(start)
+        sight = start - camera.ray(seen_at)[0]
 
         def locate(pixel: np.ndarray) -> np.ndarray:
-            seen = camera.unproject(pixel, depth)
-            ray = seen - camera.eye
+            eye, seen = camera.ray(pixel)[0], camera.unproject(pixel, float(depth))
+            ray = seen - eye
             if ray[2] * sight[2] > _GRAZING**2 * (sight @ sight):
-                seen = camera.eye + ray * sight[2] / ray[2]
+                seen = eye + ray * (start[2] - eye[2]) / ray[2]
             return frame.to_data(seen)[:2]
 
         return locate

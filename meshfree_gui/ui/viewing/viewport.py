@@ -1,9 +1,10 @@
-"""What the mouse and keys do in a view, whether it shows a surface or a curve."""
+"""What the mouse and keys do in a view, whether it shows a surface, a map or a curve."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
+from matplotlib.path import Path
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand, QWidget
@@ -48,10 +49,17 @@ class Gesture:
     start: np.ndarray
     end: np.ndarray | None
     adds: bool
+    outline: np.ndarray | None = None
+    """The pixels of a lasso, which stands in for the box."""
+
+
+def rows_within(outline: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Of the places inside a ring, which may cross itself."""
+    return np.flatnonzero(Path(outline[:, :2]).contains_points(places[:, :2]))
 
 
 def select(selection: Selection, gesture: Gesture) -> None:
-    """A box takes every point within it, drawn or not. A click adds or removes one."""
+    """A box or a lasso takes every point within it, drawn or not. A click adds or removes one."""
     field, data = gesture.scene.field, selection.data
     if field is None or data is None or field.is_graph:
         return
@@ -63,12 +71,15 @@ def select(selection: Selection, gesture: Gesture) -> None:
         elif not gesture.adds:
             selection.clear()
         return
-    low, high = np.sort([gesture.start, gesture.end], axis=0)
-    rows = np.flatnonzero(((pixels >= low) & (pixels <= high)).all(axis=1))
+    if gesture.outline is None:
+        low, high = np.sort([gesture.start, gesture.end], axis=0)
+        rows = np.flatnonzero(((pixels >= low) & (pixels <= high)).all(axis=1))
+    else:
+        rows = rows_within(gesture.outline, pixels)
     selection.select(np.union1d(selection.rows, rows) if gesture.adds else rows)
 
 
-Tool = Literal["look", "select", "trace", "edit"]
+Tool = Literal["look", "select", "trace", "edit", "draw", "vertices"]
 """What the left button does."""
 
 _ZOOM_PER_NOTCH = 1.2
@@ -89,8 +100,12 @@ class Viewport(QWidget):
     picked = Signal(int)
     selected = Signal(Gesture)
     hovered = Signal(object)
+    traced = Signal(object)
+    """The `Line` that is being dragged out."""
 
     scene: Projection
+    is_flat = False
+    """It cannot be turned."""
 
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent)
@@ -110,13 +125,34 @@ class Viewport(QWidget):
     def zoomed(self, factor: float, pixel: np.ndarray) -> Viewpoint:
         raise NotImplementedError
 
+    def pan(self, shift: np.ndarray, *, pans: bool) -> None:
+        self.viewpoint_requested.emit(self.dragged(shift, pans=pans))
+
+    def zoom(self, factor: float, pixel: np.ndarray) -> None:
+        self.viewpoint_requested.emit(self.zoomed(factor, pixel))
+
+    def click(self, pixel: np.ndarray, button: Qt.MouseButton) -> None:
+        if button == Qt.MouseButton.LeftButton and (row := self.scene.row_at(pixel)) is not None:
+            self.picked.emit(row)
+
+    def enclose(self, start: np.ndarray, end: np.ndarray) -> None:
+        """Points are being selected by a drag that has come so far."""
+        self._band.setGeometry(QRectF(QPointF(*start), QPointF(*end)).normalized().toRect())
+        self._band.show()
+        self._band.raise_()
+
+    def finished(self, gesture: Gesture) -> Gesture:
+        """What that drag comes to."""
+        self._band.hide()
+        return gesture
+
     def trace(self, start: np.ndarray, end: np.ndarray) -> None:
         """A line is being dragged out between two pixels."""
 
     def set_tool(self, tool: Tool) -> None:
         """With Ctrl the left button selects, whatever the tool."""
         self._tool = tool
-        aims = tool in ("select", "trace")
+        aims = tool in ("select", "trace", "draw")
         self.setCursor(Qt.CursorShape.CrossCursor if aims else Qt.CursorShape.ArrowCursor)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -137,26 +173,22 @@ class Viewport(QWidget):
         self._dragged_to = event.position()
         pans = event.buttons() != Qt.MouseButton.LeftButton or _is_shifted(event)
         if self._press_selects:
-            self._band.setGeometry(QRectF(self._pressed_at, event.position()).normalized().toRect())
-            self._band.show()
-            self._band.raise_()
+            self.enclose(pixel_of(self._pressed_at), pixel_of(event.position()))
         elif self._tool == "trace" and not pans:
             self.trace(pixel_of(self._pressed_at), pixel_of(event.position()))
         else:
-            self.viewpoint_requested.emit(self.dragged(pixel_of(shift), pans=pans))
+            self.pan(pixel_of(shift), pans=pans)
 
     def mouseReleaseEvent(self, event: QMouseEvent) -> None:
         start, self._pressed_at = self._pressed_at, None
-        self._band.hide()
         if start is None:
             return
         end = None if self._dragged_to is None else pixel_of(event.position())
+        gesture = self.finished(Gesture(self.scene, pixel_of(start), end, _is_shifted(event)))
         if self._press_selects:
-            self.selected.emit(Gesture(self.scene, pixel_of(start), end, _is_shifted(event)))
-        elif end is None and event.button() == Qt.MouseButton.LeftButton:
-            row = self.scene.row_at(pixel_of(event.position()))
-            if row is not None:
-                self.picked.emit(row)
+            self.selected.emit(gesture)
+        elif end is None:
+            self.click(pixel_of(event.position()), event.button())
 
     def leaveEvent(self, event: QEvent) -> None:
         self.hovered.emit(None)
@@ -167,9 +199,9 @@ class Viewport(QWidget):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         key = Qt.Key(event.key())
         if key in _KEY_DRAGS and self.scene.field:
-            pans = _is_shifted(event)
+            pans = _is_shifted(event) or self.is_flat
             shift = _KEY_STEP * np.array(_KEY_DRAGS[key]) * (1, -1 if pans else 1)
-            self.viewpoint_requested.emit(self.dragged(shift, pans=pans))
+            self.pan(shift, pans=pans)
         elif key in _KEY_ZOOMS:
             self._zoom(_KEY_ZOOMS[key], QPointF(self.rect().center()))
         else:
@@ -177,7 +209,7 @@ class Viewport(QWidget):
 
     def _zoom(self, notches: float, at: QPointF) -> None:
         if self.scene.field:
-            self.viewpoint_requested.emit(self.zoomed(_ZOOM_PER_NOTCH**notches, pixel_of(at)))
+            self.zoom(_ZOOM_PER_NOTCH**notches, pixel_of(at))
 
 
 def pixel_of(point: QPointF) -> np.ndarray:
