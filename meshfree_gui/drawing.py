@@ -9,8 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.core.caching import cached_property
-from meshfree_gui.formatting import short
+from meshfree_gui.formatting import short, to_step
+from meshfree_gui.io.metric import Metric, labelled, reading
 from meshfree_gui.notices import Notice
+
+_NO_UNITS = Metric()
 
 MOST_POINTS_DRAWN = 200_000
 Line = tuple[float, float, float, float]
@@ -125,6 +128,29 @@ class Field:
     """All three axes are lengths, as in a scan, and the surface can face any way."""
     colours: np.ndarray | None = None
     """(V, 3) bytes that are drawn in place of `values`, with no colour bar."""
+    unit: str = ""
+    """Of `values`."""
+    metric: Metric = _NO_UNITS
+
+    @property
+    def title(self) -> str:
+        """The label with its unit, for a colour bar."""
+        return labelled(self.label, self.unit)
+
+    @property
+    def axis_units(self) -> tuple[str, ...]:
+        metric = self.metric
+        return metric.xy_unit, metric.xy_unit, "" if self.is_graph else metric.height_unit
+
+    @property
+    def axis_titles(self) -> tuple[str, ...]:
+        return tuple(map(labelled, self.axis_names, self.axis_units))
+
+    def place(self, point: np.ndarray) -> list[str]:
+        """Each coordinate in words, with the digits that the box calls for."""
+        numbers = map(to_step, point, np.ptp(self.box, axis=0) / 1000)
+        names = (name or "value" for name in self.axis_names)
+        return list(map(reading, names, numbers, self.axis_units))
 
     @property
     def is_curve(self) -> bool:
@@ -154,7 +180,7 @@ class Field:
     def reading(self, level: float) -> str:
         """A level of `values` in words. A logarithm that has been floored is only a bound."""
         is_floored = self.scale.logarithmic and bool(level <= self._floor + 1e-9)
-        return f"{self.label} {'≤ ' * is_floored}{short(self.scale.value(level))}"
+        return reading(self.label, "≤ " * is_floored + short(self.scale.value(level)), self.unit)
 
     @cached_property
     def _floor(self) -> float:

@@ -181,7 +181,7 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
 
 
 def export_options_of(options: argparse.Namespace, kinds: Iterable[ExportKind]) -> ExportOptions:
-    given = _given(options, vars(ExportOptions()).keys() - {"crs"})  # the points have it already
+    given = _given(options, vars(ExportOptions()))
     heeded = {name for kind in kinds for name in kind.options}
     for name in given:
         if name not in heeded:

@@ -13,6 +13,7 @@ from engine.core.errors import counted
 from meshfree_gui.cli import printing
 from meshfree_gui.cli.arguments import export_options_of, source_of
 from meshfree_gui.cli.printing import progress_bar, tell
+from meshfree_gui.io.crs import crs_title
 from meshfree_gui.kinds import HEIGHT, SCAN
 from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.loading import for_good
@@ -117,6 +118,7 @@ def info(options: Namespace) -> int:
             "names": list(data.names),
             "columns": list(cloud.columns),
             "crs": cloud.crs,
+            "units": printing.units_as_data(data.metric),
             "skipped_rows": [{"line": line, "reason": why} for line, why in cloud.skipped_rows],
             "notes": list(cloud.notes),
             "offers": [
@@ -132,7 +134,9 @@ def info(options: Namespace) -> int:
     if cloud.columns:
         print(f"Columns: {', '.join(cloud.columns)}")
     if cloud.crs:
-        print(f"Coordinate system: {cloud.crs}")
+        print(f"Coordinate system: {crs_title(cloud.crs)}")
+    if units := data.metric.in_words():
+        print(f"Units: {units}")
     for notice in data.notices():
         print(printing.worded(notice))
     return 0

@@ -16,6 +16,7 @@ import engine
 from engine.core.errors import counted, rounded
 from engine.methods import COLUMN_OPTIONS
 from engine.surfaces.earthworks import Earthworks
+from meshfree_gui.io.metric import Metric, with_unit
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.settings import advise
 from meshfree_gui.kinds.surface import ModelSurface, Surface
@@ -30,6 +31,7 @@ _HOW_TO_GIVE = {"isovalue": " (--isovalue)", "locations": ": --at POINTS -o OUT.
 def in_words(surface: Surface, works: Earthworks | None = None, datum: float = 0.0) -> list[str]:
     """What was chosen, why, what error to expect, the verdict, and the volumes against a datum."""
     fit, verdict = surface.fit, surface.verdict()
+    metric = fit.data.metric
     settings = fit.describe().replace("−", "-")  # so that a number can be pasted into an option
     lines = [f"Fitted {counted(len(fit.data.rows), 'point')}: {settings}"]
     if surface.kind.is_derived:
@@ -39,12 +41,21 @@ def in_words(surface: Surface, works: Earthworks | None = None, datum: float = 0
         lines.append(str(surface.fit.mesh_report))
     elif verdict.errors is not None:
         error = verdict.errors.overall
-        expected = "unknown" if math.isnan(error) else f"about {rounded(error)} (RMS)"
+        size = with_unit(rounded(error), metric.height_unit)
+        expected = "unknown" if math.isnan(error) else f"about {size} (RMS)"
         lines.append(f"Expected error in {fit.data.roles.value}: {expected}")
     lines.append(f"Verdict: {verdict}")
+    if works and metric.in_words():
+        lines.append(f"Units: {metric.in_words()}")
     if works:
-        lines.append(f"Area: {works.area:.6g}, and {works.plan_area:.6g} in plan")
-        lines.append(f"Against {datum:g}: cut {works.cut:.6g}, fill {works.fill:.6g}")
+        area, plan = (
+            with_unit(f"{x:.6g}", metric.unit_to(2)) for x in (works.area, works.plan_area)
+        )
+        cut, fill = (with_unit(f"{x:.6g}", metric.unit_to(3)) for x in (works.cut, works.fill))
+        lines.append(f"Area: {area}, and {plan} in plan")
+        lines.append(
+            f"Against {with_unit(f'{datum:g}', metric.height_unit)}: cut {cut}, fill {fill}"
+        )
     return lines
 
 
@@ -66,7 +77,16 @@ def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]
         figures, blunders = vars(surface.diagnostics()), quick_blunders(fit)
         data["diagnostics"] = {name: value for name, value in figures.items() if name != "spectrum"}
         data["blunders"] = None if blunders is None else blunders.rows + 1
+    if fit.data.cloud.crs or fit.data.metric.in_words():
+        data |= {"crs": fit.data.cloud.crs, "units": units_as_data(fit.data.metric)}
     return data | {"earthworks": asdict(works)} if works else data
+
+
+def units_as_data(metric: Metric) -> dict[str, str | None]:
+    """Of x and y, of the values, and of the lengths that areas and volumes are made of."""
+    z = (metric.z or metric.length) if metric.is_height else None
+    units = {"xy": metric.xy, "z": z, "length": metric.length}
+    return {key: unit.name if unit else None for key, unit in units.items()}
 
 
 def with_options(notice: Notice, project: Project) -> Notice:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.units import Unit, unit_of_size
 
@@ -46,6 +48,22 @@ class System:
     @property
     def counts_depths(self) -> bool:
         return self.vertical is not None and self.vertical.axis_info[0].direction == "down"
+
+    def scale_at(self, x: float, y: float) -> float:
+        """The length on the map of one on the ground, in the direction that is least true."""
+        plan = self.horizontal
+        if plan is None or not plan.is_projected or (geodetic := plan.geodetic_crs) is None:
+            return 1.0
+        pyproj, unit = offline_pyproj(), plan.axis_info[0].unit_conversion_factor
+        try:
+            to_angles = pyproj.Transformer.from_crs(plan, geodetic, always_xy=True)
+        except pyproj.exceptions.ProjError:
+            return 1.0
+        degrees = math.degrees(geodetic.axis_info[0].unit_conversion_factor)
+        east, north = degrees * np.array(to_angles.transform([x + 1, x, x], [y, y, y + 1]))
+        lengths = pyproj.CRS(geodetic).get_geod().line_lengths(east, north)
+        scales = [unit / length for length in lengths if 0 < length < math.inf]
+        return float(max(scales, key=lambda scale: abs(math.log(scale)), default=1.0))
 
 
 def offline_pyproj() -> Any:
@@ -103,6 +121,13 @@ def crs_title(crs: str) -> str:
     """The name, and the code if there is one."""
     code = crs_code(crs)
     return f"{crs_name(crs)} ({code})" if code else crs_name(crs)
+
+
+def listed_systems() -> list[tuple[str, str]]:
+    """The code and name of each system in EPSG's register that has an x and a y."""
+    kinds = ["PROJECTED_CRS", "GEOGRAPHIC_2D_CRS", "COMPOUND_CRS"]
+    found = offline_pyproj().database.query_crs_info("EPSG", kinds)
+    return [(f"EPSG:{each.code}", each.name) for each in found]
 
 
 def as_text(horizontal: CRS | None, vertical: CRS | None = None) -> str | None:

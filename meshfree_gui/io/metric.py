@@ -98,8 +98,17 @@ class Metric:
         """The true length of one unit of the values."""
         return self.z.size / self.length.size if self.z and self.length else 1.0
 
+    def in_words(self) -> str:
+        """A sentence on the units, which says what is only assumed. Empty if none is known."""
+        parts = [f"x and y are in {self.xy.title}"] if self.xy else []
+        if self.z:
+            parts.append(f"{'heights' if parts else 'Heights'} are in {self.z.title}")
+        elif self.length:
+            parts.append(f"heights are taken to be in {self.length.title}")
+        return f"{', and '.join(parts)}." if parts else ""
+
     def unit_to(self, power: int) -> str:
-        """ "m", "m²" or "m³"."""
+        """Such as "m²" or "m³"."""
         return self.unit and self.unit + ("", "²", "³")[power - 1]
 
     def scales(self, sites: np.ndarray) -> np.ndarray:
@@ -110,6 +119,10 @@ class Metric:
         squares = 1 - self._eccentricity**2 * np.sin(latitudes) ** 2
         east, north = np.cos(latitudes) / squares**0.5, (1 - self._eccentricity**2) / squares**1.5
         return self.semi_axes[0] * self._radians * np.column_stack([np.abs(east), north])
+
+    def aspect(self, box: np.ndarray) -> np.ndarray:
+        """(3,) the true length of one unit of x, y and z, in the middle of a box."""
+        return np.append(self.scales(box.mean(axis=0)[None])[0], self.height_scale)
 
     def true_points(self, points: np.ndarray) -> np.ndarray:
         """(N, 2) or (N, 3) with every axis in the unit of length, for areas and volumes.
@@ -136,8 +149,12 @@ class Metric:
         return np.concatenate([[0.0], np.cumsum(lengths)])
 
     def gradients(self, sites: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """(N, 2) the rise over the run to the east and the north, from a model's gradients."""
-        return np.asarray(gradients * self.height_scale / self.scales(sites))
+        """A model's gradients for each true length. Those of heights are the rise over the run."""
+        if sites.shape[1] == 1:
+            return gradients
+        upward = np.full((len(sites), sites.shape[1] - 2), self.height_scale)
+        rise = self.height_scale if sites.shape[1] == 2 else 1.0
+        return np.asarray(rise * gradients / np.hstack([self.scales(sites), upward]))
 
     def beside(self, points: np.ndarray) -> np.ndarray:
         """The same places, with longitudes counted as the data counts them."""
@@ -170,6 +187,11 @@ def is_on_globe(sites: np.ndarray) -> bool:
 def with_unit(text: str, unit: str) -> str:
     """A number and its unit, if it has one: "12.5 m", "0.01°"."""
     return f"{text}{'' if unit in ('', '°') else ' '}{unit}"
+
+
+def reading(name: str, number: str, unit: str) -> str:
+    """Such as "Elevation 12.5 m". A unit that the name has already is not repeated."""
+    return f"{name} {with_unit(number, '' if unit_in_name(name) else unit)}"
 
 
 def labelled(name: str, unit: str) -> str:

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from meshfree_gui.io.cloud import Cloud, ReadOptions
 from meshfree_gui.io.crs import as_text, crs_title, is_same, require_system, same_crs, system_of
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.metric import Metric
+from meshfree_gui.io.metric import Metric, is_on_globe
 from meshfree_gui.io.reprojection import connected, flipped, reconcile, reproject
 from meshfree_gui.io.units import LENGTHS, unit_called
 
 PLACING_OPTIONS = ("crs", "to_crs", "z_unit", "depths")
+_MOST_SCALE_ERROR = 0.02  # the grids made for surveying stay far within this
 
 
 def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
@@ -45,6 +48,30 @@ def stated(cloud: Cloud, crs: str | None, z_unit: str | None = None) -> Cloud:
             cloud = replace(cloud, crs=as_text(system.horizontal), notes=(*cloud.notes, note))
         cloud = replace(cloud, z_unit=unit.name)
     return connected(cloud)
+
+
+def doubts(cloud: Cloud, sites: np.ndarray) -> list[str]:
+    """Why lengths among these sites may not be what the cloud's system makes them seem."""
+    system = system_of(cloud.crs)
+    if cloud.crs and system is None:
+        return ["The coordinate system is not understood, so the units of x and y are unknown."]
+    if not (system and system.horizontal and system.xy_unit) or sites.shape[1] < 2:
+        return []
+    x, y = sites[:, 0], sites[:, 1]
+    corners = np.array([[x.min(), y.min()], [x.max(), y.max()]])
+    if system.xy_unit.is_angle and not is_on_globe(corners * system.xy_unit.size):
+        return [
+            f"{system.name} counts longitude and latitude, but these x and y cannot be those. "
+            "Check their order, or give the right system with --crs or Edit › Coordinate System."
+        ]
+    scale = system.scale_at(*corners.mean(axis=0))
+    if abs(scale - 1) > _MOST_SCALE_ERROR:
+        return [
+            f"Here {system.name} shows lengths at up to {scale:.3g} times their true size, so "
+            "slopes, areas and volumes are off too. Reproject into a local system, with --to-crs "
+            "or Edit › Coordinate System."
+        ]
+    return []
 
 
 def _in_system(cloud: Cloud, crs: str) -> Cloud:

@@ -98,4 +98,5 @@ def names_a_height(column: str) -> bool:
     """Rather than some other quantity, such as rainfall. A column with no name may be one."""
     if re.fullmatch(r"column \d+", column):
         return True
+    column = column.removeprefix("Δ")
     return height_column([column]) is not None and HEIGHTS[-1].isdisjoint(words(column))

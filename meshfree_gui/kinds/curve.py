@@ -37,10 +37,15 @@ class Curve(ModelSurface):
         return Highlight(point, np.column_stack([nodes, self.model(nodes)]))
 
     def drape(
-        self, mesh: surfaces.Mesh, values: np.ndarray, scale: ColourScale, label: str
+        self,
+        mesh: surfaces.Mesh,
+        values: np.ndarray,
+        scale: ColourScale,
+        label: str,
+        unit: str = "",
     ) -> Field:
         """A plot has an axis to spare for the quantity, so it needs no colours."""
-        field = super().drape(mesh, values, scale, label)
+        field = super().drape(mesh, values, scale, label, unit)
         if np.shares_memory(values, mesh.vertices):
             return field
         vertices = np.column_stack([mesh.vertices[:, 0], values])

@@ -13,6 +13,7 @@ from engine.core.caching import cached_property
 from engine.core.errors import counted
 from meshfree_gui.io import Cloud, choose_columns
 from meshfree_gui.io.metric import Metric
+from meshfree_gui.io.placing import doubts
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.synthetic.data import SyntheticData
 
@@ -148,6 +149,7 @@ class Dataset:
         offered = {offer.note for offer in self.cloud.offers}
         notices = [Notice("note", text) for text in self.cloud.notes if text not in offered]
         notices = [*notices, *map(Notice.of_offer, self.cloud.offers)] * (self.columns is None)
+        notices += [Notice("warning", text) for text in self._doubts]
         if self.cloud.skipped:
             notices.append(Notice("warning", _skipped_rows(self.cloud, most)))
         if self.gaps:
@@ -176,6 +178,10 @@ class Dataset:
         if not len(self.rows):
             raise UsageError("That would leave no point to fit.", "Keep at least one.")
         return self
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        return doubts(self.cloud, self.sites)
 
     def _leaving_out(self, rows: np.ndarray) -> Dataset:
         if len(rows) == len(self.left_out):

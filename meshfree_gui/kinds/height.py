@@ -82,6 +82,7 @@ class HeightField(ModelSurface):
             label,
             caption=self._about_picked("Close-up around" if is_close_up else "For"),
             is_graph=True,
+            metric=data.metric,
             is_close_up=is_close_up,
             highlight=Highlight(picked, self._support(function, box)),
         )

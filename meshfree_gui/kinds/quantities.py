@@ -84,6 +84,11 @@ class Quantity:
         return ColourScale.between(self.colour_map, low, reach)
 
 
+def _slope(surface: ModelSurface, sites: np.ndarray) -> np.ndarray:
+    gradients = surface.data.metric.gradients(sites, surface.model.gradient(sites))
+    return np.asarray(np.linalg.norm(gradients, axis=1))
+
+
 def _of_all(sampler: Sampler) -> dict[Kind, Sampler]:
     return dict.fromkeys(KINDS.values(), sampler)
 
@@ -153,7 +158,7 @@ _RECORDS = (
         "slope",
         "Slope",
         "The rise over the run, in the steepest direction",
-        at=lambda surface, x: np.linalg.norm(surface.model.gradient(x), axis=1),
+        at=_slope,
     ),
     Quantity(
         "gaps",

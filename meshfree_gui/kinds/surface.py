@@ -139,7 +139,12 @@ class Surface(ABC):
         return Highlight(self.fit.points[self.index], None)
 
     def drape(
-        self, mesh: surfaces.Mesh, values: np.ndarray, scale: ColourScale, label: str
+        self,
+        mesh: surfaces.Mesh,
+        values: np.ndarray,
+        scale: ColourScale,
+        label: str,
+        unit: str = "",
     ) -> Field:
         """The fitted surface, coloured by `values`."""
         return Field(
@@ -154,6 +159,8 @@ class Surface(ABC):
             label,
             notices=tuple(map(Notice.of_note, mesh.notes)),
             is_solid=self.kind.is_solid,
+            unit=unit,
+            metric=self.data.metric,
         )
 
     def _uncoloured(self, resolution: int, caption: str) -> Field:
@@ -164,7 +171,13 @@ class Surface(ABC):
     @property
     def notices(self) -> list[Notice]:
         doubts = self._doubts(any(note.warning for note in self.fit.notes))
-        return [*map(Notice.of_note, self.fit.notes), *map(Notice.of_remark, doubts)]
+        notices = [*map(Notice.of_note, self.fit.notes), *map(Notice.of_remark, doubts)]
+        metric = self.data.metric
+        if self.kind.is_solid and (metric.is_angular or abs(metric.height_scale - 1) > 1e-3):
+            cause = f"{metric.in_words()} As {self.kind.noun}, they are fitted as if in one unit."
+            remedy = "Reproject them into a system with one unit for all three"
+            notices.append(Notice("warning", cause, remedy))
+        return notices
 
     def verdict(self) -> Verdict:
         """On the surface as far as it reaches. Every output gives this one."""
@@ -252,7 +265,9 @@ class ModelSurface(Surface):
         mesh = self.mesh(resolution)
         # The data's range, not the surface's, so that a colour keeps its meaning through a refit.
         scale = ColourScale.between("viridis", *self.box[:, -1])
-        field = self.drape(mesh, mesh.vertices[:, -1], scale, self.data.roles.value)
+        field = self.drape(
+            mesh, mesh.vertices[:, -1], scale, self.data.roles.value, self.data.metric.height_unit
+        )
         return replace(field, caption=self.fit.describe())
 
     def diagnostics(self) -> engine.Diagnostics:

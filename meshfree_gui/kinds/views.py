@@ -12,6 +12,7 @@ from scipy.spatial import Delaunay, QhullError
 from engine import FitError, surfaces
 from meshfree_gui.drawing import ColourScale, Field, box_around, widened
 from meshfree_gui.formatting import short
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import Function, Kind, ModelSurface, Surface
@@ -74,6 +75,8 @@ def sketch(kind: Kind, data: Dataset) -> Field | None:
         caption=f"The points{' joined by triangles' * kind.has_plan}, until the fit is ready.",
         colours_points=kind.is_solid,
         is_solid=kind.is_solid,
+        unit=data.metric.height_unit,
+        metric=data.metric,
     )
 
 
@@ -115,7 +118,7 @@ def true_error(surface: ModelSurface, resolution: int) -> Field:
 def leave_one_out(surface: ModelSurface, resolution: int) -> Field:
     errors = surface.fit.leave_one_out
     label = f"Leave-one-out error in {surface.data.roles.value}"
-    caption = f"Value minus prediction from the others: {_spread(errors)}."
+    caption = f"Value minus prediction from the others: {_spread(errors, surface)}."
     return _errors_at_points(surface, resolution, errors, label, caption)
 
 
@@ -124,11 +127,11 @@ def residuals(surface: ModelSurface, resolution: int) -> Field:
     # Repeated sites leave residuals even in an interpolant, so ask about most of the points.
     if np.percentile(np.abs(errors), 90) > _rounding(surface):
         label = f"Residual in {surface.data.roles.value}"
-        caption = f"Value minus surface: {_spread(errors)}."
+        caption = f"Value minus surface: {_spread(errors, surface)}."
         return _errors_at_points(surface, resolution, errors, label, caption)
     caption = (
         f"The surface passes through the points (misfit RMS {short(_rms(errors), 2)}), so "
-        f"leave-one-out errors are shown: {_spread(surface.fit.leave_one_out)}."
+        f"leave-one-out errors are shown: {_spread(surface.fit.leave_one_out, surface)}."
     )
     return replace(leave_one_out(surface, resolution), caption=caption)
 
@@ -136,7 +139,8 @@ def residuals(surface: ModelSurface, resolution: int) -> Field:
 def uncertainty(surface: ModelSurface, resolution: int) -> Field:
     label = f"Standard error in {surface.data.roles.value}"
     meaning = "How far off a new measurement is likely to be."
-    return _magnitude_of(surface, resolution, surface.model.uncertainty, label, meaning)
+    unit = surface.data.metric.height_unit
+    return _magnitude_of(surface, resolution, surface.model.uncertainty, label, meaning, unit)
 
 
 def power(surface: ModelSurface, resolution: int) -> Field:
@@ -148,7 +152,8 @@ def bound(surface: ModelSurface, resolution: int) -> Field:
     norm = surface.fit.native_norm
     meaning = f"The power function times the fit's own norm, {short(norm)}, so an estimate."
     function = partial(surface.model.error_bound, norm=norm)
-    return _magnitude_of(surface, resolution, function, "Error bound", meaning)
+    unit = surface.data.metric.height_unit
+    return _magnitude_of(surface, resolution, function, "Error bound", meaning, unit)
 
 
 def lebesgue(surface: ModelSurface, resolution: int) -> Field:
@@ -161,12 +166,13 @@ def gaps(surface: ModelSurface, resolution: int) -> Field:
         surface = replace(surface, mesh_settings=replace(surface.mesh_settings, footprint="hull"))
     mesh = surface.cover(resolution)
     depths = np.maximum(surface.model.gap_depth(surface.sites_of(mesh)), 0.0)
-    caption, reach = "No gap is in view.", surface.model.spacing
+    caption, reach, unit = "No gap is in view.", surface.model.spacing, surface.data.metric.xy_unit
     if depths.any():
-        caption = f"In a gap the surface is a guess. Largest depth {short(depths.max())}."
+        largest = with_unit(short(depths.max()), unit)
+        caption = f"In a gap the surface is a guess. Largest depth {largest}."
         reach = float(np.median(depths[depths > 0]))  # so that narrow gaps show beside wide ones
     scale = ColourScale.between("plasma", 0.0, reach)
-    return replace(surface.drape(mesh, depths, scale, "Depth into a gap"), caption=caption)
+    return replace(surface.drape(mesh, depths, scale, "Depth into a gap", unit), caption=caption)
 
 
 def condition(surface: ModelSurface, resolution: int) -> Field:
@@ -202,7 +208,8 @@ def scan_colours(scan: ScanSurface, resolution: int) -> Field:
 
 def scan_distance(scan: ScanSurface, resolution: int) -> Field:
     values, meaning = scan.fit.scan.distance(), "From the mesh to the nearest point."
-    return _magnitude(scan, scan.mesh(resolution), values, "Distance to the points", meaning)
+    label, unit = "Distance to the points", scan.data.metric.xy_unit
+    return _magnitude(scan, scan.mesh(resolution), values, label, meaning, unit)
 
 
 def scan_curvature(scan: ScanSurface, resolution: int) -> Field:
@@ -228,8 +235,8 @@ def _departure(
     values = function(surface.sites_of(mesh))
     reach = np.percentile(np.abs(_finite(values)), _COLOURED_PERCENTILE)
     scale = ColourScale.about_zero(max(reach, 1e-6 * _rounding(surface)))
-    field = surface.drape(mesh, values, scale, label)
-    return replace(field, caption=f"{meaning}: {_spread(values)}.")
+    field = surface.drape(mesh, values, scale, label, surface.data.metric.height_unit)
+    return replace(field, caption=f"{meaning}: {_spread(values, surface)}.")
 
 
 def _errors_at_points(
@@ -239,22 +246,32 @@ def _errors_at_points(
     reach = np.percentile(sizes, _COLOURED_PERCENTILE if len(sizes) > _MANY_POINTS else 100)
     scale = ColourScale.about_zero(max(reach, _rounding(surface)))
     mesh = surface.mesh(resolution)
-    field = surface.drape(mesh, mesh.vertices[:, -1], scale, label)
+    field = surface.drape(mesh, mesh.vertices[:, -1], scale, label, surface.data.metric.height_unit)
     return replace(field, values=errors[surface.drawn], colours_points=True, caption=caption)
 
 
 def _magnitude_of(
-    surface: ModelSurface, resolution: int, function: Function, label: str, meaning: str
+    surface: ModelSurface,
+    resolution: int,
+    function: Function,
+    label: str,
+    meaning: str,
+    unit: str = "",
 ) -> Field:
     mesh = surface.mesh(resolution)
-    return _magnitude(surface, mesh, function(surface.sites_of(mesh)), label, meaning)
+    return _magnitude(surface, mesh, function(surface.sites_of(mesh)), label, meaning, unit)
 
 
 def _magnitude(
-    surface: Surface, mesh: surfaces.Mesh, values: np.ndarray, label: str, meaning: str
+    surface: Surface,
+    mesh: surfaces.Mesh,
+    values: np.ndarray,
+    label: str,
+    meaning: str,
+    unit: str = "",
 ) -> Field:
     finite = _finite(values)
-    caption = f"{meaning} Largest {short(finite.max())}."
+    caption = f"{meaning} Largest {with_unit(short(finite.max()), unit)}."
     middle, high = np.percentile(finite, [50, _COLOURED_PERCENTILE])
     scale = ColourScale.between("plasma", 0.0, high or 1.0)
     if 0 < _LOGARITHMIC_RATIO * middle < high and len(mesh.faces):
@@ -262,7 +279,7 @@ def _magnitude(
         low = middle / _LOGARITHMIC_RATIO
         scale = ColourScale.between("plasma", np.log10(low), np.log10(high), logarithmic=True)
         values = np.log10(np.maximum(values, low))
-    return replace(surface.drape(mesh, values, scale, label), caption=caption)
+    return replace(surface.drape(mesh, values, scale, label, unit), caption=caption)
 
 
 def _local_condition(surface: Surface, mesh: surfaces.Mesh, conditions: np.ndarray) -> Field:
@@ -283,10 +300,12 @@ def _rms(errors: np.ndarray) -> float:
     return float(np.sqrt(np.mean(_finite(errors) ** 2)))
 
 
-def _spread(errors: np.ndarray) -> str:
+def _spread(errors: np.ndarray, surface: Surface) -> str:
     if not np.isfinite(errors).any():
         return "undefined with so few points"
-    return f"RMS {short(_rms(errors))}, largest {short(np.abs(_finite(errors)).max())}"
+    sizes = _rms(errors), np.abs(_finite(errors)).max()
+    rms, largest = (with_unit(short(size), surface.data.metric.height_unit) for size in sizes)
+    return f"RMS {rms}, largest {largest}"
 
 
 def _rounding(surface: Surface) -> float:

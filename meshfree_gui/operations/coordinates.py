@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from meshfree_gui.io import Cloud, ReadOptions, choose_columns
+from meshfree_gui.io.crs import crs_name, crs_title
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.placing import stated
 from meshfree_gui.io.reprojection import flipped, reconcile, reproject
@@ -15,6 +16,17 @@ from meshfree_gui.project.layers import Layer, LineLayer, Opened, PointLayer, Pr
 
 # The settings whose numbers mean something else in other units of x and y.
 _OF_PLAN = ("radius", "pooling", "anisotropy", "blend", "smoothing", "slopes")
+
+
+def system_in_brief(project: Project) -> str:
+    if project.crs:
+        return crs_name(project.crs)
+    return "Longitude and latitude" if project.data.metric.is_angular else "No coordinate system"
+
+
+def units_in_words(project: Project) -> str:
+    system = crs_title(project.crs) if project.crs else system_in_brief(project)
+    return f"{system}. {project.data.metric.in_words()}".strip()
 
 
 def with_placing(project: Project, options: ReadOptions) -> Opened:

@@ -24,8 +24,8 @@ from meshfree_gui.io import (
     write_mesh,
     write_table,
 )
-from meshfree_gui.io.cloud import parse_crs
 from meshfree_gui.io.errors import Progress
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds import Kind
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
@@ -49,8 +49,6 @@ class ExportOptions:
     """What grids and contours show."""
     cell_size: float | None = None
     interval: float | None = None
-    crs: str | None = None
-    """In place of the cloud's own. Nothing is reprojected."""
     faces: int | None = None
     """The most that a mesh may keep."""
     deviation: float | None = None
@@ -93,7 +91,7 @@ class Export:
 
     @property
     def crs(self) -> str | None:
-        return self.options.crs or self.surface.data.cloud.crs
+        return self.surface.data.cloud.crs or self.project.crs
 
     @property
     def cell_size(self) -> float:
@@ -153,8 +151,11 @@ def _prepare_mesh(export: Export) -> _Output:
     elif isinstance(surface, ScanSurface) and surface.fit.colours is not None:
         colours = surface.fit.colours[sources]
     contents = counted(len(mesh.faces), "triangle")
-    if mesh is not surface.full_mesh and (volume := surfaces.mesh_report(mesh).volume):
-        contents += f" that enclose a volume of {volume:.5g}"
+    metric = surface.data.metric
+    if mesh is not surface.full_mesh:
+        true = surfaces.Mesh(metric.true_points(mesh.vertices), mesh.faces)
+        if volume := surfaces.mesh_report(true).volume:
+            contents += f" that enclose a volume of {with_unit(f'{volume:.5g}', metric.unit_to(3))}"
     return _Output(
         contents,
         lambda path, tick: write_mesh(path, mesh.vertices, mesh.faces, attributes, colours, tick),
@@ -207,8 +208,9 @@ def _prepare_contours(export: Export) -> _Output:
 
 
 def _prepare_table(export: Export) -> _Output:
-    surface, locations = require_values(export.surface), export.locations
-    assert locations is not None
+    surface, given = require_values(export.surface), export.locations
+    assert given is not None
+    locations = surface.data.metric.beside(given)
     chosen = export.options.attributes
     names = ("uncertainty",) if chosen is None else chosen
     columns, notices = [surface.model(locations)], _location_notices(surface, locations)
@@ -220,7 +222,7 @@ def _prepare_table(export: Export) -> _Output:
                 raise
             columns.append(np.full(len(locations), np.nan))
             notices.append(Notice("note", f"The {name} column is empty. {error.cause}"))
-    rows = np.column_stack([locations, *columns])
+    rows = np.column_stack([given, *columns])
     return _Output(
         counted(len(rows), "fitted value"),
         lambda path, tick: write_table(path, (*surface.data.names, *names), rows, tick),
@@ -273,9 +275,9 @@ MESH = ExportKind(
     _prepare_mesh,
     ("attributes", "colour", "faces", "deviation", "solid", "floor"),
 )
-GRID = ExportKind("grid", "Grid", GRID_FORMATS, _prepare_grid, ("mapped", "cell_size", "crs"))
+GRID = ExportKind("grid", "Grid", GRID_FORMATS, _prepare_grid, ("mapped", "cell_size"))
 CONTOURS = ExportKind(
-    "contours", "Contours", CONTOUR_FORMATS, _prepare_contours, ("mapped", "interval", "crs")
+    "contours", "Contours", CONTOUR_FORMATS, _prepare_contours, ("mapped", "interval")
 )
 TABLE = ExportKind(
     "table",
@@ -319,11 +321,3 @@ def require_destination(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_dir():
         raise UsageError(f"“{path}” is a folder.", "Give the name of a file.")
     require_not_input(path, inputs)
-
-
-def require_crs(crs: str | None) -> None:
-    if crs and parse_crs(crs)[0] is None:
-        raise UsageError(
-            f"The coordinate system “{crs[:60]}” is not known.",
-            "Give a code such as EPSG:32617, or WKT.",
-        )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from engine.selection.radius import TradeOff, trade_off
 from engine.surfaces.earthworks import Earthworks, earthworks
 from meshfree_gui.drawing import Line
 from meshfree_gui.formatting import short
+from meshfree_gui.io.metric import Metric, with_unit
 from meshfree_gui.kinds.fit import BlunderList, Fit, ModelFit
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.scan import ScanFit, ScanSurface
@@ -71,10 +72,12 @@ def cut_and_fill(surface: HeightField, level: float | None) -> Earthworks:
 
     The surface keeps its mesh, so another level costs little.
     """
-    mesh = surface.full_mesh
-    if level is not None:
-        return earthworks(mesh, level)
-    return earthworks(mesh, _heights(surface.pinned, surface.sites_of(mesh), surface.resolution))
+    mesh, metric = surface.full_mesh, surface.data.metric
+    datum: Any = level
+    if level is None:
+        datum = _heights(surface.pinned, surface.sites_of(mesh), surface.resolution)
+    true = surfaces.Mesh(metric.true_points(mesh.vertices), mesh.faces)
+    return earthworks(true, metric.height_scale * datum)
 
 
 def _heights(surface: HeightField, sites: np.ndarray, resolution: int) -> np.ndarray:
@@ -187,11 +190,15 @@ class DiagnosticFigure:
     title: str
     meaning: str
     written: Callable[[float], str] = short
+    unit: Literal["height_unit", "xy_unit"] | None = None
 
-    def of(self, diagnostics: Diagnostics) -> str:
+    def of(self, diagnostics: Diagnostics, metric: Metric | None = None) -> str:
         mark = "≈ " if self.field in diagnostics.estimated else ""
         value = getattr(diagnostics, self.field)
-        return "–" if value is None else mark + self.written(value)
+        if value is None:
+            return "–"
+        unit = getattr(metric, self.unit) if metric and self.unit and math.isfinite(value) else ""
+        return mark + with_unit(self.written(value), unit)
 
 
 def _as_in_the_verdict(value: float) -> str:
@@ -204,11 +211,18 @@ FIGURES = (
         "Expected error",
         "The RMS error to expect of a new measurement, anywhere among the points",
         _as_in_the_verdict,
+        unit="height_unit",
     ),
     DiagnosticFigure(
-        "near_error", "Near the points", "The same, outside the gaps", _as_in_the_verdict
+        "near_error",
+        "Near the points",
+        "The same, outside the gaps",
+        _as_in_the_verdict,
+        unit="height_unit",
     ),
-    DiagnosticFigure("gap_error", "In gaps", "The same, inside them", _as_in_the_verdict),
+    DiagnosticFigure(
+        "gap_error", "In gaps", "The same, inside them", _as_in_the_verdict, unit="height_unit"
+    ),
     DiagnosticFigure(
         "gap_share",
         "Share in gaps",
@@ -219,13 +233,17 @@ FIGURES = (
         "leave_one_out_rms",
         "Leave-one-out RMS",
         "The typical error in predicting a point from the others, in the values' units",
+        unit="height_unit",
     ),
-    DiagnosticFigure("leave_one_out_max", "Leave-one-out largest", "The worst such error"),
+    DiagnosticFigure(
+        "leave_one_out_max", "Leave-one-out largest", "The worst such error", unit="height_unit"
+    ),
     DiagnosticFigure(
         "overshoot",
         "Overshoot",
         "How far the surface goes beyond the range of the values",
         _as_in_the_verdict,
+        unit="height_unit",
     ),
     DiagnosticFigure(
         "condition",
@@ -256,11 +274,13 @@ FIGURES = (
         "fill_distance",
         "Fill distance",
         "The radius of the largest gap among the points. The error grows with it.",
+        unit="xy_unit",
     ),
     DiagnosticFigure(
         "separation_distance",
         "Separation distance",
         "Half the distance between the two closest sites. Conditioning worsens as it shrinks.",
+        unit="xy_unit",
     ),
 )
 
@@ -275,7 +295,7 @@ def analyse(surface: Surface) -> Iterator[tuple[str, str, Facts]]:
     if not isinstance(surface, ModelSurface) or surface.kind.is_derived:
         return
     diagnostics = surface.diagnostics()
-    figures = [(figure.title, figure.of(diagnostics)) for figure in FIGURES]
+    figures = [(figure.title, figure.of(diagnostics, surface.data.metric)) for figure in FIGURES]
     yield "diagnostics", "Diagnostics", [verdict, *figures]
     for name in ("trade_off", *ANALYSES):
         title = ANALYSES[name].title if name in ANALYSES else "Trade-off"

@@ -12,6 +12,7 @@ import numpy as np
 import engine
 from engine import surfaces
 from meshfree_gui.drawing import ColourScale
+from meshfree_gui.io.crs import crs_title
 from meshfree_gui.kinds.curve import Curve
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.difference import DifferenceFit
@@ -89,7 +90,10 @@ def _checks(surface: Surface) -> Iterator[str]:
         yield from (_tag("h2", "Mesh"), _tag("p", surface.fit.mesh_report))
     elif isinstance(surface, ModelSurface) and not surface.kind.is_derived:
         diagnostics = surface.diagnostics()
-        figures = [(figure.title, figure.of(diagnostics), figure.meaning) for figure in FIGURES]
+        figures = [
+            (figure.title, figure.of(diagnostics, surface.data.metric), figure.meaning)
+            for figure in FIGURES
+        ]
         yield from (_tag("h2", "Diagnostics"), _table(("Figure", "Value", "Meaning"), figures))
         yield _tag("h2", "Blunders")
         yield from _blunders(quick_blunders(surface.fit), surface.data.names)
@@ -156,7 +160,9 @@ def _facts(data: Dataset, crs: str | None) -> Iterator[tuple[str, str]]:
     for name, column in zip(data.names, data.points.T, strict=True):
         yield name, f"{column.min():.10g} to {column.max():.10g}"
     if crs:
-        yield "Coordinate system", crs
+        yield "Coordinate system", crs_title(crs)
+    if units := data.metric.in_words():
+        yield "Units", units
 
 
 def _blunders(blunders: BlunderList | None, names: Sequence[str]) -> Iterator[str]:

@@ -65,6 +65,8 @@ def _change(old: Project, new: Project) -> str:
         old, new = replace(old, active_id=active_id), replace(new, active_id=active_id)
     more = len(new.data.rows) - len(old.data.rows)
     if new.data.cloud is not old.data.cloud:
+        if title := _change_of_coordinates(old.data, new.data):
+            return title
         if new.points.source:
             return "Import"
         return "Add Point" if more > 0 else "Delete Point" if more else "Move Point"
@@ -79,6 +81,13 @@ def _change(old: Project, new: Project) -> str:
     before, after = old.surface.recipe, new.surface.recipe
     changed = (name for name in (*after, *before) if before.get(name) != after.get(name))
     return next(changed, "mesh").replace("_", " ").title()
+
+
+def _change_of_coordinates(old: Dataset, new: Dataset) -> str | None:
+    if old.values.any() and np.array_equal(new.values, -old.values):
+        return "Flip Depths"
+    is_same = (old.cloud.crs, old.cloud.z_unit) == (new.cloud.crs, new.cloud.z_unit)
+    return None if is_same else "Coordinate System"
 
 
 def _change_of_layers(old: Project, new: Project) -> str | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 # For each direction that can be up, the rotation from the data's axes to the scene's.
 ROTATIONS = {
@@ -37,6 +38,8 @@ class SceneFrame:
     size: np.ndarray
     """The box's sides in the scene, where it is centred on the origin."""
     up: str = "z"
+    aspect: ArrayLike = 1.0
+    """The true length of one unit along each axis."""
 
     @classmethod
     def around(
@@ -46,9 +49,10 @@ class SceneFrame:
         *,
         is_graph: bool = False,
         exaggeration: float | None = None,
+        aspect: ArrayLike = 1.0,
     ) -> SceneFrame:
         """True to scale where that shows the relief, and otherwise stretched until it does."""
-        sides = np.ptp(box, axis=0)
+        sides = np.ptp(box, axis=0) * aspect
         size = sides / sides[:2].max()
         if size[:2].min() < _THINNEST_PLAN:
             size[size[:2].argmin()] = _STRETCHED_PLAN
@@ -61,7 +65,7 @@ class SceneFrame:
         elif size[2] > _TRUE_SCALE_HEIGHTS[1]:
             # A dense cloud holds fine detail, which a tall scale turns into spikes.
             size[2] = _RESCALED_DENSE_HEIGHT if point_count > _DENSE_COUNT else _RESCALED_HEIGHT
-        return cls(box, size)
+        return cls(box, size, aspect=aspect)
 
     @classmethod
     def true_to_scale(cls, box: np.ndarray, up: str = "z") -> SceneFrame:
@@ -74,8 +78,13 @@ class SceneFrame:
         return self.size / (np.abs(ROTATIONS[self.up]) @ np.ptp(self.box, axis=0))
 
     @property
+    def true_scale(self) -> np.ndarray:
+        """For each true length, whatever the units of the axes."""
+        return np.asarray(self.scale / np.asarray(self.aspect))
+
+    @property
     def exaggeration(self) -> float:
-        return float(self.scale[2] / self.scale[:2].min())
+        return float(self.true_scale[2] / self.true_scale[:2].min())
 
     def data_axis(self, axis: int) -> int:
         """The data's axis that lies along one of the scene's."""

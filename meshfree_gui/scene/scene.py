@@ -5,7 +5,6 @@ import pyvista as pv
 from vtkmodules.vtkFiltersCore import vtkBinnedDecimation, vtkTriangleMeshPointNormals
 
 from meshfree_gui.drawing import Field, Highlight, Marks
-from meshfree_gui.formatting import to_step
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, set_data
 from meshfree_gui.scene.axes import Axes
 from meshfree_gui.scene.camera import VIEW_ANGLE, Camera, Hit, Viewpoint, first_hit
@@ -107,7 +106,7 @@ class Scene:
         lens.SetViewUp(*camera.axes[1])
         lens.SetWindowCenter(*(1 - 2 * camera.centre / camera.pixels) * (1, -1))
         lens.SetClippingRange(max(camera.distance - 2, camera.distance / 20), camera.distance + 4)
-        self.axes.lay_out(self.frame, self.field.axis_names, camera)
+        self.axes.lay_out(self.frame, self.field.axis_titles, camera)
         self._size_points(self.field, camera, pixel_ratio)
         self.lines.look(camera, pixel_ratio)
         self._mark_layers.look(camera, pixel_ratio)
@@ -164,9 +163,7 @@ class Scene:
             return None
         words = []
         if hit:
-            steps = np.ptp(field.box, axis=0) / 1000
-            readings = zip(field.axis_names, hit.blend(field.vertices), steps, strict=False)
-            words += [f"{name or 'value'} {to_step(x, step)}" for name, x, step in readings]
+            words += field.place(hit.blend(field.vertices))
             if field.is_draped:
                 words.append(field.reading(float(hit.blend(field.values))))
         if field.colours_points and field.is_scaled and len(field.points):
@@ -257,7 +254,11 @@ def _frame_of(field: Field, display: Display) -> SceneFrame:
     if field.is_solid:
         return SceneFrame.true_to_scale(field.box, display.up)
     return SceneFrame.around(
-        field.box, len(field.points), is_graph=field.is_graph, exaggeration=display.exaggeration
+        field.box,
+        len(field.points),
+        is_graph=field.is_graph,
+        exaggeration=display.exaggeration,
+        aspect=field.metric.aspect(field.box),
     )
 
 

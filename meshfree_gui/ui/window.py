@@ -11,6 +11,7 @@ from engine.core.errors import counted
 from meshfree_gui.notices import Notice
 from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file
 from meshfree_gui.ui.commands.context import AppContext, Preferences
+from meshfree_gui.ui.commands.coordinates import SystemButton
 from meshfree_gui.ui.panels.data_panel import DataPanel
 from meshfree_gui.ui.panels.diagnostics_panel import DiagnosticsPanel
 from meshfree_gui.ui.panels.fit_panel import FitPanel
@@ -143,6 +144,8 @@ class MainWindow(ShellWindow):
         bar.addWidget(self.context.status, 1)
         bar.addPermanentWidget(self.selected)
         bar.addPermanentWidget(self.reading)
+        self.system = SystemButton(self.context)
+        bar.addPermanentWidget(self.system)
 
     def _chain_tabs(self) -> None:
         middle = *self.views.views, self.context.profile

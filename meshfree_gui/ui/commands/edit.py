@@ -10,6 +10,7 @@ from meshfree_gui.operations.reproduce import as_command, as_python
 from meshfree_gui.project.editing import MOST_POINTS, is_editable
 from meshfree_gui.project.layers import Project
 from meshfree_gui.ui.commands.context import AppContext, has_fit, has_plan, has_project
+from meshfree_gui.ui.commands.coordinates import FLIP, SYSTEM
 from meshfree_gui.ui.commands.file import paste
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu
 from meshfree_gui.ui.viewing.arrangement import pin, show_beside, unpin
@@ -83,6 +84,9 @@ EDIT: Menu[AppContext] = Menu(
     Command("Copy as Co&mmand", _copier("command", as_command), "Ctrl+Shift+C", has_fit),
     Command("Copy as P&ython", _copier("Python", as_python), "Ctrl+Shift+Y", has_fit),
     Command("&Paste Table", paste, KEYS.Paste),
+    SEPARATOR,
+    SYSTEM,
+    FLIP,
     SEPARATOR,
     Command(
         "&Edit Points",

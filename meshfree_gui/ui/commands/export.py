@@ -12,7 +12,6 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFormLayout,
-    QLineEdit,
     QWidget,
 )
 
@@ -20,7 +19,6 @@ from engine.core.arrays import significant
 from meshfree_gui.formatting import short
 from meshfree_gui.io import READ_FORMATS
 from meshfree_gui.kinds.quantities import ATTRIBUTES
-from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.exporting import (
     CONTOURS,
     MESH,
@@ -30,7 +28,6 @@ from meshfree_gui.operations.exporting import (
     Export,
     ExportKind,
     ExportOptions,
-    require_crs,
 )
 from meshfree_gui.ui.commands.context import AppContext
 from meshfree_gui.ui.number_control import NumberControl
@@ -86,9 +83,6 @@ class ExportDialog(QDialog):
         self.solid = QCheckBox("Close it with walls and a base")
         describe(self.solid, "Solid", "A watertight solid, as a 3-D printer needs")
         self._numbers = {name: getattr(self, name) for name in _NUMBERS}
-        self.crs = QLineEdit(export.options.crs or "")
-        self.crs.setPlaceholderText("The file's own" if export.project.data.cloud.crs else "None")
-        describe(self.crs, "Coordinate system", "The one that the points are in, as EPSG:32617")
         self.hint = plain_label(wrap=True, muted=True)
         self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing() + 4)
 
@@ -115,13 +109,8 @@ class ExportDialog(QDialog):
             control.box.editingFinished.emit()
         chosen: dict[str, Any] = {name: menu.currentData() for name, menu in self.menus.items()}
         ticked = tuple(name for name, box in self.attributes.items() if box.isChecked())
-        self._change(**chosen, attributes=ticked, crs=self.crs.text().strip() or None)
-        try:
-            require_crs(self.export.options.crs)
-        except UsageError as error:
-            self.hint.setText(str(error))
-        else:
-            super().accept()
+        self._change(**chosen, attributes=ticked)
+        super().accept()
 
     def _row(self, option: str) -> tuple[str, QWidget]:
         if option == "attributes":
@@ -136,7 +125,7 @@ class ExportDialog(QDialog):
                 menu.addItem(title, name)
             menu.setCurrentIndex(max(menu.findData(getattr(self.export.options, option)), 0))
             return "&Colour by" if option == "colour" else "&Quantity", menu
-        titles = _NUMBERS | {"crs": "Coordinate s&ystem", "solid": "&Solid"}
+        titles = _NUMBERS | {"solid": "&Solid"}
         return titles[option], getattr(self, option)
 
     def _attribute_boxes(self) -> QWidget:

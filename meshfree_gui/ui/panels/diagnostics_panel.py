@@ -312,8 +312,10 @@ class DiagnosticsPanel(QWidget):
             label.setText(facts.get(title, "–"))
 
         diagnostics = None if isinstance(found, Notice) else found
+        metric = self._results.fit.data.metric if self._results.fit else None
         for figure in FIGURES:
-            self.figures[figure.field].setText(figure.of(diagnostics) if diagnostics else "–")
+            text = figure.of(diagnostics, metric) if diagnostics else "–"
+            self.figures[figure.field].setText(text)
         self.estimates.setVisible(bool(diagnostics and diagnostics.estimated))
         self.spectrum_plot.setVisible(not is_scan)
         self.spectrum_plot.present(diagnostics, self._results.fit)

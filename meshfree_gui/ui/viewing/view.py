@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QWidget
 
 from meshfree_gui.drawing import Field
 from meshfree_gui.formatting import short
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds.quantities import Quantity
 from meshfree_gui.scene.actors import DARK, LIGHT
 from meshfree_gui.scene.display import Display
@@ -111,7 +112,7 @@ class View(QWidget):
     def present_words(self, field: Field | None, message: str, state: str) -> None:
         self.message.setText(message)
         self.message.setVisible(bool(message))
-        self.label.setText(field.label if field else "")
+        self.label.setText(field.title if field else "")
         self.caption.setText(field.caption if field else "")
         self.caption.setToolTip(tooltip(field.caption) if field else "")
         is_plot = bool(field and field.is_curve)  # whose own axis gives the values
@@ -124,13 +125,14 @@ class View(QWidget):
             scene = self.canvas.scene
             facts = [] if field.is_graph else [_scale_in_words(frame, scene.display)]
             if scene.lines.interval:
-                facts.append(f"Contours every {scene.lines.interval:g}")
+                interval = with_unit(f"{scene.lines.interval:g}", field.axis_units[2])
+                facts.append(f"Contours every {interval}")
             state = " · ".join(facts)
         self.state.setText(state)
 
 
 def _scale_in_words(frame: SceneFrame, display: Display) -> str:
-    if not math.isclose(frame.scale[0], frame.scale[1]):
+    if not math.isclose(*frame.true_scale[:2]):
         return "Axes not to scale"
     if math.isclose(frame.exaggeration, 1):
         return "True to scale"

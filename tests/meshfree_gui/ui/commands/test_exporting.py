@@ -101,10 +101,6 @@ def test_every_kind_of_export_is_the_command_lines(window, user, tmp_path, monke
         user.choose(dialog.menus["colour"], "slope")
 
     def size_cells(dialog):
-        user.type(dialog.crs, "EPSG:0")
-        assert dialog.isVisible()
-        assert "not known" in dialog.hint.text()
-        dialog.crs.setText("EPSG:32617")
         dialog.cell_size.box.selectAll()
         QTest.keyClicks(dialog.cell_size.box, "0.05")
 
@@ -117,7 +113,7 @@ def test_every_kind_of_export_is_the_command_lines(window, user, tmp_path, monke
     fit = ["fit", str(EXAMPLES["franke"].path), "--method", "rbf", "--kernel", "cubic"]
     for name, choose, options in (
         ("a.ply", dress, "--attributes uncertainty --colour slope"),
-        ("a.tif", size_cells, "--cell-size 0.05 --crs EPSG:32617"),
+        ("a.tif", size_cells, "--cell-size 0.05"),
         ("a.dxf", lambda dialog: user.choose(dialog.menus["mapped"], "slope"), "--map slope"),
         ("a.csv", lambda dialog: None, "--at at.csv"),
         ("a.html", None, ""),

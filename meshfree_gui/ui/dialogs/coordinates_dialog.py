@@ -1,0 +1,107 @@
+"""The dialog that says which coordinate system a project is in, or moves it into another."""
+
+from functools import lru_cache
+
+from PySide6.QtCore import QStringListModel, Qt
+from PySide6.QtWidgets import (
+    QCompleter,
+    QDialog,
+    QDialogButtonBox,
+    QFormLayout,
+    QLineEdit,
+    QRadioButton,
+    QWidget,
+)
+
+from meshfree_gui.io.crs import crs_code, crs_title, listed_systems, require_system, system_of
+from meshfree_gui.io.units import LENGTHS
+from meshfree_gui.notices import EXPECTED_ERRORS
+from meshfree_gui.operations.coordinates import reprojected, units_in_words, with_system
+from meshfree_gui.project.layers import Opened, Project
+from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label
+
+_SEPARATOR = " – "
+
+
+class CoordinatesDialog(QDialog):
+    """Once it is accepted, `outcome` is the changed project."""
+
+    def __init__(self, project: Project, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Coordinate System")
+        self._project, self.outcome = project, Opened(project)
+        metric = project.data.metric
+        self.system = QLineEdit(crs_code(project.crs) or "")
+        self.system.setPlaceholderText("Part of a name, a code such as EPSG:32617, or WKT")
+        describe(self.system, "System", "Type part of a name to search, or give a code or WKT")
+        completer = QCompleter(QStringListModel(_choices(), self), self)
+        completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
+        completer.setFilterMode(Qt.MatchFlag.MatchContains)
+        self.system.setCompleter(completer)
+        self.states = QRadioButton("The coordinates are &in this system already")
+        self.moves = QRadioButton("&Reproject every layer into it")
+        self.moves.setEnabled(bool(project.crs) or metric.is_angular)
+        if not self.moves.isEnabled():
+            self.moves.setToolTip("First say which system the coordinates are in")
+        (self.moves if project.crs else self.states).setChecked(True)
+        self.z_unit = narrow_combo()
+        describe(
+            self.z_unit, "Unit of heights", "The unit that they are in now. No number changes."
+        )
+        self.z_unit.addItem(f"As now ({metric.z.title})" if metric.z else "As x and y", None)
+        if metric.is_angular and not metric.z:
+            self.z_unit.setItemText(0, "Not stated, so metres")
+        for unit in LENGTHS.values():
+            self.z_unit.addItem(unit.title.capitalize().replace("Us ", "US "), unit.name)
+        self.hint = plain_label(wrap=True, muted=True)
+        self.hint.setMinimumHeight(3 * self.hint.fontMetrics().lineSpacing() + 4)
+        self.hint.setAlignment(Qt.AlignmentFlag.AlignTop)
+        now = plain_label(wrap=True)
+        now.setText(units_in_words(project))
+
+        choices = QDialogButtonBox.StandardButton
+        buttons = QDialogButtonBox(choices.Ok | choices.Cancel)
+        form = QFormLayout(self)
+        form.addRow(now)
+        form.addRow("&System", self.system)
+        form.addRow("", self.states)
+        form.addRow("", self.moves)
+        form.addRow("&Heights are in", self.z_unit)
+        form.addRow(self.hint)
+        form.addRow(buttons)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self.system.textChanged.connect(self._name_the_system)
+        self.setMinimumWidth(540)
+
+    def accept(self) -> None:
+        crs, project, z_unit = self._typed, self._project, self.z_unit.currentData()
+        try:
+            if crs:
+                require_system(crs)
+            if crs and self.moves.isChecked():
+                self.outcome = reprojected(with_system(project, None, z_unit), crs)
+            else:
+                self.outcome = Opened(with_system(project, crs, z_unit))
+        except EXPECTED_ERRORS as error:
+            self.hint.setText(str(error))
+        else:
+            super().accept()
+
+    @property
+    def _typed(self) -> str | None:
+        """None if it is the project's own."""
+        text = self.system.text().strip()
+        text = text if "[" in text else text.partition(_SEPARATOR)[0]
+        text = f"EPSG:{text}" if text.isdecimal() else text
+        return None if text in ("", crs_code(self._project.crs)) else text
+
+    def _name_the_system(self) -> None:
+        crs = self._typed
+        unit = system.xy_unit if (system := system_of(crs)) else None
+        self.hint.setText(f"{crs_title(crs)}, in {unit.title}" if crs and unit else "")
+
+
+@lru_cache(maxsize=1)
+def _choices() -> list[str]:
+    return [f"{code}{_SEPARATOR}{name}" for code, name in listed_systems()]
