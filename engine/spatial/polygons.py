@@ -62,6 +62,12 @@ class Polygons:
 
         return Polygons(shapely.box(*(self.bounds[0] - margins), *(self.bounds[1] + margins)))
 
+    def within(self, box: Floats) -> Polygons:
+        """The part between a lowest and a highest corner."""
+        import shapely
+
+        return Polygons(self.geometry & shapely.box(*box.ravel()))
+
     def holds(self, x: Floats) -> Mask:
         """Whether each of (M, 2) places is inside or on the edge."""
         import shapely
@@ -166,8 +172,8 @@ def within_rims(sides: Floats) -> Polygons:
     return Polygons(shapely.make_valid(shapely.build_area(shapely.multilinestrings(sides))))
 
 
-def place_in_words(place: Floats) -> str:
-    return f"({place[0]:.10g}, {place[1]:.10g})"
+def place_in_words(place: Floats, digits: int = 10) -> str:
+    return f"({place[0]:.{digits}g}, {place[1]:.{digits}g})"
 
 
 def nested_holes(insides: Sequence[Polygons]) -> list[int]:

@@ -15,6 +15,7 @@ from engine.surfaces.meshing import default_resolution, height_mesh, triangulate
 from engine.surfaces.recognition import SurfaceKind, surface_kind
 from engine.surfaces.simplification import Simplified, simplify
 from engine.surfaces.topology import Mesh, MeshReport, mesh_report
+from engine.surfaces.volumes import VolumeChange, volume_between
 
 __all__ = [
     "FOOTPRINTS",
@@ -29,6 +30,7 @@ __all__ = [
     "Slice",
     "Solid",
     "SurfaceKind",
+    "VolumeChange",
     "boundary",
     "box_footprint",
     "contours",
@@ -44,4 +46,5 @@ __all__ = [
     "solid",
     "surface_kind",
     "triangulate",
+    "volume_between",
 ]

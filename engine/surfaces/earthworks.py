@@ -55,7 +55,7 @@ def earthworks(mesh: Mesh, datum: ArrayLike) -> Earthworks:
     for piece in in_turn("Measuring volumes", len(faces), _FACES_PER_STEP):
         vectors, corners = topology.area_vectors(vertices, faces[piece]), depths[faces[piece]]
         plan, area = np.abs(vectors[:, 2]), np.linalg.norm(vectors, axis=1).sum()
-        cut, fill = plan @ _mean_above_zero(corners), plan @ _mean_above_zero(-corners)
+        cut, fill = plan @ mean_above_zero(corners), plan @ mean_above_zero(-corners)
         totals += plan.sum(), area, cut, fill, vectors[:, 2].sum()
     if abs(totals[4]) < (1 - 1e-6) * totals[0]:
         raise FitError(
@@ -65,7 +65,7 @@ def earthworks(mesh: Mesh, datum: ArrayLike) -> Earthworks:
     return Earthworks(*totals[:4].tolist())
 
 
-def _mean_above_zero(corners: Floats) -> Floats:
+def mean_above_zero(corners: Floats) -> Floats:
     """The mean of max(d, 0) over each triangle, where d is linear with these corner values."""
     low, middle, high = np.sort(corners, axis=1).T
     mean = corners.mean(axis=1)
