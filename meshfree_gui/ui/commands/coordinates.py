@@ -45,7 +45,7 @@ class SystemButton(QToolButton):
         super().__init__()
         self._context = context
         self.setAutoRaise(True)
-        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setAccessibleName("Coordinate system")
         self.clicked.connect(lambda: choose_system(context))
         context.state.changed.connect(self._present)
