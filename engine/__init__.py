@@ -7,6 +7,7 @@ The public interface is what `__all__` lists here and in `engine.analysis`, `eng
 from engine.comparison import Ranked, compare
 from engine.core.errors import FitError, FitWarning, Note, Remedy
 from engine.core.progress import Cancelled, Convergence, watch, watch_convergence
+from engine.data.response import Effect
 from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.report import Diagnostics
 from engine.fitting import fit
@@ -23,6 +24,7 @@ __all__ = [
     "Cancelled",
     "Convergence",
     "Diagnostics",
+    "Effect",
     "FitError",
     "FitWarning",
     "Influence",

@@ -12,9 +12,11 @@ from engine.data.geometry import stray_notes
 from engine.data.samples import check_data
 from engine.methods import OPTIONS
 from engine.model import Model
+from engine.regression import Regression
 from engine.selection.anisotropy import arrange
 from engine.selection.choice import choose
-from engine.selection.validity import check_recipe
+from engine.selection.response import find_response, for_the_method, has_response
+from engine.selection.validity import check_combination, check_recipe
 
 
 def fit(
@@ -44,6 +46,9 @@ def fit(
     adaptive: bool | None = None,
     gaps: Literal["held", "free", "off"] | None = None,
     gap_kernel: str | None = None,
+    errors: ArrayLike | None = None,
+    covariates: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    transform: Literal["log", "none"] | None = None,
     **options: Any,
 ) -> Model:
     """Fit a function to values at scattered points. A setting left out is chosen from the data.
@@ -85,6 +90,11 @@ def fit(
         "free" with one that may leave it, and "off" lets the fit itself extrapolate. The method
         "rbf" fills none unasked.
     gap_kernel : that of the coarse spline; one without a radius, such as "linear"
+    errors : (N,) the standard error of each value, in the values' units. They make a named method
+        smooth unasked.
+    covariates : (N, C), or columns by name, on which the values depend linearly. The model then
+        needs them wherever it is evaluated. One that does not help is dropped, with a note.
+    transform : "log" fits the logarithm. Results are in the values' units, and are medians.
     **options : any further option that the method declares
 
     Raises
@@ -107,12 +117,19 @@ def fit_quietly(points: ArrayLike, values: ArrayLike | None, given: Mapping[str,
     """With its doubts only in the notes, since a filter on warnings holds for every thread."""
     points, values = check_data(points, values)
     recipe = check_recipe(given, points.shape[1])
+    check_combination(recipe)
     try:
-        samples, may_stretch = arrange(points, values, recipe)
-        chosen, explanation = choose(samples, recipe, may_stretch)
+        response, notes = find_response(points, values, recipe)
+        fitted = response.fitted(values, response.trend.table if response.trend else None)
+        own = for_the_method(recipe)
+        samples, may_stretch = arrange(points, fitted, own, response.precisions)
+        chosen, explanation = choose(samples, own, may_stretch)
     except MemoryError:
         raise FitError(
             "The memory ran out during the fit.",
             Remedy("Use the partition of unity method", method="partition_of_unity"),
         ) from None
-    return Model(chosen, explanation, stray_notes(chosen.samples))
+    notes += stray_notes(chosen.samples)
+    if has_response(recipe):
+        return Regression(chosen, explanation, tuple(notes), response, recipe.bounds)
+    return Model(chosen, explanation, tuple(notes))

@@ -1,7 +1,8 @@
 """The public face of a fit. It checks the input, converts coordinates, and delegates the work."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
+from engine.data.response import Effect
 from engine.data.samples import as_points, bounds
 from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.report import Assessment, Diagnostics, gap_depth
@@ -21,6 +23,8 @@ from engine.options import shown
 class Model:
     """A fitted function. Every `x` has shape (M, d), in the coordinates of the data.
 
+    One that was fitted with covariates needs `covariates`, of shape (M, C), beside `x`.
+
     Attributes
     ----------
     notes : what was done to the data, and any doubts about the fit
@@ -29,8 +33,6 @@ class Model:
     is_local : whether the fit is made of small systems, as `local_condition` needs
     """
 
-    _assess = Assessment
-
     def __init__(
         self, fit: Approximant, explanation: tuple[str, ...] = (), notes: tuple[Note, ...] = ()
     ) -> None:
@@ -38,16 +40,21 @@ class Model:
         self.notes, self.explanation = self._assessment.notes, explanation
         self.convergence, self.is_local = fit.convergence, fit.is_local
 
+    def _assess(self, fit: Approximant, notes: tuple[Note, ...]) -> Assessment:
+        return Assessment(fit, notes)
+
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={shown(value)}" for name, value in self.settings.items())
         return f"<Model of {counted(len(self._samples.points), 'point')}: {settings}>"
 
-    def __call__(self, x: ArrayLike) -> Floats:
+    def __call__(self, x: ArrayLike, covariates: ArrayLike | None = None) -> Floats:
         """(M,) values."""
+        self._refuse(covariates)
         return self._at("Evaluating", self._assessment.surface.values, x)
 
-    def gradient(self, x: ArrayLike) -> Floats:
-        """(M, d) first derivatives."""
+    def gradient(self, x: ArrayLike, covariates: ArrayLike | None = None) -> Floats:
+        """(M, d) first derivatives. Covariates that are given here are held constant."""
+        self._refuse(covariates)
         local = self._at("Evaluating the gradient", self._assessment.surface.gradient, x)
         return local[:, : self._samples.dimension] @ self._samples.frame.matrix
 
@@ -56,15 +63,46 @@ class Model:
         """`engine.fit(points, values, **model.settings)` is the same fit."""
         return self._fit.settings.as_arguments()
 
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """One for each covariate that was given."""
+        return ()
+
+    def with_covariates(self, function: Callable[[Floats], ArrayLike]) -> "Model":
+        """The same fit, which asks `function` for the covariates (M, C) at points (M, d).
+
+        It can be gridded and meshed as any other.
+        """
+        self._refuse(function)
+        return self
+
     # How far it can be trusted.
 
-    def uncertainty(self, x: ArrayLike) -> Floats:
-        """(M,) the standard error of a new measurement, in the values' units."""
+    def uncertainty(self, x: ArrayLike, covariates: ArrayLike | None = None) -> Floats:
+        """(M,) the standard error of a new measurement, in the values' units.
+
+        With `errors`, that measurement is as precise as the best tenth of the values.
+        """
+        self._refuse(covariates)
         return self._assessment.uncertainty(x)
+
+    def interval(
+        self, x: ArrayLike, level: float = 0.95, covariates: ArrayLike | None = None
+    ) -> tuple[Floats, Floats]:
+        """The low and high ends, each (M,), of the band that holds that share of new measurements.
+
+        It keeps within any bounds, and after a logarithm it reaches farther up than down.
+        """
+        reach, limit = (
+            band_width(level) * self.uncertainty(x, covariates),
+            self._assessment.surface.limit,
+        )
+        fitted = self._at("Evaluating", self._fit.values, x)
+        return limit(fitted - reach), limit(fitted + reach)
 
     def expected_error(self) -> float:
         """The root mean square error to expect of a new measurement anywhere in the hull."""
-        return self._assessment.uncertainty.errors.overall
+        return self._assessment.errors.overall
 
     def leave_one_out(self) -> Floats:
         """(N,) each value minus its prediction from the other rows. NaN where there is none.
@@ -133,11 +171,13 @@ class Model:
 
     # The functions of which it is made.
 
-    def cardinal(self, x: ArrayLike) -> Floats:
+    def cardinal(self, x: ArrayLike, covariates: ArrayLike | None = None) -> Floats:
         """(M, N) weights of the values: `model(x) == model.cardinal(x) @ values`.
 
         Bounds and slopes break that identity. A row that was left out has a column of zeros.
+        With a transform, they weigh the transformed values.
         """
+        self._refuse(covariates)
         return self._table("Evaluating the cardinal functions", self._fit.linear.cardinals(), x)
 
     def basis(self, x: ArrayLike) -> Floats:
@@ -216,6 +256,12 @@ class Model:
         offsets = circle[:, : len(matrix)] @ np.linalg.pinv(matrix).T
         return np.asarray(centre, dtype=float) + self._fit.settings.radius * offsets
 
+    @staticmethod
+    def _refuse(covariates: object) -> None:
+        if covariates is not None:
+            advice = Remedy("Leave them out here, or give them to the fit too")
+            raise FitError("This fit was made without covariates.", advice)
+
     def _at(self, stage: str, field: Field, x: ArrayLike) -> Floats:
         return at_points(self._fit, stage, field, x, self._fit.piece)
 
@@ -228,6 +274,13 @@ class Model:
         require_memory(16.0 * count * columns, f"A table of {count:,} × {columns:,}", advice)
         size = min(self._fit.costly_piece, 2**22 // columns)
         return at_points(self._fit, stage, functions.table, x, size, solves=True)
+
+
+def band_width(level: float) -> float:
+    """How many standard errors to each side hold that share of a normal distribution."""
+    if not 0 < level < 1:
+        raise FitError(f"A band cannot hold a share of {level}.", Remedy("Give one such as 0.95"))
+    return NormalDist().inv_cdf((1 + level) / 2)
 
 
 def assessment_of(model: Model) -> Assessment:

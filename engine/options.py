@@ -120,6 +120,7 @@ class ColumnOption(Option[Floats]):
     """A number for each row, or one for each of its axes. A saved recipe names the columns."""
 
     per_axis: bool = False
+    several: bool = False  # any number of columns
     unset: str = "None"  # the title of leaving it out
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats, Indices, evenly
+from engine.core.arrays import Floats, Indices, evenly, root_mean_square
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted, rounded
 from engine.core.progress import aside, unreported
@@ -17,6 +17,7 @@ from engine.spatial.gaps import Gaps, find_gaps
 from engine.spatial.index import Index
 
 _SAME_SITE = 1e-6  # of the spacing that the sites would have if they were even
+_MOST_DILUTION = 3.0
 _TINY = 1e-300
 _LARGEST = 1e50  # the fifth power of a distance, and the square of a value, must not overflow
 
@@ -44,7 +45,7 @@ class Samples:
     frame: Frame
     sites: Floats  # (n, 3), in the order in which they first appear
     values: Floats  # the mean at each site
-    counts: Floats  # the rows at each site
+    counts: Floats  # the rows at each site, each by its precision if they differ in that
     points: Floats  # every row, as given
     row_values: Floats
     site_of_row: Indices  # −1 for a row that was left out
@@ -53,6 +54,7 @@ class Samples:
     row_weights: Floats | None = None  # 0 for a row that has only slopes, whose value stands at 0
     slopes: Floats | None = None  # the mean at each site along each of the data's axes, or NaN
     easing: Floats | None = None  # by which the smoothing at each site is divided
+    row_precisions: Floats | None = None  # over that of a good row, if errors were given
     _polynomials: dict[int, Polynomials] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -81,6 +83,23 @@ class Samples:
         site = self.site_of_row
         weights = 1.0 if self.row_weights is None else self.row_weights
         return np.where(site >= 0, weights, 0.0) / np.maximum(self.masses[site], _TINY)
+
+    def credence(self, sites: Indices) -> Floats:
+        """The say that the error at each has in judging a fit. A rough value has little."""
+        if self.row_precisions is None:
+            return np.ones(len(sites))
+        return np.minimum(self.counts[sites], 1.0)
+
+    @cached_property
+    def dilution(self) -> float:
+        """How many sites it takes to tell as much as a good one, up to what patches can afford."""
+        if self.row_precisions is None:
+            return 1.0
+        return min(1 / float(self.credence(np.arange(len(self))).mean()), _MOST_DILUTION)
+
+    def typical(self, sites: Indices, errors: Floats) -> float:
+        """The root mean square of errors at these sites, each by its credence."""
+        return root_mean_square(errors, self.credence(sites))
 
     @cached_property
     def index(self) -> Index:
@@ -148,6 +167,7 @@ class Samples:
             row_weights=None if self.row_weights is None else self.masses[chosen],
             slopes=None if self.slopes is None else self.slopes[chosen],
             easing=None if self.easing is None else self.easing[chosen],
+            row_precisions=None if self.row_precisions is None else self.counts[chosen],
         )
 
     def at(self, sites: Floats) -> "Samples":
@@ -155,6 +175,18 @@ class Samples:
         zeros, rows = np.zeros(len(sites)), np.arange(len(sites))
         points = self.frame.to_true(sites)
         return Samples(self.frame, sites, zeros, zeros + 1, points, zeros, rows, ())
+
+    def with_precisions(self, precisions: Floats | None) -> "Samples":
+        """With each row counted as that many, as its standard error warrants."""
+        if precisions is None:
+            return self
+        rows = np.flatnonzero(self.site_of_row >= 0)
+        site, weights = self.site_of_row[rows], precisions[rows]
+        values = self.values + _means(site, self.row_values[rows] - self.values[site], weights)
+        counts = np.bincount(site, weights).astype(float)
+        return self.changed(
+            values=values, counts=counts, row_weights=precisions, row_precisions=precisions
+        )
 
     def noting(self, *notes: Note) -> "Samples":
         return self.changed(notes=self.notes + notes) if notes else self

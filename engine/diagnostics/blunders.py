@@ -36,10 +36,13 @@ class Kriging:
     power: int
     nugget: float
     spacing: float
+    looseness: Floats  # by which the nugget is multiplied at each site
 
     @classmethod
-    def likeliest(cls, sites: Floats, values: Floats, own: Indices, near: Indices) -> "Kriging":
+    def likeliest(cls, samples: Samples, own: Indices, near: Indices) -> "Kriging":
         """The one under which the errors at `own` are most likely, if they have long tails."""
+        sites, values = samples.sites, samples.values
+        looseness = 1 / samples.credence(np.arange(len(samples)))
         spacing = float(np.median(np.linalg.norm(sites[near[:, 0]] - sites[own], axis=1)))
 
         def surprise(kriging: Kriging) -> float:
@@ -47,7 +50,8 @@ class Kriging:
             size = np.mean(np.abs(values[own] - predicted) / np.sqrt(variances))
             return float(size * np.exp(np.log(variances).mean() / 2))
 
-        return min((cls(p, nugget, spacing) for p in (1, 3) for nugget in _NUGGETS), key=surprise)
+        nuggets = np.union1d(_NUGGETS, _NUGGETS / np.median(looseness))
+        return min((cls(p, n, spacing, looseness) for p in (1, 3) for n in nuggets), key=surprise)
 
     def predict(
         self, sites: Floats, values: Floats, own: Indices, near: Indices
@@ -63,7 +67,7 @@ class Kriging:
         between = squares[:, :, None] + squares[:, None] - 2 * offsets @ offsets.swapaxes(1, 2)
         system = np.zeros((len(own), count + 4, count + 4))
         system[:, :count, :count] = self._covariance(np.abs(between))
-        system[:, range(count), range(count)] = nugget[:, None]
+        system[:, range(count), range(count)] = nugget[:, None] * self.looseness[near]
         system[:, count, :count] = system[:, :count, count] = 1.0
         system[:, :count, -3:], system[:, -3:, :count] = offsets, offsets.swapaxes(1, 2)
         system[:, range(-3, 0), range(-3, 0)] = -1 / (_DRIFT * (1 + nugget[:, None]))
@@ -74,7 +78,7 @@ class Kriging:
         nearest = values[near[:, 0]]
         rises = np.einsum("pk,pk->p", weights[:, :count], values[near] - nearest[:, None])
         unexplained = np.maximum(-np.einsum("pk,pk->p", weights, wanted), 0.0)
-        return nearest + rises, (unexplained + nugget) * unit
+        return nearest + rises, (unexplained + nugget * self.looseness[own]) * unit
 
     def _covariance(self, squares: Floats) -> Floats:
         return np.sqrt(squares) * (squares if self.power == 3 else -1.0)
@@ -126,10 +130,11 @@ class Blunders:
         return len(self.rows)
 
 
-def find_blunders(samples: Samples, values: Floats) -> Blunders:
+def find_blunders(samples: Samples, values: Floats, excused: Floats | None = None) -> Blunders:
     """`values` are those of the rows in the fit, as they would be at their sites.
 
-    Each round sets aside the worst in each neighbourhood, which lays bare those that it masked.
+    A row that is off by no more than its entry in `excused` is no blunder. Each round sets aside
+    the worst in each neighbourhood, which lays bare those that it masked.
     """
     rows = np.flatnonzero(samples.site_of_row >= 0)
     site, strays = samples.site_of_row[rows], far_sites(samples)
@@ -144,6 +149,8 @@ def find_blunders(samples: Samples, values: Floats) -> Blunders:
         for done in range(1, _ROUNDS + 1):
             departures = np.where(has_value, values - check.predicted[site], 0.0)
             scores = check.scores(site, departures)
+            if excused is not None:
+                scores[np.abs(departures) <= excused] = 0.0
             worst = np.unique(site[(scores > _THRESHOLD) & check.trusted[site]])
             if done == _ROUNDS or not len(worst) or len(worst) >= check.trusted.sum() - _RIVALS:
                 break
@@ -169,7 +176,7 @@ class _CrossCheck:
         self._trust(trusted)
         probes = self._members[evenly(len(self._members), 500)]
         near = self._nearest(probes, _PREDICTORS)
-        self._kriging = Kriging.likeliest(samples.sites, samples.values, probes, near)
+        self._kriging = Kriging.likeliest(samples, probes, near)
         self.predicted, self._variances, self._reaches = np.empty((3, len(samples)))
         self._predict(samples.index.order)
 
@@ -186,7 +193,9 @@ class _CrossCheck:
         low, high = np.quantile(samples.values[self.trusted], [0.01, 0.99])
         matters = misses > _LEAST_SHARE * max(high - low, 1e-6 * samples.value_range)
         # No one variance suits both rough and quiet ground, so the plain miss must stand out too.
-        sizes = np.stack([misses / np.sqrt(self._variances[site]), misses])
+        sizes = np.stack(
+            [misses / np.sqrt(self._variances[site]), misses * np.sqrt(samples.credence(site))]
+        )
         largest = np.zeros(len(samples))
         np.maximum.at(largest, site, sizes[0])
         typical = np.stack([np.bincount(site, size) for size in sizes]) / np.bincount(site)

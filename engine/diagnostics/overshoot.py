@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from engine.core.arrays import Floats, Mask
+from engine.core.arrays import Floats, Mask, significant
 from engine.core.errors import FitError, Remedy, rounded
 from engine.data import geometry
 from engine.data.samples import Samples
@@ -71,17 +71,21 @@ class Overshoot:
         if self.samples.slopes is not None:  # they may rightly lead the fit beyond the values
             return overshoot, ()
         remarks = *self._ringing(peaks), *self._sign(peaks[0]), *self._beyond(region, overshoot)
-        return overshoot, remarks
+        return max(0.0, *(self._in_units(peak).excess for peak in peaks)), remarks
+
+    def _in_units(self, peak: Peak) -> Peak:
+        return peak
+
+    def _amount(self, peak: Peak) -> str:
+        return f"{rounded(peak.excess)}, or {peak.excess / self._range:,.0%} of it"
 
     def _ringing(self, peaks: list[Peak]) -> Iterator[Remark]:
         noted = [p for p in peaks if p.excess >= _NOTED * self._range and not self._is_slope(p)]
         if not noted:
             return
-        excess = max(peak.excess for peak in peaks)
-        share, remedies = excess / self._range, (self._bounding(),)
-        text = (
-            f"The surface overshoots the data's range by {rounded(excess)}, or {share:,.0%} of it."
-        )
+        worst = max(peaks, key=lambda peak: peak.excess)
+        share, remedies = worst.excess / self._range, (self._bounding(self._ends),)
+        text = f"The surface overshoots the data's range by {self._amount(worst)}."
         if share >= _WILD:
             yield Remark("range", text, "poor", (AUTOMATIC, *remedies))
             return
@@ -116,7 +120,7 @@ class Overshoot:
         if peak.excess >= overshoot + _FAR_BEYOND * self._range:
             trust: Trust = "poor" if peak.excess >= _WILD * self._range else "caution"
             trust = "good" if self._is_well_predicted(peak) else trust
-            height = rounded(peak.value)
+            height = rounded(self._in_units(peak).value)
             text = f"Outside the points the surface is extrapolated, and reaches {height}."
             yield Remark("range", text, trust, (Remedy("End it at the hull", footprint="hull"),))
 
@@ -135,13 +139,13 @@ class Overshoot:
         except FitError:
             return math.nan
 
-    def _bounding(self) -> Remedy:
+    def _bounding(self, ends: tuple[float, float]) -> Remedy:
         """The values' range, rounded outward by less than would be noted."""
-        digits = 2 - math.floor(math.log10(self._range))
+        digits = 2 - math.floor(math.log10(max(ends[1] - ends[0], self._range)))
         low, high = (
             round(sign * math.ceil(round(sign * end * 10.0**digits, 6)) / 10.0**digits, digits)
             + 0.0
-            for sign, end in zip(_SIGNS, self._ends, strict=True)
+            for sign, end in zip(_SIGNS, ends, strict=True)
         )
         low = low if self._bounds[0] is None else max(low, self._bounds[0])
         high = high if self._bounds[1] is None else min(high, self._bounds[1])
@@ -160,3 +164,23 @@ class Overshoot:
         scores = score(self._probes, self._heights)
         excess, place = geometry.climb(self.samples, self._walls, score, self._probes, scores, 40)
         return Peak(excess, self._ends[sign > 0] + sign * excess, place)
+
+
+class LogOvershoot(Overshoot):
+    """Of a surface of logarithms: judged on their scale, and reported in the values' units."""
+
+    def _in_units(self, peak: Peak) -> Peak:
+        value = math.exp(min(peak.value, 700))
+        end = math.exp(self._ends[peak.value > self._ends[0]])
+        return Peak(abs(value - end) if peak.excess > 0 else 0.0, value, peak.place)
+
+    def _amount(self, peak: Peak) -> str:
+        return f"a factor of {rounded(math.exp(min(peak.excess, 700)))}"
+
+    def _sign(self, lowest: Peak) -> Iterator[Remark]:
+        return iter(())
+
+    def _bounding(self, ends: tuple[float, float]) -> Remedy:
+        low, high = significant(0.99 * math.exp(ends[0])), significant(1.01 * math.exp(ends[1]))
+        limits = max(low, self._bounds[0] or low), min(high, self._bounds[1] or high)
+        return Remedy("Keep it within the data's range", bounds=limits)

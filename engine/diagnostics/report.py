@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats, root_mean_square
+from engine.core.arrays import Floats, Indices, root_mean_square
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, is_sound
 from engine.data import geometry
 from engine.diagnostics.blunders import Blunders, find_blunders
 from engine.diagnostics.overshoot import Overshoot, Region, region_holds
+from engine.diagnostics.skew import logarithm_remarks
 from engine.diagnostics.uncertainty import Uncertainty, at_own_sites
 from engine.diagnostics.verdict import Remark, Trust, Verdict, error_remarks
 from engine.methods.approximant import Approximant, at_points
@@ -64,8 +65,7 @@ class Assessment:
         """On the part of the hull that a region holds. It costs far less than the diagnostics."""
         fit = self.fit
         try:
-            errors = self._errors_in(region)
-            on_error = tuple(error_remarks(fit.samples, errors, self.uncertainty.errors.gap_share))
+            errors, on_error = self._judge(self._errors_in(region))
         except FitError as failure:
             text, errors = f"The error is unknown. {failure.cause}", Errors(np.nan)
             on_error = (Remark("error", text, "caution", (failure.remedy,)),)
@@ -73,15 +73,20 @@ class Assessment:
         trust: Trust = "caution" if is_sure or fit.conditioning().condition < 1e16 else "poor"
         warnings = (Remark.of_warning(note, trust) for note in self.notes if note.warning)
         overshoot, on_range = self.overshoot(region)
-        remarks = (*warnings, *on_error, *on_range)
+        remarks = (*warnings, *on_error, *self._on_skew, *on_range)
         extended = "Solved in extended precision, so the conditioning does no harm."
         return Verdict(remarks, errors, overshoot, extended if fit.is_extended else "")
+
+    @property
+    def errors(self) -> Errors:
+        """Over the whole hull, in the values' units."""
+        return self.uncertainty.errors
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
         fit, samples, conditioning = self.fit, self.fit.samples, self.fit.conditioning()
         sites, errors, _ = fit.checked
-        errors = self.surface.remaining(samples.values[sites], errors)
+        errors = self._left_out(sites, errors)
         probes = geometry.hull_probes(samples, 10_000)
         separation = geometry.separation_distance(samples)
         fill, fill_is_estimate = geometry.fill_distance(samples, probes)
@@ -124,6 +129,19 @@ class Assessment:
     @cached_property
     def _overshoot(self) -> Overshoot:
         return Overshoot(self.surface, self.uncertainty)
+
+    @cached_property
+    def _on_skew(self) -> tuple[Remark, ...]:
+        return tuple(logarithm_remarks(self.fit.samples))
+
+    def _judge(self, errors: Errors) -> tuple[Errors, tuple[Remark, ...]]:
+        """The errors as they are reported, and what to say of them."""
+        share = self.uncertainty.errors.gap_share
+        return errors, tuple(error_remarks(self.fit.samples, errors, share))
+
+    def _left_out(self, sites: Indices, errors: Floats) -> Floats:
+        """The fit's errors at these sites, as they are reported."""
+        return self.surface.remaining(self.fit.samples.values[sites], errors)
 
     def _lebesgue(self, x: Floats) -> Floats:
         fit = self.fit.linear

@@ -78,6 +78,10 @@ class Uncertainty:
         """Its root mean squares, near the sites and in the gaps."""
         samples, (probes, errors, _) = self._samples, self._near
         near = float(np.sqrt(root_mean_square(errors, probes.weights) ** 2 + self._scatter))
+        if samples.row_precisions is not None and not np.isnan(near):
+            # The errors at rough rows are mostly their own, and say little of the surface.
+            some = probes[evenly(len(probes), 500)]
+            near = root_mean_square(self(samples.frame.to_true(some.places)), some.weights)
         if np.isnan(near) or not (self._splitter.gap_share and self._gap_probes):
             return Errors(near)
         some = self._gap_probes[np.arange(300)]
@@ -110,16 +114,20 @@ class Uncertainty:
 
     @cached_property
     def _scatter(self) -> float:
-        """The variance of a row about the mean of its site, averaged over the sites."""
+        """The variance of a good row about the mean of its site, averaged over the sites."""
         samples, site = self._samples, self._samples.site_of_row
         rows = np.flatnonzero(site >= 0)
-        rows = rows[samples.counts[site[rows]] > 1]
+        sizes = np.bincount(site[rows])
+        rows = rows[sizes[site[rows]] > 1]
         if not len(rows):
             return 0.0
         rows = rows[evenly(len(rows), 50_000)]
         departures = at_own_sites(self._surface, rows) - samples.values[site[rows]]
-        variance = np.sum(departures**2) / np.sum(1 - 1 / samples.counts[site[rows]])
-        return float(variance * np.mean(1 - 1 / samples.counts))
+        weights = 1.0 if samples.row_precisions is None else samples.row_precisions[rows]
+        variance = np.sum(weights * departures**2) / np.sum(
+            1 - weights / samples.counts[site[rows]]
+        )
+        return float(variance * np.mean(1 - 1 / sizes))
 
     @cached_property
     def _calibrations(self) -> tuple[Calibration, Calibration | None]:

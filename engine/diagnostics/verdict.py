@@ -1,7 +1,7 @@
 """What the figures of a fit add up to, in plain words, and what would improve it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -86,14 +86,16 @@ class Verdict:
         }
 
 
-def error_remarks(samples: Samples, errors: Errors, hull_share: float) -> Iterator[Remark]:
+def error_remarks(
+    samples: Samples, errors: Errors, hull_share: float, said: Callable[[float], str] = rounded
+) -> Iterator[Remark]:
     """`hull_share` of the hull is in gaps. The footprint that `errors` are for may hold less."""
     if math.isnan(errors.near):
         text = "There are too few points to check the fit against."
         yield Remark("error", text, "caution", (Remedy("Add points"),))
         return
     where = "" if errors.in_gaps is None else " near the points"
-    yield Remark("error", f"Expect an error of about {rounded(errors.near)}{where}.")
+    yield Remark("error", f"Expect an error of about {said(errors.near)}{where}.")
 
     values = samples.row_values[samples.shares > 0]
     spread = float(values.std()) if len(values) else 0.0
@@ -111,7 +113,7 @@ def error_remarks(samples: Samples, errors: Errors, hull_share: float) -> Iterat
         )
         text = (
             f"Gaps take up {percent(errors.gap_share)} of the {extent}. There the fit is a guess, "
-            f"with an error of about {rounded(errors.in_gaps)}."
+            f"with an error of about {said(errors.in_gaps)}."
         )
         remedy = Remedy("Leave out the gaps", footprint="no-gaps")
         if samples.points.shape[1] == 1:  # a curve has no footprint

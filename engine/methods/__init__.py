@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from engine.data.response import RESPONSE_OPTIONS
 from engine.data.samples import Samples
 from engine.methods.approximant import Approximant
 from engine.methods.approximate_mls import APPROXIMATE_MLS
@@ -33,9 +34,11 @@ METHODS: Mapping[str, Method] = {
         TRIANGLES,
     )
 }
-OPTIONS: Mapping[str, Option[Any]] = {**COMMON} | {
-    option.name: option for method in METHODS.values() for option in method.options
-}
+OPTIONS: Mapping[str, Option[Any]] = (
+    {**COMMON}
+    | {option.name: option for method in METHODS.values() for option in method.options}
+    | {option.name: option for option in RESPONSE_OPTIONS}
+)
 COLUMN_OPTIONS = {name: each for name, each in OPTIONS.items() if isinstance(each, ColumnOption)}
 
 

@@ -25,7 +25,7 @@ def eased(fit: Approximant) -> Samples | None:
         return None
     if settings.pooling:
         unpooled = prepare(samples.points, samples.row_values, samples.anisotropy)
-        samples = unpooled.changed(notes=samples.notes)
+        samples = unpooled.with_precisions(samples.row_precisions).changed(notes=samples.notes)
     # Smoothing of the size of a patch's middle eigenvalue leaves the patch half its freedom.
     strength = settings.smoothing / float(np.median(nearest_spectrum(samples, settings)))
     if not (settings.pooling or strength > 1) or not (is_feature := _features(samples, fit)).any():
@@ -38,6 +38,7 @@ def eased(fit: Approximant) -> Samples | None:
 def _features(samples: Samples, fit: Approximant) -> Mask:
     index, order = samples.index.in_tree_order()  # in whose order all of this is
     residuals = samples.values[order] - fit.evaluate(index.sites)
+    residuals *= np.sqrt(samples.credence(order))
     noise = 1.48 * np.median(np.abs(residuals)) + 1e-9 * samples.value_range
     residuals = np.clip(residuals / noise, -_CLIPPED, _CLIPPED)
     around = residuals[index.neighbours(index.sites, _NEIGHBOURS + 1)[0]]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from engine.core.arrays import Floats, Indices, Mask, evenly, root_mean_square
+from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy
 from engine.core.progress import Convergence, in_parallel, in_turn, step
@@ -205,7 +205,7 @@ class Approximant(ABC):
 
     def trial_error(self) -> float:
         """What a choice between settings should make small."""
-        return root_mean_square(self.cross_validate(np.arange(len(self.samples))).errors)
+        return self.samples.typical(*self.cross_validate(np.arange(len(self.samples)))[:2])
 
     def stand_ins(self) -> list[tuple[float, Settings]]:
         """The small fits whose mean stands in for this one, if any. The first sets variances."""

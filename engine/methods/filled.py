@@ -239,7 +239,8 @@ class Filled(Blend):
         errors = holdout.errors(spline_settings(self._gap_kernel.name))
         if self.settings[GAPS] == "held":
             errors *= levelness(samples, probes, errors)
-        errors += samples.values[probes.sites] - main.evaluate(samples.sites[probes.sites])
+        residuals = samples.values[probes.sites] - main.evaluate(samples.sites[probes.sites])
+        errors += residuals * np.sqrt(samples.credence(probes.sites))
         variance = partial(self._remoteness, growth_of(errors, self._remoteness(1, probes.places)))
         return HeldOut(probes, errors, variance(probes.places)), variance
 

@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats, Indices, root_mean_square
+from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
 from engine.core.progress import in_one_piece, in_turn
 from engine.data.geometry import hull_probes, separation_distance
+from engine.data.response import ERRORS
 from engine.data.samples import Samples
 from engine.data.subsets import determines
 from engine.kernels import Kernel
@@ -125,8 +126,8 @@ class LeastSquares(CentredFit):
     def trial_error(self) -> float:
         """A row has as much say in the settings as it has in the fit."""
         weights = self.samples.masses / self.samples.counts
-        errors = self.cross_validate(np.arange(len(weights))).errors
-        return root_mean_square(errors * np.sqrt(weights / weights.mean()))
+        sites, errors, _ = self.cross_validate(np.arange(len(weights)))
+        return self.samples.typical(sites, errors * np.sqrt(weights / weights.mean()))
 
     def _place_centres(self) -> Samples:
         samples, wanted, degree = self.samples, self.settings[CENTRES], self.settings.degree
@@ -332,6 +333,6 @@ LEAST_SQUARES = Method(
     "Least squares",
     "Fewer centres than points, fitted to them all. A compact surface that averages noise.",
     LeastSquares,
-    (*KERNEL_OPTIONS, SMOOTHING, CENTRES, WEIGHTS),
+    (*KERNEL_OPTIONS, SMOOTHING, CENTRES, WEIGHTS, ERRORS),
     defaults=_with_centres,
 )

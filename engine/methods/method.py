@@ -7,6 +7,7 @@ from typing import Any
 
 from engine.core.errors import FitError
 from engine.data.polynomials import monomial_powers
+from engine.data.response import RESPONSE_OPTIONS
 from engine.data.samples import Samples
 from engine.kernels import kernel
 from engine.methods.approximant import Approximant
@@ -56,7 +57,7 @@ class Method:
     def takes(self) -> frozenset[str]:
         """The arguments of `engine.fit` that it obeys."""
         always = (name for name, option in COMMON.items() if not option.refusal)
-        return frozenset((*always, *(option.name for option in self.options)))
+        return frozenset((*always, *(option.name for option in (*self.options, *RESPONSE_OPTIONS))))
 
     @property
     def unused(self) -> Mapping[str, str]:

@@ -17,6 +17,7 @@ from engine.core.caching import cached_property
 from engine.core.errors import Caveat, FitError, Note, Remedy
 from engine.data.geometry import hull_probes
 from engine.data.polynomials import monomial_powers, monomials
+from engine.data.response import ERRORS
 from engine.data.samples import Samples, as_numbers
 from engine.kernels import Kernel, kernel
 from engine.loops.moving import Support, moving_fits
@@ -363,7 +364,7 @@ MLS = Method(
     "Moving least squares",
     "A weighted polynomial fit around every place. It smooths rather than interpolates.",
     lambda samples, settings: (EnrichedMls if settings[BASIS] else Mls)(samples, settings),
-    (*KERNEL_OPTIONS, NEIGHBOURS, *GAP_OPTIONS, BASIS),
+    (*KERNEL_OPTIONS, NEIGHBOURS, *GAP_OPTIONS, BASIS, ERRORS),
     fills_gaps=True,
     weighted=True,
     kernel="wendland:3,1",
@@ -375,7 +376,7 @@ SHEPARD = Method(
     "Shepard",
     "A weighted mean of the nearby values. It never leaves their range.",
     Mls,
-    (KERNEL, RADIUS, NEIGHBOURS, *GAP_OPTIONS),
+    (KERNEL, RADIUS, NEIGHBOURS, *GAP_OPTIONS, ERRORS),
     refusals={"degree": "Shepard's method is moving least squares of degree 0."},
     fills_gaps=True,
     weighted=True,

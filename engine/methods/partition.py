@@ -9,6 +9,7 @@ from scipy import sparse
 from engine.core.arrays import Floats, Indices, evenly
 from engine.core.errors import Note
 from engine.core.progress import in_parallel
+from engine.data.response import ERRORS
 from engine.data.samples import Samples, bounds
 from engine.loops.cells import OVERLAP, build_cells, find_weights
 from engine.loops.patches import (
@@ -244,7 +245,7 @@ PARTITION_OF_UNITY = Method(
     "Partition of unity",
     "Small RBF fits blended without seams. Nearly as accurate, at any size.",
     PartitionOfUnity,
-    (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE),
+    (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE, ERRORS),
     fills_gaps=True,
     defaults=lambda samples, settings: settings.changed(
         neighbours=settings.neighbours or default_neighbours(samples.dimension, settings.degree)

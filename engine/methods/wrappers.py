@@ -121,23 +121,27 @@ class Bounded(Approximant):
         self.notes = (Note(text), *free.notes) if beyond else free.notes
 
     def values(self, x: Floats) -> Floats:
-        return self._limit(self.free.values(x))
+        return self.limit(self.free.values(x))
 
     def gradient(self, x: Floats) -> Floats:
         gradient = self.free.gradient(x)
         if not self._sides:
             return gradient
-        fitted = self.free.values(x)
-        return gradient * np.prod([_bend(fitted, *side)[1] for side in self._sides], 0)[:, None]
+        return gradient * self.slope_factors(self.free.values(x))[:, None]
+
+    def slope_factors(self, fitted: Floats) -> Floats:
+        """The derivative of `limit`."""
+        shares = [_bend(fitted, *side)[1] for side in self._sides]
+        return np.prod([np.ones(len(fitted)), *shares], axis=0)
 
     def remaining(self, values: Floats, errors: Floats) -> Floats:
         """What is left of the free fit's errors, once its predictions of `values` are bounded."""
-        return values - self._limit(values - errors) if self._sides else errors
+        return values - self.limit(values - errors) if self._sides else errors
 
     def map(self, *arguments: Any, **keywords: Any) -> list[Any]:
         return self.free.map(*arguments, **keywords)
 
-    def _limit(self, fitted: Floats) -> Floats:
+    def limit(self, fitted: Floats) -> Floats:
         for sign, bound, room in self._sides:
             bent, share = _bend(fitted, sign, bound, room)
             fitted = np.where(bent, bound - sign * room * share, fitted)

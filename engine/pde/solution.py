@@ -17,7 +17,7 @@ from engine.diagnostics.blunders import Blunders
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.report import Assessment, Diagnostics, figures_of
 from engine.diagnostics.verdict import Remark, Trust, Verdict
-from engine.methods.approximant import Columns, Field, Influence, Linear, at_points
+from engine.methods.approximant import Approximant, Columns, Field, Influence, Linear, at_points
 from engine.model import Model
 from engine.pde.domains import PointSet, spacing
 from engine.pde.problem import Given, Problem, equation, evaluate
@@ -168,13 +168,15 @@ class Solution(Model):
     on_boundary : (N,) which of them lie on the boundary
     """
 
-    _assess = _SolutionAssessment
     _fit: KernelSolution
 
     def __init__(self, fit: KernelSolution, explanation: tuple[str, ...] = ()) -> None:
         super().__init__(fit, explanation)
         self.problem = fit.problem
         self.points, self.on_boundary = fit.nodes.points, fit.nodes.on_boundary
+
+    def _assess(self, fit: Approximant, notes: tuple[Note, ...]) -> Assessment:
+        return _SolutionAssessment(fit, notes)
 
     def __repr__(self) -> str:
         return (
@@ -225,7 +227,7 @@ class Solution(Model):
         """An estimate of the largest error in the domain."""
         return self._fit.error
 
-    def uncertainty(self, x: ArrayLike) -> Floats:
+    def uncertainty(self, x: ArrayLike, covariates: ArrayLike | None = None) -> Floats:
         raise self._fit.undefined("measurements, and so no standard error")
 
     def leave_one_out(self) -> Floats:

@@ -21,17 +21,20 @@ from engine.validation.probes import Splitter, single_sites
 _SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
 
 
-def arrange(points: Floats, values: Floats, recipe: Recipe) -> tuple[Samples, bool]:
+def arrange(
+    points: Floats, values: Floats, recipe: Recipe, precisions: Floats | None = None
+) -> tuple[Samples, bool]:
     """The samples in the frame that suits them, and whether their grain is still to be found."""
-    validity.check_combination(recipe)
     weights, slopes = recipe.get("weights"), recipe.get("slopes")
-    samples = prepare(points, values, recipe.anisotropy, weights, slopes)
+    samples = prepare(points, values, recipe.anisotropy, weights, slopes).with_precisions(
+        precisions
+    )
     if slopes is not None:  # they say what happens across a line, and in what units
         return samples, False
     is_free = recipe.method == "auto" and recipe.anisotropy is None and "radius" not in recipe
     may_flatten = recipe.anisotropy is None and recipe.degree is None and "basis" not in recipe
     if may_flatten and (projection := validity.flattening(samples)):
-        samples = prepare(points, values, projection, weights)
+        samples = prepare(points, values, projection, weights).with_precisions(precisions)
         samples = samples.noting(validity.flattening_note(samples))
     elif is_free:
         samples = choose_units(samples)
@@ -156,4 +159,5 @@ def _measured(samples: Samples, matrix: Floats, *notes: Note) -> Samples:
     """Through a matrix that is rounded, as the settings will give it."""
     matrix = matrix / np.linalg.svd(matrix, compute_uv=False)[-1]
     rounded = as_matrix(np.vectorize(lambda entry: significant(entry, 5))(matrix))
-    return prepare(samples.points, samples.row_values, rounded).changed(notes=notes)
+    measured = prepare(samples.points, samples.row_values, rounded)
+    return measured.with_precisions(samples.row_precisions).changed(notes=notes)

@@ -21,8 +21,8 @@ from engine.selection import explanation, proposals, validity
 from engine.selection.anisotropy import choose_grain, scorer_for
 from engine.selection.explanation import Reasons
 from engine.selection.filling import fill_gaps
+from engine.selection.likelihood import likeliest
 from engine.selection.policy import POLICY
-from engine.selection.proposals import likeliest
 from engine.selection.radius import choose_radius, rule_notes
 from engine.selection.scoring import (
     Candidate,
@@ -122,7 +122,8 @@ def _at_a_glance(samples: Samples, recipe: Recipe) -> tuple[Approximant, Reasons
 
 
 def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approximant, Reasons]:
-    smooths, is_few = proposals.may_smooth(recipe), len(samples) <= POLICY.likelihood_up_to
+    smooths = proposals.may_smooth(recipe)
+    is_few = len(samples) <= POLICY.likelihood_up_to * samples.dilution
     with step(_STAGE, 1, 5):
         scorer = choose_grain(scorer_for(samples)) if may_stretch else scorer_for(samples)
         unpooled, exact = scorer.samples, is_exact(scorer.pilot)
@@ -225,7 +226,8 @@ def _assembled(
         return None, math.nan
     if not always and (len(samples) > POLICY.surveyed or max(_smoothness(c) for _, c in mean) < 2):
         return fit, math.nan
-    return fit, root_mean_square(fit.held_out_singly().errors)
+    probes, errors, _ = fit.held_out_singly()
+    return fit, samples.typical(probes.sites, errors)
 
 
 def _or_analytic(fit: Approximant) -> Approximant:

@@ -38,7 +38,8 @@ class Scorer:
         self.negligible = POLICY.negligible(len(samples)) * samples.value_range
         self.scored: dict[Settings, Candidate] = {}
         self._denoised = denoised
-        self._scales = np.sqrt(probes.weights / probes.weights.sum())
+        weights = probes.weights * samples.credence(probes.sites)
+        self._scales = np.sqrt(weights / weights.sum())
 
     def score(self, settings: Settings) -> Candidate:
         if settings not in self.scored:
@@ -80,6 +81,7 @@ class Scorer:
             return unsmoothed.settings
         high = 4 * spectrum[-1]
         low = max(spectrum[0] / 30, 1e-9 * high)
+        low *= self.samples.credence(np.arange(len(self.samples))).min()  # the roughest needs least
         ladder = np.exp(np.arange(np.log(low), np.log(high), np.log(_SMOOTHING_STEP)))
 
         def rung(number: int) -> Candidate:
@@ -145,9 +147,10 @@ def _telling(samples: Samples, probes: Probes) -> Probes:
     They are where the ground is rough, and where close sites that disagree make a spline spike.
     """
     survey, floor = Holdout(samples, probes, 6 * samples.dimension), 1e-9 * samples.value_range
-    chances = probes.weights.copy()
+    weights = probes.weights * samples.credence(probes.sites)
+    chances = weights * (probes.weights.sum() / weights.sum())
     for settings, share in ((spline_settings("linear"), 1.0), (spline_settings("cubic"), 0.5)):
-        squares = probes.weights * (np.nan_to_num(survey.errors(settings)) ** 2 + floor**2)
+        squares = weights * (np.nan_to_num(survey.errors(settings)) ** 2 + floor**2)
         chances += share * squares / squares.sum()
     for _ in range(20):
         chances = np.minimum(chances * POLICY.probes / chances.sum(), 1.0)

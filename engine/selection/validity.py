@@ -39,7 +39,10 @@ def is_usable(name: str, value: Any, dimension: int) -> bool:
     if name == "method":
         return value in (AUTO, *METHODS)
     if option := COLUMN_OPTIONS.get(name):
-        return all(isinstance(each, str) for each in (value if option.per_axis else [value]))
+        return all(
+            isinstance(each, str)
+            for each in (value if option.per_axis or option.several else [value])
+        )
     try:
         check_recipe({name: value}, dimension)
     except FitError:

@@ -64,6 +64,7 @@ class Holdout:
             samples, probes = self.samples, self.probes
             x = samples.sites[probes.sites]
             count = self._neighbours or _neighbours(samples.dimension, degree)
+            count = round(count * samples.dilution)
             boxes = np.hstack([x, x])
             patches, _ = gather_patches(samples, boxes, count, degree, probes.holes, probes.barred)
             if self._denoised:

@@ -7,6 +7,7 @@ import numpy as np
 from engine.core.errors import FitError, Remedy, UnstableFitError, is_sound
 from engine.core.memory import has_room
 from engine.data.geometry import separation_distance
+from engine.data.response import ERRORS
 from engine.data.samples import Samples
 from engine.data.subsets import around
 from engine.kernels import kernel
@@ -118,5 +119,5 @@ RBF = Method(
     "Radial basis functions",
     "One system with a centre at every point. The most accurate, up to about a million.",
     _build,
-    (*KERNEL_OPTIONS, SMOOTHING, SOLVER, *GAP_OPTIONS, ADAPTIVE, SLOPES),
+    (*KERNEL_OPTIONS, SMOOTHING, SOLVER, *GAP_OPTIONS, ADAPTIVE, SLOPES, ERRORS),
 )

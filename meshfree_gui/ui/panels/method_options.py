@@ -6,6 +6,7 @@ from typing import Any
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QToolButton, QWidget
 
+from engine.data.response import ERRORS, RESPONSE_OPTIONS
 from engine.methods import OPTIONS, taken_by
 from engine.options import (
     COMMON,
@@ -20,6 +21,8 @@ from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.widgets import describe, narrow_combo
+
+_ELSEWHERE = {*COMMON, *(option.name for option in (ERRORS, *RESPONSE_OPTIONS))}
 
 
 def number_control(option: NumberOption[Any] | CountOption[Any]) -> NumberControl:
@@ -43,7 +46,7 @@ class MethodOptions(QWidget):
         self.columns: dict[str, list[QComboBox]] = {}
         self._rows: dict[Option[Any], QWidget] = {}
         for name, option in OPTIONS.items():
-            if name not in COMMON and (row := self._control(option)):
+            if name not in _ELSEWHERE and (row := self._control(option)):
                 self._rows[option] = row
                 self._form.addRow(option.title, row)
         session.state.changed.connect(self._present)
