@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import subprocess
+import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -35,6 +38,21 @@ def log_fault(error: BaseException) -> None:
         _log.error("Unexpected error", exc_info=error)
     except OSError:  # the log cannot be opened
         traceback.print_exception(error)
+
+
+def alert_if_windowed(text: str) -> None:
+    """Show an error where there is no terminal. It needs no Qt, which may be what has failed."""
+    if sys.stderr is not None and Path(sys.executable).stem != "Meshfree Window":
+        return
+    if sys.platform == "win32":
+        error_icon = 0x10
+        ctypes.windll.user32.MessageBoxW(None, text, "Meshfree", error_icon)
+    elif sys.platform == "darwin":
+        show = 'display alert "Meshfree" message (item 1 of argv) as critical'
+        script = ["-e", "on run argv", "-e", show, "-e", "end run"]
+        subprocess.run(["/usr/bin/osascript", *script, "--", text], check=False)
+    else:
+        _log.error(text)
 
 
 class _Log(RotatingFileHandler):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import engine
 from meshfree_gui.cli import arguments, commands, printing
-from meshfree_gui.notices import EXPECTED_ERRORS, Notice, keeping_log
+from meshfree_gui.notices import EXPECTED_ERRORS, Notice, alert_if_windowed, keeping_log
 
 FAULT = 1
 BAD_INPUT = 2
@@ -40,5 +40,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (KeyboardInterrupt, BrokenPipeError):
             return INTERRUPTED
         except Exception as error:
-            printing.tell([Notice.of_error(error)])
+            printing.tell([notice := Notice.of_error(error)])
+            alert_if_windowed(printing.worded(notice))
             return BAD_INPUT if isinstance(error, EXPECTED_ERRORS) else FAULT

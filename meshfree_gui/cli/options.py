@@ -3,7 +3,9 @@
 import argparse
 import codecs
 import csv
+import glob
 import math
+import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -131,11 +133,26 @@ def attributes(text: str) -> tuple[str, ...]:
     raise argparse.ArgumentTypeError(f"“{text}” is not none, or some of {', '.join(ATTRIBUTES)}")
 
 
+class Files(argparse.Action):
+    """Expands wildcards, which the shells of Windows leave to the program."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, [path for word in values for path in self._named_by(word)])
+
+    def _named_by(self, word: str) -> list[Path]:
+        if os.path.lexists(word) or not {"*", "?"} & set(word):
+            return [Path(word)]
+        # Square brackets are more often part of a name than a range of letters.
+        if found := glob.glob(word.replace("[", "[[]")) or glob.glob(word):
+            return sorted(map(Path, found))
+        raise argparse.ArgumentError(self, f"no file matches “{word}”")
+
+
 def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     parser.add_argument(
         "files",
         nargs=count,
-        type=Path,
+        action=Files,
         metavar="FILE",
         help="files of points, read as one cloud; or a .meshfree project; or - for standard input",
     )

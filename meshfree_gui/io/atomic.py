@@ -19,6 +19,7 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     try:
         if target.exists() and not target.is_file():
             raise FileError(f"{target.name}: This is not an ordinary file.", "Choose another name.")
+        require_writable(target)
         temporary.touch(exist_ok=False)
         yield temporary
         with temporary.open("rb+") as written:
@@ -32,6 +33,22 @@ def atomic_path(path: str | Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def is_read_only(path: Path) -> bool:
+    """By its mode too, since an administrator may write to anything."""
+    try:
+        return not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK))
+    except OSError:
+        return False
+
+
+def require_writable(path: Path) -> None:
+    """Renaming a new file over an old one needs no leave from the old, so that is asked here."""
+    if is_read_only(path):
+        raise FileError(
+            f"{path.name}: The file is read-only.", "Choose another name, or make it writable."
+        )
 
 
 def require_not_input(path: str | Path, inputs: Iterable[str | Path]) -> None:

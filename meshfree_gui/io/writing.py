@@ -14,6 +14,7 @@ from meshfree_gui.io.errors import FileError, Progress, explained
 from meshfree_gui.io.formats import find_writer
 from meshfree_gui.io.formats.format import AttributedMesh, ContourLines, Notes, Raster
 from meshfree_gui.io.formats.records import write_rows
+from meshfree_gui.io.side_files import remove_stale
 
 
 def write_mesh(
@@ -91,7 +92,7 @@ def write_grid(
         dx, dy = abs(dx or dy), abs(dy or dx)
         system, notes = parse_crs(crs)
         raster = Raster(heights, float(x.min()) - dx / 2, float(y.min()) - dy / 2, dx, dy, system)
-        return notes + write(path, raster, report)
+        return notes + write(path, raster, report) + remove_stale(path)
 
 
 def _spacing(centres: np.ndarray) -> float:
@@ -115,6 +116,7 @@ def write_contours(
             raise FileError("A contour is not a line of finite x and y.", "Split it at its gaps.")
         with atomic_path(path) as temporary, temporary.open("wb") as stream:
             notes = write(stream, lines, crs, report)
+        notes += remove_stale(path)
     return notes if lines else (*notes, "There are no contours at these levels.")
 
 
@@ -129,13 +131,14 @@ def write_table(
             raise FileError("The rows do not match the names.", "Give one name for each column.")
         separator = "\t" if path.suffix.lower() == ".tsv" else ","
         header = io.StringIO()
-        csv.writer(header, delimiter=separator, lineterminator="\n").writerow(map(_inert, names))
+        csv.writer(header, delimiter=separator, lineterminator="\n").writerow(map(inert, names))
         with temporary.open("wb") as stream:
             stream.write(header.getvalue().encode())
             write_rows(stream, separator.join(["%r"] * len(names)) + "\n", rows, report)
 
 
-def _inert(name: str) -> str:
+def inert(name: str) -> str:
     """A name that a spreadsheet will show as text, and not run as a formula."""
     name = " ".join(name.split())
-    return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
+    # Pasted text loses a leading quote, and what follows it would then lead.
+    return f"'{name}" if name.lstrip('" ').startswith(("=", "+", "-", "@")) else name

@@ -13,25 +13,27 @@ from pathlib import Path
 from typing import TypeVar
 
 from PySide6.QtCore import (
+    QEvent,
     QEventLoop,
     QLibraryInfo,
     QMessageLogContext,
+    QObject,
     QSettings,
     QTimer,
     QtMsgType,
     SignalInstance,
     qInstallMessageHandler,
 )
-from PySide6.QtGui import QIcon, QOpenGLContext
+from PySide6.QtGui import QFileOpenEvent, QIcon, QOpenGLContext
 from PySide6.QtWidgets import QApplication
 
 import engine
 from meshfree_gui.lessons.saving import Saved
 from meshfree_gui.loading import for_good
-from meshfree_gui.notices import Notice, UsageError, state_folder
+from meshfree_gui.notices import Notice, UsageError, alert_if_windowed, state_folder
 from meshfree_gui.project.source import RESOURCES, Source
 from meshfree_gui.ui.commands.context import AppContext, Preferences
-from meshfree_gui.ui.commands.file import offer_lost_work, open_source
+from meshfree_gui.ui.commands.file import offer_lost_work, open_paths, open_source
 from meshfree_gui.ui.lessons.window import LessonWindow
 from meshfree_gui.ui.shell.pictures import save_picture
 from meshfree_gui.ui.shell.window import ShellWindow
@@ -40,6 +42,7 @@ from meshfree_gui.ui.window import MainWindow
 
 W = TypeVar("W", bound=ShellWindow)
 _HOUSEKEEPING_MILLISECONDS = 500
+_GATHERING_MILLISECONDS = 100
 _PACKAGES = (
     "On Debian or Ubuntu: apt install libxcb-cursor0 libxcb-icccm4 libxcb-image0 libxcb-keysyms1 "
     "libxcb-render-util0 libxcb-shape0 libxcb-xinerama0 libxkbcommon-x11-0. On Fedora: dnf install "
@@ -55,8 +58,38 @@ def run(source: Source | None, quantities: Sequence[str]) -> int:
         if quantities:
             window.views.show_quantities(quantities)
         window.show()
+        FileOpenEvents(window)
         QTimer.singleShot(0, window, partial(_begin, window.context, source))
         return QApplication.exec()
+
+
+class FileOpenEvents(QObject):
+    """On macOS, a file that is double-clicked or dropped on the icon comes as an event."""
+
+    def __init__(self, window: MainWindow) -> None:
+        super().__init__(window)
+        self._context = window.context
+        self._paths: list[Path] = []
+        # Each of several files has an event of its own, and they are opened together.
+        self._timer = QTimer(self, interval=_GATHERING_MILLISECONDS)
+        self._timer.timeout.connect(self._open)
+        application = QApplication.instance()
+        assert application
+        application.installEventFilter(self)
+        window.closed.connect(lambda: application.removeEventFilter(self))
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if not (isinstance(event, QFileOpenEvent) and event.file()):
+            return False
+        self._paths.append(Path(event.file()))
+        self._timer.start()
+        return True
+
+    def _open(self) -> None:
+        if not QApplication.activeModalWidget():
+            self._timer.stop()
+            paths, self._paths = sorted(set(self._paths)), []
+            open_paths(self._context, paths)
 
 
 def _begin(context: AppContext, source: Source | None) -> None:
@@ -185,7 +218,9 @@ def start_qt() -> None:
             "Run the command under xvfb-run, or use “meshfree fit”, which needs none.",
         )
     with explaining_failure():
-        application = QApplication.instance() or QApplication(["meshfree"])
+        # macOS also sends events for files on the command line, which Qt drops if it knows them.
+        files = filter(os.path.exists, sys.orig_argv[1:] if sys.platform == "darwin" else ())
+        application = QApplication.instance() or QApplication(["meshfree", *files])
     assert isinstance(application, QApplication)
     application.setApplicationName("Meshfree")
     application.setWindowIcon(QIcon(str(RESOURCES / "icon.svg")))
@@ -203,7 +238,9 @@ def explaining_failure() -> Iterator[None]:
 
     def hear(kind: QtMsgType, context: QMessageLogContext, message: str) -> None:
         if kind == QtMsgType.QtFatalMsg:
-            print(f"meshfree: error: {why_no_window()}", file=sys.stderr, flush=True)
+            why = why_no_window()
+            print(f"meshfree: error: {why}", file=sys.stderr, flush=True)
+            alert_if_windowed(why)
             os._exit(2)
         held.append(message)
 

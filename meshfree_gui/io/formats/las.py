@@ -13,6 +13,7 @@ from meshfree_gui.io import limits
 from meshfree_gui.io.errors import Progress, damaged
 from meshfree_gui.io.formats.format import Format, ReadRequest
 from meshfree_gui.io.formats.geokeys import read_system
+from meshfree_gui.io.formats.las_checks import BoundsCheck, apply_descriptions
 from meshfree_gui.io.marks import class_title, none_of_the_classes
 from meshfree_gui.io.table import COLOURS, XYZ, Table, concatenate
 
@@ -27,20 +28,24 @@ def _read(request: ReadRequest) -> Table:
         header = reader.header
         if wanted is None:
             limits.require_point_count(header.point_count)
+        bounds = BoundsCheck(header, request.path)
         for chunk in _chunks(reader, request.progress):
             classes = np.asarray(chunk.classification)
             present += _tally(classes)
             part = _columns(chunk)
+            bounds.add(chunk, part)
             if wanted is not None:
                 is_wanted = np.isin(classes, wanted)
                 part = {name: column[is_wanted] for name, column in part.items()}
             parts.append(part)
             total += len(part["x"])
             limits.require_point_count(total)
+    table = Table(concatenate(parts))
+    bounds.finish(table, is_whole=wanted is None)
     if present and not total:
         raise none_of_the_classes(present)
 
-    table = Table(concatenate(parts))
+    apply_descriptions(header, table)
     read_system(header, table)
     if all(name in table.columns and not table.columns[name].any() for name in COLOURS):
         table.columns = {n: column for n, column in table.columns.items() if n not in COLOURS}

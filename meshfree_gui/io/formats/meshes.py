@@ -10,11 +10,12 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from meshfree_gui.io import limits
+from meshfree_gui.io.damage import ZERO_TAIL, ends_in_zeros, sound_rows
 from meshfree_gui.io.errors import FileError, Progress, damaged, part_of
 from meshfree_gui.io.formats import records
 from meshfree_gui.io.formats.format import AttributedMesh, Format, Notes, ReadRequest
 from meshfree_gui.io.formats.ply import identifier
-from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, named
+from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, counted, named
 from meshfree_gui.io.text.decoding import CUT_SHORT, ends_mid_number
 
 CORNER = re.compile(r"\s(\d{1,12})")
@@ -65,6 +66,8 @@ def _read_obj(request: ReadRequest) -> Table:
     table = Table(columns)
     if highest > count:
         table.doubt(f"A face uses vertex {highest:,} of {count:,}. The file may be damaged.")
+    elif ends_in_zeros(request.path):
+        table.doubt(ZERO_TAIL)
     elif last.startswith("v") and ends_mid_number(request.path):
         table.doubt(CUT_SHORT)
     return table
@@ -136,13 +139,17 @@ def _read_stl(request: ReadRequest) -> Table:
         limits.require_point_count(count // 2)
         facets = records.read_binary(stream, FACET, count, request.progress)
 
-    vertices = _distinct(facets["corners"].reshape(-1, 3)).astype(np.float64)
+    kept = sound_rows(~facets["corners"].any(axis=(1, 2)))
+    vertices = _distinct(facets["corners"][:kept].reshape(-1, 3)).astype(np.float64)
+    table = Table(named(XYZ, vertices))
+    if kept < count:
+        table.doubt(f"{ZERO_TAIL} Left out its last {counted(count - kept, 'triangle')}.")
     label = head[:80].decode("latin-1")
     origin = label.removeprefix(ORIGIN_LABEL).split() if label.startswith(ORIGIN_LABEL) else []
     if len(origin) == 3 and any(shift := [float(word) for word in origin]):
-        note = f"The origin stored in the file, ({', '.join(origin)}), has been added."
-        return Table(named(XYZ, vertices + shift), notes=[note])
-    return Table(named(XYZ, vertices))
+        table.columns = named(XYZ, vertices + shift)
+        table.notes.append(f"The origin stored in the file, ({', '.join(origin)}), has been added.")
+    return table
 
 
 def _read_stl_text(request: ReadRequest) -> Table:

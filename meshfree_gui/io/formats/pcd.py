@@ -52,7 +52,8 @@ def _read(request: ReadRequest) -> Table:
 
 
 def _describe(header: dict[str, list[str]]) -> tuple[np.dtype, int]:
-    names = unique_names(header.get("FIELDS") or header.get("COLUMNS", []))
+    given = header.get("FIELDS") or header.get("COLUMNS", [])
+    names = unique_names(records.in_usual_case(given, (*XYZ, "rgb", "rgba")))
     sizes = header.get("SIZE", ["4"] * len(names))
     kinds = header.get("TYPE", ["F"] * len(names))
     counts = header.get("COUNT", ["1"] * len(names))

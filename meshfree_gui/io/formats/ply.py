@@ -43,7 +43,7 @@ class Element:
     @property
     def scalars(self) -> np.dtype:
         single = [p for p in self.properties if p.length_kind is None]
-        names = unique_names(p.name.lower() if p.name in "XYZ" else p.name for p in single)
+        names = unique_names(records.in_usual_case([p.name for p in single], XYZ))
         return np.dtype([(name, p.kind) for name, p in zip(names, single, strict=True)])
 
     @property
@@ -71,7 +71,10 @@ def _read(request: ReadRequest) -> Table:
 def _read_header(stream: BinaryIO) -> tuple[str, list[Element]]:
     encoding, elements = "", list[Element]()
     for words in records.header_lines(stream):
-        match [words[0].lower(), *words[1:]]:
+        # Keywords and types match in any case. A property's name keeps its own.
+        keywords = 2 if words[0].lower() in ("format", "property") else 1
+        keywords += 2 * ([word.lower() for word in words[:2]] == ["property", "list"])
+        match [*map(str.lower, words[:keywords]), *words[keywords:]]:
             case ["end_header"] if encoding:
                 break
             case ["format", name, *_] if name in BYTE_ORDERS:

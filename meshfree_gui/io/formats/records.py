@@ -2,7 +2,7 @@
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -53,6 +53,11 @@ def read_binary(stream: BinaryIO, layout: np.dtype, count: int, progress: Progre
         if stream.readinto(part) < len(part):  # type: ignore[attr-defined]
             raise damaged("it ends early")
     return data.view(layout)
+
+
+def in_usual_case(names: Sequence[str], usual: Sequence[str]) -> list[str]:
+    """The names of fields, with those that are `usual` but for their letter case in lower case."""
+    return [n.lower() if n.lower() in usual and n.lower() not in names else n for n in names]
 
 
 def native_columns(records: np.ndarray) -> dict[str, np.ndarray]:

@@ -26,7 +26,13 @@ PTX_EXTRAS = {3: (), 4: ("intensity",), 6: COLOURS, 7: ("intensity", *COLOURS)}
 
 
 def _read_e57(request: ReadRequest) -> Table:
-    from pye57 import libe57
+    try:
+        from pye57 import libe57
+    except ImportError as error:
+        raise FileError(
+            "Reading E57 needs pye57, which has no ready-made build for this processor.",
+            "Build it with “pip install pye57”, or export the scan as LAS or PLY.",
+        ) from error
 
     try:
         image = libe57.ImageFile(str(request.path), "r")
@@ -71,9 +77,8 @@ def _read_scan(image: Any, scan: Any, progress: Progress) -> Iterator[dict[str, 
         raise FileError("A scan has no coordinates.", "Export it again with its points.")
     state = "cartesianInvalidState" if is_cartesian else "sphericalInvalidState"
     place = CARTESIAN if is_cartesian else SPHERICAL
-    wanted = [
-        f for f in (*place, state, *NORMAL_FIELDS, *COLOUR_FIELDS, "intensity") if f in present
-    ]
+    extras = (*NORMAL_FIELDS, *COLOUR_FIELDS, "intensity", "isIntensityInvalid")
+    wanted = [name for name in (*place, state, *extras) if name in present]
     rotation, translation = _pose(scan)
 
     for fields in _chunks(image, scan["points"], wanted, progress):
@@ -90,6 +95,8 @@ def _read_scan(image: Any, scan: Any, progress: Progress) -> Iterator[dict[str, 
             columns |= named(COLOURS, colours.astype(np.float32))
         if "intensity" in fields:
             columns["intensity"] = fields["intensity"].astype(np.float32)
+            if "isIntensityInvalid" in fields:
+                columns["intensity"][fields["isIntensityInvalid"] != 0] = np.nan
         yield columns
 
 

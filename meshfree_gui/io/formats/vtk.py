@@ -18,9 +18,9 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, Progress, damaged, explained
-from meshfree_gui.io.formats import records
+from meshfree_gui.io.formats import records, vtk_points
 from meshfree_gui.io.formats.format import AttributedMesh, Format, Notes, ReadRequest
-from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, named
+from meshfree_gui.io.table import Table
 
 # The folder that holds the package, so that the child finds the same copy of it.
 IMPORT_ROOT = Path(__file__).parents[3]
@@ -42,8 +42,7 @@ def _read(request: ReadRequest) -> Table:
         with np.load(archive) as saved:
             if "error" in saved:
                 raise FileError(*saved["error"].tolist())
-            names = saved["names"].tolist()
-            return Table({name: saved[f"arr_{index}"] for index, name in enumerate(names)})
+            return vtk_points.as_table(saved, request.options)
 
 
 def _convert_apart(request: ReadRequest, archive: Path) -> None:
@@ -65,43 +64,15 @@ def _convert_apart(request: ReadRequest, archive: Path) -> None:
 
 
 def convert(source: str | Path, archive: str | Path) -> None:
-    """Save `names` and one array for each, or else the `error` as a cause and a remedy."""
+    """Save the arrays of `vtk_points.extract`, or else the `error` as a cause and a remedy."""
     path = Path(source)
     try:
         with explained(path, "read"):
-            columns = _columns(path)
+            arrays: dict[str, Any] = vtk_points.extract(_load(path))
     except FileError as error:
         np.savez(archive, error=[error.cause, error.remedy])
     else:
-        np.savez(archive, *columns.values(), names=list(columns))
-
-
-def _columns(path: Path) -> dict[str, np.ndarray]:
-    from vtkmodules.util.numpy_support import vtk_to_numpy
-
-    data = _load(path)
-    limits.require_point_count(data.GetNumberOfPoints())
-    if not data.GetNumberOfPoints():
-        return {}
-    if not data.IsA("vtkPointSet"):
-        data = _with_explicit_points(data)
-    columns = named(XYZ, vtk_to_numpy(data.GetPoints().GetData()).astype(np.float64))
-    attached = data.GetPointData()
-    for array in filter(None, map(attached.GetArray, range(attached.GetNumberOfArrays()))):
-        label = array.GetName()
-        name, values = (
-            label if isinstance(label, str) and label else "value",
-            np.array(vtk_to_numpy(array)),
-        )
-        if len(values) != len(columns["x"]):
-            raise damaged(f"its array “{name}” has not one value for each point")
-        if values.ndim == 1:
-            columns.setdefault(name, values)
-        elif values.shape[1] == 3 and (array is attached.GetNormals() or name.lower() == "normals"):
-            columns |= named(NORMALS, values)
-        elif values.shape[1] in (3, 4) and values.dtype == np.uint8:
-            columns |= named(COLOURS, values[:, :3])
-    return columns
+        np.savez(archive, **arrays)
 
 
 def _load(path: Path) -> Any:
@@ -149,13 +120,25 @@ def _load(path: Path) -> Any:
 
 def _check_text_arrays(path: Path) -> None:
     """Where the numbers of a legacy text file run out, VTK goes on without a word."""
-    owed, points = 0, 0
+    owed, points, strings, is_metadata = 0, 0, 0, False
     with path.open(encoding="latin-1") as lines:
         for words in map(str.split, islice(lines, 3, None)):
+            if strings or is_metadata:  # free text, which may look like a keyword
+                strings, is_metadata = max(strings - 1, 0), is_metadata and bool(words)
+                continue
             if owed > 0 and words[:1] != ["LOOKUP_TABLE"]:
                 owed -= len(records.parse_rows([" ".join(words)], len(words))[0]) if words else 0
                 continue
             match [word.upper() for word in words]:
+                # First, since an array of a field may have any name.
+                case [_, width, count, kind] if (width + count).isdecimal() and kind[0].isalpha():
+                    size = int(width) * int(count)
+                    is_text = "STRING" in kind or kind == "VARIANT"
+                    owed, strings = (0, size) if is_text else (size, 0)
+                case ["METADATA"]:
+                    is_metadata = True
+                case ["SCALARS", _, "STRING", *_] | ["PEDIGREE_IDS", _, "STRING"]:
+                    strings = points
                 case ["POINTS", count, _]:
                     owed = 3 * int(count)
                 case ["X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES", count, _]:
@@ -168,22 +151,10 @@ def _check_text_arrays(path: Path) -> None:
                     owed = int(width) * points
                 case ["SCALARS", _, _]:
                     owed = points
-                case [_, width, count, "FLOAT" | "DOUBLE" | "INT" | "VTKTYPEINT64"]:
-                    owed = int(width) * int(count)
                 case [keyword, *_] if keyword.startswith("POINTS"):
                     raise damaged("its POINTS line is not whole")
     if owed > 0:
         raise damaged("it ends within an array")
-
-
-def _with_explicit_points(grid: Any) -> Any:
-    from vtkmodules import vtkFiltersGeneral
-
-    kind = "ImageData" if grid.IsA("vtkImageData") else "RectilinearGrid"
-    converter = getattr(vtkFiltersGeneral, f"vtk{kind}ToPointSet")()
-    converter.SetInputData(grid)
-    converter.Update()
-    return converter.GetOutput()
 
 
 def _write_vtp(stream: BinaryIO, mesh: AttributedMesh, progress: Progress) -> Notes:

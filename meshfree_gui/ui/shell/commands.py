@@ -110,7 +110,7 @@ class Actions(QObject):
             elif isinstance(item, Menu):
                 self._keep(self._add_menu(menu, item))
             else:
-                self._keep(action := self._add_command(menu, item))
+                self._keep(action := self._add_command(menu, item), item.label)
                 if item.is_exclusive:
                     group.addAction(action)
         return own
@@ -133,9 +133,10 @@ class Actions(QObject):
         self._bind(command.checked, lambda is_on: action.setChecked(bool(is_on)))
         return action
 
-    def _keep(self, action: QAction) -> None:
-        assert action.iconText() not in self._actions, "two commands have one name"
-        self._actions[action.iconText()] = action
+    def _keep(self, action: QAction, label: str = "") -> None:
+        name = label or action.iconText().replace("…", "")  # which older Qt leaves in
+        assert name not in self._actions, "two commands have one name"
+        self._actions[name] = action
 
     def _bind(self, given: object, apply: Callable[[Any], None]) -> None:
         """Apply a property, and again at each refresh if it is a function."""
