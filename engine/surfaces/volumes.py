@@ -16,9 +16,10 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy
+from engine.diagnostics.restored import RestoredAssessment
 from engine.fitting import fit_quietly
 from engine.methods.approximant import Field
-from engine.model import Model, approximant_of
+from engine.model import Model, approximant_of, assessment_of
 from engine.spatial.polygons import Polygons, place_in_words
 from engine.surfaces import footprints
 from engine.surfaces.earthworks import mean_above_zero
@@ -135,20 +136,24 @@ def volume_between(
     return measure(first, second, [boundary] if boundary else [], extrapolate=extrapolate).rows[0]
 
 
-def rows_of(model: Model) -> tuple[Floats, Floats]:
-    samples = approximant_of(model).samples
-    return samples.points[samples.shares > 0], samples.row_values[samples.shares > 0]
+def _rows_of(model: Model) -> tuple[Floats, Floats]:
+    """The sites and the values that it was fitted to, as they were given."""
+    assessment, samples = assessment_of(model), approximant_of(model).samples
+    values = samples.row_values
+    if isinstance(assessment, RestoredAssessment):
+        values = assessment.response.values
+    return samples.points[samples.shares > 0], values[samples.shares > 0]
 
 
 def _survey(model: Model | float, name: str) -> Survey | float:
     if isinstance(model, Real) and math.isfinite(model):
         return float(model)
-    if not isinstance(model, Model) or rows_of(model)[0].shape[1] != 2:
+    if not isinstance(model, Model) or _rows_of(model)[0].shape[1] != 2:
         raise FitError(
             f"{name.capitalize()} is neither a level nor a fit to heights in the plane.",
             Remedy("Give a number, or a fit to (N, 2) points"),
         )
-    sites, values = rows_of(model)
+    sites, values = _rows_of(model)
     tin = fit_quietly(sites, values, {"method": "triangles"})
     points = np.column_stack([sites, values])
     return Survey(name, model, model.uncertainty, tin, points, footprints.footprint(sites))

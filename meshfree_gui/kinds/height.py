@@ -1,5 +1,6 @@
 """One height at each place in the plane."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,8 +9,10 @@ from engine import Remedy, surfaces
 from engine.core.caching import cached_property
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Remark
-from engine.surfaces.meshing import height_graph
+from engine.surfaces.meshing import height_graph, polygons_of
+from engine.surfaces.volumes import reach_of, require_overlap
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned, widened
+from meshfree_gui.kinds.boundaries import footprint_of
 from meshfree_gui.kinds.fit import FitRequest, ModelFit
 from meshfree_gui.kinds.surface import Function, Kind, ModelSurface
 from meshfree_gui.notices import UsageError
@@ -17,14 +20,23 @@ from meshfree_gui.notices import UsageError
 _GRAPH_RESOLUTION = 224
 _CLOSE_UP_SHARE = 0.6
 _FEWEST_FOR_A_SCAN = 20
+_SLIGHT_SHARE = 0.01
 
 
 class HeightField(ModelSurface):
     @cached_property
     def footprint(self) -> surfaces.Footprint:
+        """Its boundaries, or if it has none the outline that its settings give."""
         key = (self.mesh_settings.footprint, self.mesh_settings.distance)
         find = partial(surfaces.footprint, self.data.sites, *key, model=self.model)
-        return self.fit.remember("footprint", key, find)
+        if self.boundaries:
+            find = partial(self._within_boundaries, find)
+        return self.fit.remember("footprint", (*key, self.boundaries), find)
+
+    def _within_boundaries(self, otherwise: Callable[[], surfaces.Footprint]) -> surfaces.Footprint:
+        found = footprint_of(self.boundaries, otherwise)
+        require_overlap(polygons_of(found), reach_of(self.data.sites))
+        return found
 
     @property
     def extent(self) -> np.ndarray:
@@ -99,9 +111,25 @@ class HeightField(ModelSurface):
         return curve
 
     def _judged_region(self) -> Region | None:
-        return None if self.mesh_settings.footprint == "hull" else self.footprint
+        is_hull = self.mesh_settings.footprint == "hull" and not self.boundaries
+        return None if is_hull else self.footprint
 
     def _doubts(self, has_warning: bool) -> list[Remark]:
+        return [*self._doubts_of_kind(), *self._doubts_of_boundary]
+
+    @cached_property
+    def _doubts_of_boundary(self) -> list[Remark]:
+        if not self.boundaries:
+            return []
+        inside, reach = polygons_of(self.footprint), reach_of(self.data.sites)
+        share = (inside - reach).area / inside.area
+        if share < _SLIGHT_SHARE:
+            return []
+        text = f"{share:.0%} of the boundary lies beyond the points, where the surface is a guess."
+        remedy = Remedy("Add points there, or draw the boundary closer")
+        return [Remark("warning", text, "caution", (remedy,))]
+
+    def _doubts_of_kind(self) -> list[Remark]:
         if self.data.recognised.kind == "implicit":
             cause = f"{self.data.recognised.reason} A height field may not follow them."
         elif self.data.has_far_apart_twins:

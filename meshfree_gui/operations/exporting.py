@@ -34,6 +34,7 @@ from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.fitting import require_heights, require_values, with_choice_of
 from meshfree_gui.operations.report import report_page
+from meshfree_gui.operations.volumes import VolumeTable
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
 from meshfree_gui.project.layers import Project
 
@@ -80,6 +81,8 @@ class Export:
     """What opening the project had to say, which a report repeats."""
     locations: np.ndarray | None = None
     """Where a table gives the fitted values."""
+    volumes: VolumeTable | None = None
+    """For the report."""
 
     @property
     def heights(self) -> HeightField:
@@ -251,7 +254,9 @@ def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Noti
 
 
 def _prepare_report(export: Export) -> _Output:
-    page = report_page(export.surface, export.project.title, export.notices, export.crs)
+    page = report_page(
+        export.surface, export.project.title, export.notices, export.crs, export.volumes
+    )
 
     def write(path: Path, progress: Progress) -> None:
         with atomic_path(path) as temporary:

@@ -1,6 +1,7 @@
-"""The report's pictures, drawn with no display. They hold no text of the user's."""
+"""The report's pictures, drawn with no display. Text of the user's is never parsed."""
 
 import io
+from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 from engine import surfaces
 from engine.surfaces.grids import Grid, contour_levels
 from meshfree_gui.drawing import ColourScale, widened
+from meshfree_gui.operations.sections import STANDARD_ERRORS, Section
 
 _INK = "#14181f"
 _MOST_POINTS = _MOST_FACES = 20_000
@@ -45,6 +47,41 @@ def map_picture(
         drawn[:, 0], drawn[:, 1], s=np.clip(1200 / (len(drawn) + 1), 0.15, 9), c=_INK, linewidths=0
     )
     return _png(figure)
+
+
+def change_picture(grid: Grid, scale: ColourScale, rings: Iterable[np.ndarray]) -> bytes:
+    figure, axes, colours = _map(grid, scale)
+    extent = (grid.xs[0], grid.xs[-1], grid.ys[0], grid.ys[-1])
+    axes.imshow(
+        colours.to_rgba(grid.values), origin="lower", extent=extent, aspect=axes.get_aspect()
+    )
+    for ring in rings:
+        axes.plot(*ring.T, color=_INK, linewidth=0.8, clip_on=False)
+    return _png(figure)
+
+
+def section_drawing(section: Section, file_format: str) -> bytes:
+    figure, colours = Figure((11, 4.5), dpi=160, layout="constrained"), section.colours
+    axes, along = figure.add_subplot(xlim=(0, section.chainages[-1])), section.chainages
+    lines = []
+    for name, heights, errors, _ in section.traces:
+        low, high = (heights + sign * STANDARD_ERRORS * errors for sign in (-1, 1))
+        axes.fill_between(along, low, high, color=colours[name], alpha=0.2, linewidth=0)
+        lines += axes.plot(along, heights, color=colours[name], linewidth=1.2)
+    for near in section.nearby:
+        rows = _drawn(len(near.ids))
+        axes.scatter(near.chainages[rows], near.points[rows, 2], 5, colours[near.surface], lw=0)
+    for chainage in section.marked_bends:
+        axes.axvline(chainage, color=_INK, linewidth=0.5, linestyle="dashed")
+    legend = axes.legend(lines, [trace.name for trace in section.traces])
+    labels = axes.set_xlabel(section.labels[0]), axes.set_ylabel(section.labels[1])
+    for text in (*legend.get_texts(), *labels):
+        text.set_parse_math(False)
+    axes.ticklabel_format(useOffset=False)
+    axes.grid(alpha=0.25)
+    stream = io.BytesIO()
+    figure.savefig(stream, format=file_format)
+    return stream.getvalue()
 
 
 def errors_picture(

@@ -23,6 +23,7 @@ from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice
 from meshfree_gui.operations.measuring import FIGURES, quick_blunders
+from meshfree_gui.operations.volumes import MEANING, VolumeTable
 
 _SURFACE_NODES, _COSTLY_NODES = 400, 160
 _MOST_LISTED = 50
@@ -38,6 +39,7 @@ h2 { margin-top: 1.6em; border-bottom: 1px solid #d5d9df; font-size: 1.2em }
 td, th { text-align: left; padding: .15em 1.4em .15em 0; vertical-align: top }
 figure { display: inline-block; width: 29em; max-width: 100%; margin: 0 1em 1em 0;
  vertical-align: top }
+.figures { overflow-wrap: normal } .figures td + td, .figures th + th { text-align: right }
 img { width: 100% } figcaption, footer { color: #59616c; font-size: .9em }
 .good, .caution, .poor { padding: .6em 1em; border-left: 4px solid #2e9e5b; background: #e6f4ec }
 .caution { border-color: #e39b13; background: #fcf1dc }
@@ -45,7 +47,13 @@ img { width: 100% } figcaption, footer { color: #59616c; font-size: .9em }
 </style>"""
 
 
-def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str | None) -> str:
+def report_page(
+    surface: Surface,
+    name: str,
+    notices: Iterable[Notice],
+    crs: str | None,
+    volumes: VolumeTable | None = None,
+) -> str:
     """`name` is that of the points, and `notices` what opening them had to say."""
     verdict = surface.verdict()
     title = name if surface.kind.is_derived else f"Fit of {name}"
@@ -59,6 +67,7 @@ def report_page(surface: Surface, name: str, notices: Iterable[Notice], crs: str
         *(_tag("p", f"Remedy: {remedy.text}.") for remedy in verdict.remedies),
         *(_tag("p", notice) for notice in untold),
         *_pictures(surface),
+        *([_tag("h2", volumes.title), *_volumes(volumes)] if volumes else ()),
         *_origins(surface, crs),
         *checks,
         _tag("footer", f"Made by Meshfree {version('meshfree')}. ≈ marks an estimate."),
@@ -83,6 +92,32 @@ def _origins(surface: Surface, crs: str | None) -> Iterator[str]:
     yield _tag("p", f"{fit.describe()}.")
     yield _tag("p", " ".join(fit.reasons))
     yield _table(("Setting", "Value"), fit.settings.items())
+
+
+def volume_page(volumes: VolumeTable, notices: Iterable[Notice]) -> str:
+    """`notices` are about the two surfaces."""
+    parts = [
+        _HEAD,
+        f"{_tag('title', volumes.title)}</head><body>",
+        _tag("h1", volumes.title),
+        *_volumes(volumes),
+        *(_tag("p", notice) for notice in notices),
+        _tag("footer", f"Made by Meshfree {version('meshfree')}."),
+        "</body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _volumes(volumes: VolumeTable) -> Iterator[str]:
+    from meshfree_gui.operations import pictures
+
+    yield _table(volumes.header, volumes.rounded()).replace("<table>", '<table class="figures">')
+    yield from (f'<p class="caution">{escape(str(notice))}</p>' for notice in volumes.notices)
+    yield _tag("p", MEANING)
+    grid = surfaces.grid(volumes.change, volumes.region, resolution=_SURFACE_NODES)
+    scale = ColourScale.about_zero(float(np.nanmax(np.abs(grid.values))))
+    picture = pictures.change_picture(grid, scale, volumes.region.rings)
+    yield _figure(picture, "The change in height, over the ground that was measured.")
 
 
 def _checks(surface: Surface) -> Iterator[str]:

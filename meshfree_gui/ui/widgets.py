@@ -2,8 +2,10 @@
 
 import html
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QSize, Qt, QTimer, Signal
@@ -170,6 +172,30 @@ def narrow_combo() -> QComboBox:
 def add_choice(combo: QComboBox, title: str, data: object, description: str) -> None:
     combo.addItem(title, data)
     combo.setItemData(combo.count() - 1, tooltip(description), Qt.ItemDataRole.ToolTipRole)
+
+
+def offer(combo: QComboBox, choices: Sequence[tuple[str, Any]], *wanted: Any) -> Any:
+    """List titles that stand for any objects, and show and return the first wanted one there is."""
+    titles, values = [title for title, _ in choices], [value for _, value in choices]
+    if titles != [combo.itemText(place) for place in range(combo.count())]:
+        combo.clear()
+        combo.addItems(titles)
+    for place, value in enumerate(values):
+        combo.setItemData(place, _Held(value))
+    combo.setCurrentIndex(next((values.index(each) for each in wanted if each in values), 0))
+    return chosen(combo)
+
+
+def chosen(combo: QComboBox) -> Any:
+    """Of those that `offer` listed."""
+    return combo.currentData().value
+
+
+@dataclass(frozen=True)
+class _Held:
+    """Qt would turn a bare tuple into a list."""
+
+    value: Any
 
 
 def tinted(colour: str) -> str:
