@@ -288,8 +288,8 @@ def outline_of(shape: Footprint, xs: Floats, ys: Floats) -> Outline:
     return Outline(*shape.sample(xs, ys), shape.covers)
 
 
-def cells_with_points(shape: Footprint, xs: Floats, ys: Floats, cell: float) -> Mask:
-    """Of the square cells centred on these lines, those in which or on whose side a point lies."""
+def cells_with_points(shape: Footprint, xs: Floats, ys: Floats, cell: float | Floats) -> Mask:
+    """Of the cells centred on these lines, those in which or on whose side a point lies."""
     held = np.zeros((len(ys), len(xs)), bool)
     sites = shape.sites if isinstance(shape, _OfSites | _Concave) else _NO_POINTS
     places = (sites - [xs[0], ys[0]]) / cell + 0.5

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from numbers import Real
+from typing import Any
 
 import contourpy
 import numpy as np
@@ -35,6 +37,14 @@ class Grid:
     ys: Floats
     values: Floats  # (len(ys), len(xs)), with NaN outside the footprint
 
+    def to_xarray(self, name: str = "z") -> Any:
+        """As an `xarray.DataArray` over y and x, which shares the values. It needs xarray."""
+        try:
+            import xarray
+        except ImportError as error:
+            raise ImportError("Converting a grid needs xarray. Install it first.") from error
+        return xarray.DataArray(self.values, {"y": self.ys, "x": self.xs}, ("y", "x"), name)
+
 
 @dataclass(frozen=True, eq=False)
 class Contours:
@@ -50,8 +60,10 @@ def grid(
     cell_size: float | None = None,
     *,
     resolution: int | None = None,
+    extent: ArrayLike | None = None,
+    like: Grid | tuple[ArrayLike, ArrayLike] | None = None,
 ) -> Grid:
-    """Evaluate a model on a regular grid. Give either `cell_size` or `resolution`.
+    """Evaluate a model on a regular grid. Give one of `cell_size`, `resolution` and `like`.
 
     Parameters
     ----------
@@ -61,6 +73,10 @@ def grid(
         fit exactly, and otherwise lie on its multiples. A cell that holds a site has a value.
     resolution : the number of nodes along the longer side, for contours or a picture. They run
         from edge to edge, and the other side has at least a quarter as many.
+    extent : the outer edges of the cells, as west, south, east and north. If it is no whole
+        number of cells of `cell_size`, it grows to the east and north. With `resolution` it is
+        kept exactly, and about so many cells divide its longer side.
+    like : another grid, or the rising x and y of its centres, whose cells this one takes
 
     Examples
     --------
@@ -69,6 +85,15 @@ def grid(
     array([[ 0.,  1.,  2.],
            [10., nan, nan]])
     """
+    if like is not None:
+        if not (cell_size is None and resolution is None and extent is None):
+            raise FitError(
+                "Another grid's cells fix the spacing and the extent.", Remedy("Give neither")
+            )
+        xs, ys = map(_checked_centres, (like.xs, like.ys) if isinstance(like, Grid) else like)
+        return _on_cells(function, footprint, xs, ys)
+    if extent is not None:
+        return _on_cells(function, footprint, *cells_within(extent, cell_size, resolution))
     sides = np.ptp(footprint.bounds, axis=0)
     if resolution is not None and cell_size is None:
         counts = np.ceil(check_nodes(resolution) * np.maximum(sides / sides.max(), 0.25)).clip(2)
@@ -78,6 +103,80 @@ def grid(
     if cell_size is None or resolution is not None:
         raise FitError("A grid has one spacing.", Remedy("Give either cell_size or resolution"))
     _require_positive(cell_size, "cell size")
+    _require_few_cells(sides, cell_size)
+    xs, ys = (_centres(low, high, cell_size) for low, high in footprint.bounds.T)
+    return _evaluate(function, footprint, xs, ys, cells_with_points(footprint, xs, ys, cell_size))
+
+
+def cells_within(
+    extent: ArrayLike, cell_size: float | None, resolution: int | None
+) -> tuple[Floats, Floats]:
+    """The x and y of the centres of the cells that `grid` lays over an extent."""
+    edges = as_numbers(extent, "extent")
+    if edges.shape != (4,) or not (np.isfinite(edges).all() and (edges[:2] < edges[2:]).all()):
+        raise FitError(
+            "The extent does not enclose an area.",
+            Remedy("Give four numbers: west, south, east and north"),
+        )
+    sides = edges[2:] - edges[:2]
+    if resolution is not None and cell_size is None:
+        counts = _nearly_square(sides, float(sides.max()) / check_nodes(resolution))
+        steps = sides / counts
+    elif cell_size is not None and resolution is None:
+        _require_positive(cell_size, "cell size")
+        _require_few_cells(sides, cell_size)
+        counts, steps = np.ceil(sides / cell_size - _ROUNDING).clip(1), np.full(2, cell_size)
+    else:
+        raise FitError("A grid has one spacing.", Remedy("Give either cell_size or resolution"))
+    xs, ys = (edges[n] + steps[n] * (np.arange(counts[n]) + 0.5) for n in (0, 1))
+    return xs, ys
+
+
+def _nearly_square(sides: Floats, size: float) -> Floats:
+    """How many cells of about this size divide each side: round ones, or square ones, if any do."""
+    longer = float(sides.max())
+    ratio = Fraction(float(sides.min()) / longer).limit_denominator(round(2 * longer / size))
+    common = longer / ratio.denominator
+    for cell in (round_step(size / 1.5), common / max(round(common / size), 1)):
+        counts = sides / cell
+        if counts.min() > 0.5 and np.abs(counts - counts.round()).max() < _ROUNDING:
+            return counts.round()
+    return (sides / size).round().clip(2)
+
+
+def _checked_centres(given: ArrayLike) -> Floats:
+    centres = as_numbers(given, "centres of the cells")
+    is_line = centres.ndim == 1 and len(centres) and np.isfinite(centres).all()
+    if not (is_line and (np.diff(centres) > 0).all()):
+        raise FitError("The centres of the cells do not rise.", Remedy("Give rising x, and y"))
+    return centres
+
+
+def _on_cells(
+    function: Callable[[Floats], Floats], footprint: Footprint, xs: Floats, ys: Floats
+) -> Grid:
+    _require_room(float(len(xs)) * len(ys), Remedy("Use larger cells"))
+    if len(xs) * len(ys) < 2:
+        raise FitError("The grid would have only one cell.", Remedy("Use smaller cells"))
+    dx, dy = (np.ptp(line) / max(len(line) - 1, 1) for line in (xs, ys))
+    steps = np.array([dx or dy, dy or dx])
+    low, high = footprint.bounds
+    if (high < [xs[0], ys[0]] - steps / 2).any() or (low > [xs[-1], ys[-1]] + steps / 2).any():
+        raise FitError(
+            f"The grid lies off the surface, which has x from {low[0]:.10g} to {high[0]:.10g} "
+            f"and y from {low[1]:.10g} to {high[1]:.10g}.",
+            Remedy("Give its edges as west, south, east and north, in the same coordinates"),
+        )
+    # A ring of cells all round takes the points that lie outside.
+    wider = (
+        np.concatenate([[line[0] - by], line, [line[-1] + by]])
+        for line, by in zip((xs, ys), steps, strict=True)
+    )
+    held = cells_with_points(footprint, next(wider), next(wider), steps)[1:-1, 1:-1]
+    return _evaluate(function, footprint, xs, ys, held)
+
+
+def _require_few_cells(sides: Floats, cell_size: float) -> None:
     with np.errstate(over="ignore"):
         cells = float(np.prod(sides / cell_size + 1))
     if cells > _MOST_CELLS:
@@ -87,8 +186,6 @@ def grid(
             Remedy("Use larger cells"),
         )
     _require_room(cells, Remedy("Use larger cells"))
-    xs, ys = (_centres(low, high, cell_size) for low, high in footprint.bounds.T)
-    return _evaluate(function, footprint, xs, ys, cells_with_points(footprint, xs, ys, cell_size))
 
 
 def _require_positive(number: float, name: str) -> None:
@@ -132,7 +229,9 @@ def _evaluate(
             if inside.any():
                 values[first : first + rows].reshape(-1)[inside] = function(nodes[inside])
     if values.size < 2 or np.isnan(values).all():
-        raise FitError("The cells are too large for the surface.", Remedy("Use smaller cells"))
+        raise FitError(
+            "The cells are too large for the surface, or miss it.", Remedy("Use smaller cells")
+        )
     return Grid(xs, ys, values)
 
 

@@ -11,6 +11,7 @@ from meshfree_gui.io.cloud import Cloud, Offer
 from meshfree_gui.io.crs import system_of
 from meshfree_gui.io.errors import FileError, NoPoints
 from meshfree_gui.io.limits import MAX_LISTED_ROWS, require_point_count
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table, concatenate, named
 
@@ -65,6 +66,7 @@ def assemble(table: Table, wanted: Sequence[str] | None, sources: tuple[Path, ..
         ignored=table.ignored,
         xy_unit=table.xy_unit,
         z_unit=table.z_unit,
+        lines=table.role_lines if axes == table.axes else {},
     )
 
 
@@ -126,7 +128,32 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         ids=joined.get("ids"),
         codes=joined.get("codes"),
         ignored=sum(cloud.ignored for cloud in clouds),
+        lines=_joined_lines(clouds),
     )
+
+
+def _joined_lines(clouds: Sequence[Cloud]) -> dict[str, Lines]:
+    """One file's outline would cut off the others' points, so it counts only if all have one."""
+    joined = {}
+    for role in dict.fromkeys(role for cloud in clouds for role in cloud.lines):
+        sets = [cloud.lines[role] for cloud in clouds if role in cloud.lines]
+        if role == "boundaries" and len(sets) < len(clouds):
+            continue
+        parts: list[np.ndarray] = []
+        names, holes = list[str](), list[int]()
+        for number, lines in enumerate(sets, 1):
+            holes += [len(parts) + hole for hole in lines.holes]
+            names += [f"{name} ({number})" for name in lines.names]
+            parts += lines.parts
+        whole = Lines.of(parts)
+        joined[role] = replace(
+            sets[0],
+            vertices=whole.vertices,
+            counts=whole.counts,
+            names=tuple(names),
+            holes=tuple(holes),
+        )
+    return joined
 
 
 def _common_crs(clouds: Sequence[Cloud]) -> str | None:

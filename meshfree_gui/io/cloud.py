@@ -44,6 +44,8 @@ class ReadOptions:
     """The unit that the heights are in, such as "m", "ft" or "us-ft"."""
     depths: bool | None = None
     """Whether z counts downward, so that its sign is changed to make heights."""
+    layer: str | None = None
+    """A GeoPackage's or DXF's layer, LandXML's surface or NetCDF's variable, by name or number."""
 
 
 @dataclass(frozen=True)

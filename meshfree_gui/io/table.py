@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from meshfree_gui.io.cloud import Offer
+from meshfree_gui.io.lines import Lines
 
 XYZ = ("x", "y", "z")
 NORMALS = ("nx", "ny", "nz")
@@ -46,6 +47,8 @@ class Table:
     xy_unit: str | None = None
     z_unit: str | None = None
     """These five are as in `Cloud`."""
+    role_lines: Mapping[str, Lines] = field(default_factory=dict)
+    """As `Cloud.lines`."""
 
     def __post_init__(self) -> None:
         self.names = self.names or tuple(self.columns)

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,14 @@ from meshfree_gui.io.atomic import atomic_path
 from meshfree_gui.io.cloud import parse_crs
 from meshfree_gui.io.errors import FileError, Progress, explained
 from meshfree_gui.io.formats import find_writer
-from meshfree_gui.io.formats.format import AttributedMesh, ContourLines, Notes, Raster
+from meshfree_gui.io.formats.format import (
+    AttributedMesh,
+    ContourLines,
+    ContourMap,
+    Notes,
+    Raster,
+    Tin,
+)
 from meshfree_gui.io.formats.records import write_rows
 from meshfree_gui.io.side_files import remove_stale
 
@@ -37,6 +45,16 @@ def write_mesh(
             notes = write(stream, mesh, report)
             report(1.0)
     return notes
+
+
+def write_tin(path: str | Path, tin: Tin, progress: Progress | None = None) -> Notes:
+    """Write a height field as a surveyor's surface, with its system, units and breaklines."""
+    path = Path(path)
+    with explained(path, "written", progress) as report:
+        write = find_writer(path, lambda f: f.write_tin, "surveyed surfaces")
+        mesh = _checked_mesh(tin.vertices, tin.faces, {}, None)
+        with atomic_path(path) as temporary, temporary.open("wb") as stream:
+            return write(stream, replace(tin, vertices=mesh.vertices, faces=mesh.faces), report)
 
 
 def _checked_mesh(
@@ -105,9 +123,17 @@ def _spacing(centres: np.ndarray) -> float:
 
 
 def write_contours(
-    path: str | Path, lines: ContourLines, crs: str | None = None, progress: Progress | None = None
+    path: str | Path,
+    lines: ContourLines,
+    crs: str | None = None,
+    progress: Progress | None = None,
+    *,
+    interval: float | None = None,
 ) -> Notes:
-    """Write (level, (n, 2) points) lines. A line is closed if it ends where it began."""
+    """Write (level, (n, 2) points) lines. A line is closed if it ends where it began.
+
+    With the `interval` between the levels, index lines are marked, and a DXF labels them.
+    """
     path = Path(path)
     with explained(path, "written", progress) as report:
         write = find_writer(path, lambda f: f.write_contours, "contours")
@@ -115,7 +141,7 @@ def write_contours(
         if not all(xy.shape[1:] == (2,) and np.isfinite(xy + z).all() for z, xy in lines):
             raise FileError("A contour is not a line of finite x and y.", "Split it at its gaps.")
         with atomic_path(path) as temporary, temporary.open("wb") as stream:
-            notes = write(stream, lines, crs, report)
+            notes = write(stream, ContourMap(lines, crs, interval), report)
         notes += remove_stale(path)
     return notes if lines else (*notes, "There are no contours at these levels.")
 

@@ -5,20 +5,25 @@ A module imports its library only when a file needs it, so that start-up stays f
 
 import re
 import stat
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
 from meshfree_gui.io.errors import COPY_AGAIN, FileError
 from meshfree_gui.io.formats import (
+    bln,
+    dxf,
+    geojson,
+    gis,
     grids,
+    landxml,
     las,
     meshes,
+    netcdf,
     npy,
     pcd,
     ply,
     scanners,
-    vectors,
     vtk,
     workbook,
 )
@@ -46,19 +51,26 @@ FORMATS = (
     grids.GEOTIFF,
     grids.ESRI,
     grids.SURFER,
-    vectors.DXF,
-    vectors.GEOJSON,
+    netcdf.NETCDF,
+    dxf.DXF,
+    geojson.GEOJSON,
+    gis.GEOPACKAGE,
+    gis.SHAPEFILE,
+    landxml.LANDXML,
+    bln.BLN,
     workbook.WORKBOOK,
     npy.NPY,
 )
 
 
-def _titles(supports: Callable[[Format], object]) -> Mapping[str, str]:
+def _titles(supports: Callable[[Format], object]) -> dict[str, str]:
     return {ending: f.title for f in filter(supports, FORMATS) for ending in f.extensions.split()}
 
 
 READ_FORMATS = _titles(lambda f: f.read)
+LINE_FORMATS = _titles(lambda f: f.read_features) | {".csv": TEXT.title, ".txt": TEXT.title}
 MESH_FORMATS = _titles(lambda f: f.write_mesh)
+TIN_FORMATS = _titles(lambda f: f.write_tin)
 GRID_FORMATS = _titles(lambda f: f.write_grid)
 CONTOUR_FORMATS = _titles(lambda f: f.write_contours)
 

@@ -63,7 +63,7 @@ def _read_geotiff(request: ReadRequest) -> Table:
                 )
 
             cells = source.width * source.height
-            table = _grid_table(concatenate(parts), cells, source.nodata is not None, request)
+            table = grid_table(concatenate(parts), cells, source.nodata is not None, request)
             if source.crs:
                 code = source.crs.to_authority(confidence_threshold=100)
                 table.crs = ":".join(code) if code else source.crs.to_wkt()
@@ -122,7 +122,7 @@ def _read_esri(request: ReadRequest) -> Table:
         # A mark such as −3.4028235e38 is often printed to different lengths in header and cells.
         heights[np.isclose(heights, mark, rtol=1e-5 if abs(mark) > 1e20 else 1e-9, atol=0)] = np.nan
     x, y = _centres(header, "x", columns), _centres(header, "y", rows)[::-1]
-    table = _grid_table(_grid_points(heights, x, y), heights.size, mark is not None, request)
+    table = grid_table(_grid_points(heights, x, y), heights.size, mark is not None, request)
     sidecar = request.path.with_suffix(".prj")
     if sidecar.is_file() and sidecar.stat().st_size < 100_000:
         wkt = sidecar.read_text(encoding="utf-8-sig", errors="replace").strip()
@@ -176,7 +176,7 @@ def _read_surfer(request: ReadRequest) -> Table:
             read_binary(stream, request.progress) if read_binary else _read_surfer_text(request)
         )
     heights[heights >= SURFER_BLANK] = np.nan
-    return _grid_table(_grid_points(heights, x, y), heights.size, True, request)
+    return grid_table(_grid_points(heights, x, y), heights.size, True, request)
 
 
 def _read_surfer_text(request: ReadRequest) -> Nodes:
@@ -240,13 +240,13 @@ def _grid_points(heights: np.ndarray, x: np.ndarray, y: np.ndarray) -> dict[str,
     return {"x": x[columns], "y": y[rows], "z": heights[rows, columns]}
 
 
-def _grid_table(
+def grid_table(
     columns: dict[str, np.ndarray], cells: int, declares_no_data: bool, request: ReadRequest
 ) -> Table:
     """A grid's points as a table, without the marks that its header forgot to declare."""
-    table = Table(columns)
+    table = Table(columns, axes=tuple(columns)[:3])
     if request.options.no_data is None and not declares_no_data:
-        blank_marks(table, ["z"], None)
+        blank_marks(table, table.names[2:3], None)
     if empty := cells - len(table):
         table.notes.append(f"Left out {counted(empty, 'cell')} with no data.")
     return table

@@ -124,7 +124,7 @@ def test_a_raster_begins_at_its_northern_row_and_keeps_its_crs(tmp_path, extensi
         assert raster.crs.to_epsg() == 32617
     if extension == ".asc":
         assert path.read_text().splitlines()[6] == "10 11 12"
-    else:
+    elif extension != ".nc":
         assert tifffile.imread(path).tolist() == [[10, 11, 12], [0, 1, 2]]
 
 
