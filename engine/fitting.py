@@ -49,6 +49,7 @@ def fit(
     errors: ArrayLike | None = None,
     covariates: ArrayLike | Mapping[str, ArrayLike] | None = None,
     transform: Literal["log", "none"] | None = None,
+    geographic: bool | None = None,
     **options: Any,
 ) -> Model:
     """Fit a function to values at scattered points. A setting left out is chosen from the data.
@@ -95,6 +96,8 @@ def fit(
     covariates : (N, C), or columns by name, on which the values depend linearly. The model then
         needs them wherever it is evaluated. One that does not help is dropped, with a note.
     transform : "log" fits the logarithm. Results are in the values' units, and are medians.
+    geographic : the points are longitudes and latitudes in degrees, in either convention, and
+        distances are those on the ground. A radius is then in degrees of latitude.
     **options : any further option that the method declares
 
     Raises

@@ -56,7 +56,9 @@ class Model:
         """(M, d) first derivatives. Covariates that are given here are held constant."""
         self._refuse(covariates)
         local = self._at("Evaluating the gradient", self._assessment.surface.gradient, x)
-        return local[:, : self._samples.dimension] @ self._samples.frame.matrix
+        return self._samples.frame.true_gradients(
+            as_points(x, self._samples.points.shape[1]), local
+        )
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -253,8 +255,10 @@ class Model:
         circle = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
         if len(matrix) == 1:
             matrix = np.eye(matrix.shape[1])
-        offsets = circle[:, : len(matrix)] @ np.linalg.pinv(matrix).T
-        return np.asarray(centre, dtype=float) + self._fit.settings.radius * offsets
+        offsets = self._fit.settings.radius * (circle[:, : len(matrix)] @ np.linalg.pinv(matrix).T)
+        if chart := self._samples.frame.chart:
+            return chart.from_plane(chart.to_plane(as_points(centre, 2)) + offsets)
+        return np.asarray(centre, dtype=float) + offsets
 
     @staticmethod
     def _refuse(covariates: object) -> None:

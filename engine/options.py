@@ -302,6 +302,12 @@ BOUNDS = PairOption[Bounds | None](
     metavar="LOW,HIGH",
     shared=True,
 )
+GEOGRAPHIC = SwitchOption(
+    "geographic",
+    "True distances",
+    "Take x and y as longitude and latitude, and measure distances on the ground",
+    shared=True,
+)
 BLEND_RULE = "pairs of a weight and a mapping of settings, with weights that add up to under 1"
 BLEND = Option[Any](
     "blend",
@@ -315,7 +321,7 @@ COMMON: Mapping[str, Option[Any]] = {
     option.name: option
     for option in (
         *(KERNEL, RADIUS, DEGREE, SMOOTHING, NEIGHBOURS),
-        *(ANISOTROPY, LOCAL_ANISOTROPY, POOLING, BOUNDS, BLEND),
+        *(ANISOTROPY, LOCAL_ANISOTROPY, POOLING, BOUNDS, BLEND, GEOGRAPHIC),
     )
 }
 """Every method takes those that have no `refusal`."""

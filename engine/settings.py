@@ -105,6 +105,7 @@ class Settings:
     blend: tuple[tuple[float, Settings], ...] | None = None  # further fits, with their weights
     options: Mapping[str, Any] = field(default_factory=dict, hash=False)  # the method's own
     implied: tuple[str, ...] = ()  # the settings that follow from the rest, and are no arguments
+    geographic: bool | None = None
 
     def __getitem__(self, option: Option[T]) -> T | None:
         return self.options.get(option.name)

@@ -30,11 +30,15 @@ class Chart:
 
     @classmethod
     def around(cls, points: Floats) -> Chart:
+        """Rows that are not finite are ignored."""
+        points = points[np.isfinite(points).all(axis=1)]
         if points.shape[1] != 2 or (np.abs(points) > (720, 90 + 1e-6)).any():
             raise FitError(
                 "The points are not pairs of a longitude and a latitude, in degrees.",
                 Remedy("Fit the coordinates as they stand", geographic=False),
             )
+        if not len(points):
+            return cls(0.0, 0.0)
         angles = np.radians(points)
         x, y, z = _on_sphere(angles[:, 0], angles[:, 1]).mean(axis=1)
         longitude = math.degrees(math.atan2(y, x))
@@ -50,16 +54,15 @@ class Chart:
         return cls(longitude, math.degrees(math.atan2(z, math.hypot(x, y))), is_curved=True)
 
     def to_plane(self, points: Floats) -> Floats:
-        east = _turned(points[:, 0] - self.longitude)
-        if not self.is_curved:
-            return np.column_stack([self._aspect * east, points[:, 1] - self.latitude])
-        up, x, y = self._rotation @ _on_sphere(np.radians(east), _conformal(points[:, 1]))
-        return np.column_stack([x, y]) * (self._diameter / np.maximum(1 + up, 1e-12))[:, None]
+        """The middle keeps its numbers, so that they still tell how finely places are rounded."""
+        with np.errstate(invalid="ignore"):
+            return self._offsets(points) + self._middle
 
     def from_plane(self, places: Floats) -> Floats:
+        offsets = places - self._middle
         if not self.is_curved:
-            return np.asarray(places / (self._aspect, 1.0) + (self.longitude, self.latitude))
-        u, v = places.T / self._diameter
+            return np.asarray(offsets / (self._aspect, 1.0) + self._middle)
+        u, v = offsets.T / self._diameter
         x, y, z = self._rotation.T @ np.array([1 - u**2 - v**2, 2 * u, 2 * v])
         wanted = np.arctan2(z, np.hypot(x, y))
         latitudes = np.degrees(wanted)
@@ -72,12 +75,28 @@ class Chart:
         if not self.is_curved:
             return np.broadcast_to(np.diag([self._aspect, 1.0]), (len(points), 2, 2))
         steps = _STEP * np.eye(2)
-        changes = [self.to_plane(points + step) - self.to_plane(points - step) for step in steps]
+        changes = [self._offsets(points + step) - self._offsets(points - step) for step in steps]
         return np.stack(changes, axis=2) / (2 * _STEP)
+
+    def slopes_in_plane(self, points: Floats, slopes: Floats) -> Floats:
+        """From those for each degree of longitude and latitude. NaN is an unknown one."""
+        if not self.is_curved:
+            return np.asarray(slopes / (self._aspect, 1.0))
+        if np.ptp(np.isnan(slopes).astype(int), axis=1).any():
+            raise FitError(
+                "Over so wide an area, a slope to the east is of no use without that to the north.",
+                Remedy("Fit the coordinates as they stand", geographic=False),
+            )
+        inverses = np.linalg.pinv(np.nan_to_num(self.jacobians(points)))
+        return np.asarray(np.einsum("ni,nij->nj", slopes, inverses))
 
     def notes(self, places: Floats) -> tuple[Note, ...]:
         """On the scale at the farthest of these places in the plane, if that is far from true."""
-        excess = float((places**2).sum(axis=1).max()) / self._diameter**2 * self.is_curved
+        excess = (
+            float(((places - self._middle) ** 2).sum(axis=1).max())
+            / self._diameter**2
+            * self.is_curved
+        )
         if excess < _TOO_WIDE:
             return ()
         text = (
@@ -86,6 +105,17 @@ class Chart:
         )
         remedy = Remedy("Fit each region by itself")
         return (Caveat(text, remedy) if excess > 3 else Note(text),)
+
+    def _offsets(self, points: Floats) -> Floats:
+        east = _turned(points[:, 0] - self.longitude)
+        if not self.is_curved:
+            return np.column_stack([self._aspect * east, points[:, 1] - self.latitude])
+        up, x, y = self._rotation @ _on_sphere(np.radians(east), _conformal(points[:, 1]))
+        return np.column_stack([x, y]) * (self._diameter / np.maximum(1 + up, 1e-12))[:, None]
+
+    @property
+    def _middle(self) -> Floats:
+        return np.array([self.longitude, self.latitude])
 
     @property
     def _aspect(self) -> float:

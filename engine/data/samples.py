@@ -10,6 +10,7 @@ from engine.core.arrays import Floats, Indices, evenly, root_mean_square
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted, rounded
 from engine.core.progress import aside, unreported
+from engine.data.charts import Chart
 from engine.data.polynomials import Polynomials
 from engine.loops.ordering import find_leaders
 from engine.options import Matrix
@@ -28,8 +29,17 @@ class Frame:
 
     origin: Floats
     matrix: Floats  # (dimension of the fit, dimension of the data)
+    chart: Chart | None = (
+        None  # for longitude and latitude. The origin and matrix are in its plane.
+    )
 
     def to_local(self, points: Floats) -> Floats:
+        return self.from_plane(self.to_plane(points))
+
+    def to_plane(self, points: Floats) -> Floats:
+        return self.chart.to_plane(points) if self.chart else points
+
+    def from_plane(self, points: Floats) -> Floats:
         local = np.zeros((len(points), 3))
         for (row, column), entry in np.ndenumerate(self.matrix):
             if entry:
@@ -37,7 +47,15 @@ class Frame:
         return local
 
     def to_true(self, local: Floats) -> Floats:
-        return self.origin + local[:, : len(self.matrix)] @ np.linalg.pinv(self.matrix).T
+        places = self.origin + local[:, : len(self.matrix)] @ np.linalg.pinv(self.matrix).T
+        return self.chart.from_plane(places) if self.chart else places
+
+    def true_gradients(self, points: Floats, local: Floats) -> Floats:
+        """Along the caller's axes at these points, from those along the fit's."""
+        in_plane = local[:, : len(self.matrix)] @ self.matrix
+        if self.chart is None:
+            return in_plane
+        return np.asarray(np.einsum("ni,nij->nj", in_plane, self.chart.jacobians(points)))
 
 
 @dataclass(frozen=True)
@@ -256,6 +274,7 @@ def prepare(
     anisotropy: Matrix | None = None,
     weights: Floats | None = None,
     slopes: Floats | None = None,
+    chart: Chart | None = None,
 ) -> Samples:
     """Leave out rows that are not finite, move to a local origin, and merge repeated sites."""
     for name, rows in (("weights", weights), ("slopes", slopes)):
@@ -285,6 +304,11 @@ def prepare(
         kept_points, kept_values = points[usable], values[usable]
         notes.append(Note(f"Left out {counted(int((~usable).sum()), 'row')} with {fault}."))
 
+    if chart is not None:
+        kept_points = chart.to_plane(kept_points)
+        notes += chart.notes(kept_points)
+        slopes = None if slopes is None else chart.slopes_in_plane(points, slopes)
+
     low, high = bounds(kept_points)
     if max(np.abs([low, high]).max(), np.abs(kept_values).max()) > _LARGEST:
         raise FitError(
@@ -302,8 +326,8 @@ def prepare(
     if len(matrix) < len(origin):  # the middle of a tilted plane's box need not lie on the plane
         across = np.linalg.svd(matrix)[2][len(matrix) :]
         origin += (kept_points - origin).mean(axis=0) @ across.T @ across
-    frame = Frame(origin, matrix / np.linalg.svd(matrix, compute_uv=False)[-1])
-    local = frame.to_local(kept_points)
+    frame = Frame(origin, matrix / np.linalg.svd(matrix, compute_uv=False)[-1], chart)
+    local = frame.from_plane(kept_points)
 
     rounding = 4 * np.finfo(float).eps * np.maximum(np.abs(low), np.abs(high))
     spacing = (high - low) / len(local) ** (1 / len(matrix))

@@ -1,7 +1,9 @@
 """The figures that describe a fit, and its verdict."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats, Indices, root_mean_square
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Note, Remedy, is_sound
+from engine.core.errors import FitError, Note, Remedy, is_sound, rounded
 from engine.data import geometry
 from engine.diagnostics.blunders import Blunders, find_blunders
 from engine.diagnostics.overshoot import Overshoot, Region, region_holds
@@ -61,11 +63,11 @@ class Assessment:
         has_values = self.fit.samples.shares.any()  # rather than only slopes
         return self._overshoot.within(region) if has_values else (0.0, ())
 
-    def verdict(self, region: Region | None = None) -> Verdict:
+    def verdict(self, region: Region | None = None, unit: str = "") -> Verdict:
         """On the part of the hull that a region holds. It costs far less than the diagnostics."""
         fit = self.fit
         try:
-            errors, on_error = self._judge(self._errors_in(region))
+            errors, on_error = self._judge(self._errors_in(region), partial(_in_unit, unit))
         except FitError as failure:
             text, errors = f"The error is unknown. {failure.cause}", Errors(np.nan)
             on_error = (Remark("error", text, "caution", (failure.remedy,)),)
@@ -134,10 +136,12 @@ class Assessment:
     def _on_skew(self) -> tuple[Remark, ...]:
         return tuple(logarithm_remarks(self.fit.samples))
 
-    def _judge(self, errors: Errors) -> tuple[Errors, tuple[Remark, ...]]:
+    def _judge(
+        self, errors: Errors, said: Callable[[float], str]
+    ) -> tuple[Errors, tuple[Remark, ...]]:
         """The errors as they are reported, and what to say of them."""
         share = self.uncertainty.errors.gap_share
-        return errors, tuple(error_remarks(self.fit.samples, errors, share))
+        return errors, tuple(error_remarks(self.fit.samples, errors, share, said))
 
     def _left_out(self, sites: Indices, errors: Floats) -> Floats:
         """The fit's errors at these sites, as they are reported."""
@@ -159,6 +163,10 @@ class Assessment:
         if not guessed.any():
             return Errors(errors.near)
         return errors._replace(gap_share=float(guessed.sum() / kept.sum()))
+
+
+def _in_unit(unit: str, error: float) -> str:
+    return f"{rounded(error)} {unit}".rstrip()
 
 
 def figures_of(conditioning: Conditioning) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Judging a fit in the values' own units, although its method saw them transformed or detrended."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -92,11 +92,13 @@ class RestoredAssessment(Assessment):
     def _left_out(self, sites: Indices, errors: Floats) -> Floats:
         return self.remaining(self.restored.samples.values[sites], errors)
 
-    def _judge(self, errors: Errors) -> tuple[Errors, tuple[Remark, ...]]:
+    def _judge(
+        self, errors: Errors, said: Callable[[float], str]
+    ) -> tuple[Errors, tuple[Remark, ...]]:
         response, errors = self.response, self._floored(errors)
         # The fit has to beat the mean of the values themselves, not of what the trend leaves.
         samples = self.fit.samples.changed(row_values=response.transformed(response.values))
-        share, said = self.uncertainty.errors.gap_share, _relative if response.is_log else rounded
+        share, said = self.uncertainty.errors.gap_share, _relative if response.is_log else said
         remarks = *error_remarks(samples, errors, share, said), *self._on_the_median(errors)
         return self._in_units(errors), remarks
 

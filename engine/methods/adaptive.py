@@ -24,7 +24,9 @@ def eased(fit: Approximant) -> Samples | None:
     if not (settings.smoothing or settings.pooling) or len(samples.points) < 10 * _DISTRICT:
         return None
     if settings.pooling:
-        unpooled = prepare(samples.points, samples.row_values, samples.anisotropy)
+        unpooled = prepare(
+            samples.points, samples.row_values, samples.anisotropy, chart=samples.frame.chart
+        )
         samples = unpooled.with_precisions(samples.row_precisions).changed(notes=samples.notes)
     # Smoothing of the size of a patch's middle eigenvalue leaves the patch half its freedom.
     strength = settings.smoothing / float(np.median(nearest_spectrum(samples, settings)))

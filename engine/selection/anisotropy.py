@@ -8,6 +8,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, evenly, significant
 from engine.core.errors import Note
+from engine.data.charts import Chart
 from engine.data.geometry import far_sites
 from engine.data.samples import Samples, bounds, pooled, prepare
 from engine.options import as_matrix
@@ -26,21 +27,27 @@ def arrange(
 ) -> tuple[Samples, bool]:
     """The samples in the frame that suits them, and whether their grain is still to be found."""
     weights, slopes = recipe.get("weights"), recipe.get("slopes")
-    samples = prepare(points, values, recipe.anisotropy, weights, slopes).with_precisions(
-        precisions
-    )
+    chart = chart_for(points, recipe)
+    samples = prepare(points, values, recipe.anisotropy, weights, slopes, chart)
+    samples = samples.with_precisions(precisions)
     if slopes is not None:  # they say what happens across a line, and in what units
         return samples, False
     is_free = recipe.method == "auto" and recipe.anisotropy is None and "radius" not in recipe
     may_flatten = recipe.anisotropy is None and recipe.degree is None and "basis" not in recipe
     if may_flatten and (projection := validity.flattening(samples)):
-        samples = prepare(points, values, projection, weights).with_precisions(precisions)
+        samples = prepare(points, values, projection, weights, chart=chart).with_precisions(
+            precisions
+        )
         samples = samples.noting(validity.flattening_note(samples))
-    elif is_free:
+    elif is_free and "geographic" not in recipe:
         samples = choose_units(samples)
     if recipe.pooling:
         return pooled(samples, recipe.pooling), False
     return samples, is_free
+
+
+def chart_for(points: Floats, recipe: Recipe) -> Chart | None:
+    return Chart.around(points) if recipe.get("geographic") else None
 
 
 def choose_units(samples: Samples) -> Samples:
@@ -159,5 +166,5 @@ def _measured(samples: Samples, matrix: Floats, *notes: Note) -> Samples:
     """Through a matrix that is rounded, as the settings will give it."""
     matrix = matrix / np.linalg.svd(matrix, compute_uv=False)[-1]
     rounded = as_matrix(np.vectorize(lambda entry: significant(entry, 5))(matrix))
-    measured = prepare(samples.points, samples.row_values, rounded)
+    measured = prepare(samples.points, samples.row_values, rounded, chart=samples.frame.chart)
     return measured.with_precisions(samples.row_precisions).changed(notes=notes)

@@ -79,6 +79,7 @@ def _complete(samples: Samples, recipe: Recipe) -> tuple[Samples, Settings]:
         others.append((weight, _complete(samples, member)[1]))
     blend = tuple(others) or None
     settings = replace(settings, pooling=recipe.pooling, bounds=recipe.bounds, blend=blend)
+    settings = replace(settings, geographic=recipe.get("geographic"))
     role = replace(settings, method=role_of(settings))
     notes = () if has_slopes else validity.low_degree_notes(samples, role)
     if "levels" not in METHODS[settings.method].takes:  # coarser levels reach farther

@@ -57,6 +57,7 @@ def in_full(samples: Samples, recipe: Recipe, mean: list[tuple[float, Settings]]
     """The weighted mean of kernels from the open search, with all that the recipe adds."""
     (_, first), *others = ((weight, _with_method(samples, recipe, fit)) for weight, fit in mean)
     first = first.changed(pooling=recipe.pooling, bounds=recipe.bounds, **recipe.options)
+    first = replace(first, geographic=recipe.get("geographic"))
     return replace(first, blend=tuple(others) or None)
 
 

@@ -22,6 +22,7 @@ from engine.data.response import (
 from engine.data.samples import prepare
 from engine.methods import taken_by
 from engine.options import AUTO
+from engine.selection.anisotropy import chart_for
 from engine.selection.likelihood import Covariance, Likelihood
 from engine.settings import Recipe
 
@@ -115,7 +116,7 @@ class _Estimation:
     def __init__(self, points: Floats, usable: Mask, response: Response, recipe: Recipe) -> None:
         self._points, self._usable, self._response = points, usable, response
         self._values, self._given = response.transformed(response.values), recipe.get("covariance")
-        self._samples = prepare(points, self._values)
+        self._samples = prepare(points, self._values, chart=chart_for(points, recipe))
         covariates = recipe.get("covariates", np.empty((len(points), 0)))
         self._table = covariate_table(covariates)
         _require_rows(points, self._table, "covariates")

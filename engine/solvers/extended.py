@@ -67,7 +67,9 @@ def exact_sites(samples: Samples) -> np.ndarray:
     owners, rows = np.unique(samples.site_of_row, return_index=True)
     points, frame = samples.points[rows[owners >= 0]], samples.frame
     with precision(256):
-        offsets = extend(points) - extend(np.broadcast_to(frame.origin, points.shape))
+        offsets = extend(frame.to_plane(points)) - extend(
+            np.broadcast_to(frame.origin, points.shape)
+        )
         moved = entries((offsets * extend(frame.matrix.T)).mid())
     is_own_row = (frame.to_local(points) == samples.sites).all(axis=1)  # and not a pooled mean
     return np.where(is_own_row[:, None], moved, sites)

@@ -113,8 +113,9 @@ def crs_name(crs: str) -> str:
 @lru_cache(maxsize=64)
 def crs_code(crs: str | None) -> str | None:
     """Such as "EPSG:26910+5703", if that is this very system and no mere likeness."""
-    system = system_of(crs)
-    return None if system is None else _code_of(system.whole)
+    if crs is None or (system := system_of(crs)) is None:
+        return None
+    return crs.strip().upper() if re.fullmatch(r"\s*\w+:[\w+]+\s*", crs) else _code_of(system.whole)
 
 
 def crs_title(crs: str) -> str:
@@ -176,7 +177,7 @@ def _code_of(crs: CRS) -> str | None:
         is_epsg = all(code.startswith("EPSG:") for code in codes)
         return "EPSG:" + "+".join(code[5:] for code in codes) if is_epsg else None
     # Below 100, PROJ also offers systems on the same ellipsoid but another datum.
-    for match in crs.list_authority(min_confidence=70):
+    for match in crs.list_authority("EPSG", min_confidence=70):
         known = offline_pyproj().CRS.from_authority(match.auth_name, match.code)
         if match.confidence == 100 or _is_equivalent(crs, known):
             return f"{match.auth_name}:{match.code}"

@@ -14,6 +14,7 @@ from engine.core.errors import counted
 from meshfree_gui.io import Cloud, choose_columns
 from meshfree_gui.io.metric import Metric
 from meshfree_gui.io.placing import doubts
+from meshfree_gui.io.units import DEGREE
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.synthetic.data import SyntheticData
 
@@ -53,6 +54,11 @@ class Dataset:
     def metric(self) -> Metric:
         """True lengths from its coordinates, and the names of their units."""
         return Metric.of(self.cloud, self.names)
+
+    @property
+    def is_geographic(self) -> bool:
+        """Whether its sites are longitudes and latitudes, in degrees."""
+        return len(self.names) == 3 and self.metric.xy == DEGREE
 
     @property
     def spare_columns(self) -> list[str]:

@@ -19,7 +19,7 @@ from engine.settings import Recipe
 from meshfree_gui.formatting import short
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
-from meshfree_gui.kinds.settings import MeshSettings
+from meshfree_gui.kinds.settings import MeshSettings, leaves_distances_open
 
 _QUICK_LOCALLY, _QUICK_GLOBALLY = 100_000, 5_000  # points that can all be cross-validated unasked
 _MOST_REMEMBERED = 4  # of each topic
@@ -58,7 +58,9 @@ class FitRequest:
 
     @property
     def fitted_recipe(self) -> Recipe:
-        return self.draft or self.chosen or self.recipe
+        recipe = self.draft or self.chosen or self.recipe
+        is_implied = self.data.is_geographic and leaves_distances_open(recipe)
+        return recipe.changed(geographic=True) if is_implied and self.kind == "height" else recipe
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,6 +187,7 @@ class ModelFit(Fit):
         values = data.values if self._has_values else None
         self.model = model = engine.fit(data.sites, values, **_arguments(request))
         self.settings, self.notes, self.explanation = model.settings, model.notes, model.explanation
+        self.notes += _on_degrees(data, self.settings)
         radius = self.settings.get("radius")
         has_radius = radius is not None and (
             METHODS[self.settings["method"]].weighted
@@ -257,6 +260,15 @@ def _arguments(request: FitRequest) -> dict[str, Any]:
         else:
             arguments[name] = data.column(arguments[name])
     return arguments
+
+
+def _on_degrees(data: Dataset, settings: Mapping[str, Any]) -> tuple[engine.Note, ...]:
+    if settings.get("geographic"):
+        return (engine.Note("Longitude and latitude are fitted in true distances."),)
+    if not data.is_geographic or settings.keys() & {"geographic", "anisotropy"}:
+        return ()
+    text = "With the settings given, a degree east counts as much as a degree north in this fit."
+    return (engine.Note(text, remedy=engine.Remedy("Fit in true distances", geographic=True)),)
 
 
 def _smoothing_range(model: engine.Model) -> tuple[float, float]:

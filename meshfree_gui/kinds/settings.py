@@ -41,6 +41,15 @@ def advise(recipe: Recipe, notice: Notice) -> Notice:
     return Notice(notice.severity, notice.cause) if changed == recipe else notice
 
 
+def leaves_distances_open(recipe: Recipe) -> bool:
+    """Whether longitudes and latitudes are fitted in true distances unasked.
+
+    Settings that are given have always applied to the numbers as they stand, and still do.
+    """
+    given = recipe.keys() & {"geographic", "kernel", "radius", "anisotropy"}
+    return recipe.method == AUTO and not given
+
+
 def with_method(recipe: Recipe, method: str) -> Recipe:
     """Switch method, dropping the settings that it would refuse or that were made for the last."""
     kept = {name for name in taken_by(method) if OPTIONS[name].shared}

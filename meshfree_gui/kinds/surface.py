@@ -274,7 +274,9 @@ class ModelSurface(Surface):
         return replace(self.model.diagnostics(), **self.verdict().figures)
 
     def _judge(self) -> Verdict:
-        return assessment_of(self.model).verdict(self._judged_region())
+        return assessment_of(self.model).verdict(
+            self._judged_region(), self.data.metric.height_unit
+        )
 
     def _judged_region(self) -> Region | None:
         """None stands for the sites' hull."""

@@ -15,7 +15,7 @@ from meshfree_gui.notices import Notice
 from meshfree_gui.project.layers import Layer, LineLayer, Opened, PointLayer, Project, SurfaceLayer
 
 # The settings whose numbers mean something else in other units of x and y.
-_OF_PLAN = ("radius", "pooling", "anisotropy", "blend", "smoothing", "slopes")
+_OF_PLAN = ("radius", "pooling", "anisotropy", "blend", "smoothing", "slopes", "geographic")
 
 
 def system_in_brief(project: Project) -> str:

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary, WeakSet
 
 import engine
 from engine.core.caching import cached_property
+from engine.data.charts import Chart
 from engine.options import AUTO
 from engine.settings import Recipe
 from meshfree_gui.formatting import short
@@ -177,7 +178,7 @@ def draft_of(request: FitRequest, previous: Fit | None) -> Recipe | None:
     if given.pooling is not None or given.blend or given.options.keys() - _OF_GAPS:
         return None
     in_force = previous.members[0][1]
-    names = ("kernel", "radius", "degree", "anisotropy", *_OF_GAPS)
+    names = ("kernel", "radius", "degree", "anisotropy", "geographic", *_OF_GAPS)
     kept = {name: in_force.get(name) for name in names}
     draft = Recipe.of({**kept, **given, "method": "partition_of_unity"})
     if given.chooses_smoothing:
@@ -193,7 +194,10 @@ def compare_methods(project: Project) -> list[engine.Ranked]:
             "If the points are heights, choose the height field.",
             surface=HEIGHT.name,
         )
-    return engine.compare(project.data.sites, project.data.values)
+    sites = project.data.sites
+    if project.request(project.surface).fitted_recipe.get("geographic"):
+        sites = Chart.around(sites).to_plane(sites)
+    return engine.compare(sites, project.data.values)
 
 
 def ranking_rows(ranking: Sequence[engine.Ranked]) -> list[tuple[str, ...]]:
