@@ -139,7 +139,7 @@ def _nearly_square(sides: Floats, size: float) -> Floats:
     common = longer / ratio.denominator
     for cell in (round_step(size / 1.5), common / max(round(common / size), 1)):
         counts = sides / cell
-        if counts.min() > 0.5 and np.abs(counts - counts.round()).max() < _ROUNDING:
+        if counts.min() > 1.5 and np.abs(counts - counts.round()).max() < _ROUNDING:
             return counts.round()
     return (sides / size).round().clip(2)
 

@@ -9,12 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from engine.core.errors import counted
 from meshfree_gui.cli import printing
 from meshfree_gui.cli.arguments import export_options_of, source_of
 from meshfree_gui.cli.printing import progress_bar, tell
-from meshfree_gui.io import require_not_input
+from meshfree_gui.io import Lines, read_lines, require_not_input
 from meshfree_gui.io.crs import crs_title
+from meshfree_gui.io.features import NoHeights
 from meshfree_gui.kinds import HEIGHT, SCAN
 from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.loading import for_good
@@ -106,8 +109,14 @@ def compare(options: Namespace) -> int:
 
 def info(options: Namespace) -> int:
     source = source_of(options, options.files)
-    data = read_source(source).project.data
+    try:
+        data = read_source(source).project.data
+    except NoHeights:
+        if len(source.paths) > 1:
+            raise
+        return _info_on_lines(read_lines(source.paths[0], source.reading), options.json)
     cloud = data.cloud
+    lines = {role: len(each.counts) for role, each in cloud.lines.items()}
     low, high = data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()
     if options.json:
         facts = {
@@ -128,19 +137,39 @@ def info(options: Namespace) -> int:
                 for each in cloud.offers
             ],
         }
-        print(printing.to_json(facts))
+        print(printing.to_json(facts | lines))
         return 0
     print(f"{source.name}: {counted(len(data.points), 'point')}")
     for name, least, most in zip(data.names, low, high, strict=True):
         print(f"  {name}: {least:.12g} to {most:.12g}")
     if cloud.columns:
         print(f"Columns: {', '.join(cloud.columns)}")
+    for role, count in lines.items():
+        print(f"{role.title()}: {count:,}")
     if cloud.crs:
         print(f"Coordinate system: {crs_title(cloud.crs)}")
     if units := data.metric.in_words():
         print(f"Units: {units}")
     for notice in data.notices():
         print(printing.worded(notice))
+    return 0
+
+
+def _info_on_lines(lines: Lines, as_json: bool) -> int:
+    low, high = (end(lines.vertices[:, :2], axis=0).tolist() for end in (np.min, np.max))
+    if as_json:
+        counts = {"points": 0, "lines": len(lines.counts), "vertices": len(lines.vertices)}
+        facts = {"bounds": [low, high], "crs": lines.crs, "notes": list(lines.notes)}
+        print(printing.to_json(counts | facts))
+        return 0
+    held = f"{counted(len(lines.counts), 'line')} of {len(lines.vertices):,} vertices"
+    print(f"{lines.sources[0].name}: {held}, with no heights")
+    for name, least, most in zip("xy", low, high, strict=True):
+        print(f"  {name}: {least:.12g} to {most:.12g}")
+    if lines.crs:
+        print(f"Coordinate system: {crs_title(lines.crs)}")
+    for note in lines.notes:
+        print(note)
     return 0
 
 
@@ -194,12 +223,17 @@ def _export_kind(path: Path) -> exports.ExportKind:
 
 
 def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:
-    inputs = [path for path in (*files, options.at) if path]
+    inputs = [path for path in (*files, options.at, options.like) if path]
     tables = [path for path in options.output if exports.export_kind(path).needs_locations]
     if tables and not options.at:
         raise UsageError(
             f"“{tables[0].name}” would hold fitted values, but no points were given for them.",
             "Add --at POINTS, or write a mesh such as OUT.ply.",
+        )
+    if options.like and (options.extent or options.cell_size):
+        raise UsageError(
+            "--like takes the extent and the cell size from its grid.",
+            "Leave out --like, or --extent and --cell-size.",
         )
     if options.at and not tables:
         raise UsageError("No output takes the values that --at asks for.", "Add -o OUT.csv.")

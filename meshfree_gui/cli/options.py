@@ -30,6 +30,8 @@ from meshfree_gui.io.units import LENGTHS
 from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.settings import RESOLUTIONS
+from meshfree_gui.notices import UsageError
+from meshfree_gui.operations.gridding import Extent, parse_extent
 
 
 def words(text: str) -> tuple[str, ...]:
@@ -126,6 +128,13 @@ def crs(text: str) -> str:
     return text
 
 
+def extent(text: str) -> Extent:
+    try:
+        return parse_extent(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def attributes(text: str) -> tuple[str, ...]:
     names = () if text == "none" else tuple(dict.fromkeys(words(text)))
     if set(names) <= set(ATTRIBUTES):
@@ -171,6 +180,11 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     add("--encoding", type=encoding, metavar="E", help="such as utf-8 or cp1252")
     add("--no-data", type=marks, metavar="N,…", help="the numbers that mean none, or none")
     add("--sheet", metavar="S", help="a workbook's sheet, by name or number")
+    add(
+        "--layer",
+        metavar="L",
+        help="a GeoPackage's or DXF's layer, LandXML's surface or NetCDF's variable",
+    )
     add("--matrix", action=argparse.BooleanOptionalAction, help="a table is a matrix of heights")
     add = parser.add_argument_group("coordinates").add_argument
     add("--crs", type=crs, metavar="CRS", help="the system that the files are in, as EPSG:32617")
@@ -197,6 +211,8 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--solid", action="store_true", default=None, help="close a height field, for 3-D printing")
     add("--floor", type=finite, metavar="Z", help="the level of that solid's base")
     add("--cell-size", type=positive, metavar="C", help="of a grid, in the units of x and y")
+    add("--extent", type=extent, metavar="W,S,E,N", help="the outer edges of a grid")
+    add("--like", type=Path, metavar="GRID", help="write a grid on the cells of this one")
     add("--interval", type=positive, metavar="I", help="between contours")
 
 

@@ -12,7 +12,7 @@ from meshfree_gui.io.formats import (
     TIN_FORMATS,
 )
 from meshfree_gui.io.formats.format import Tin
-from meshfree_gui.io.line_reading import Contents, contents_of, list_layers, read_lines
+from meshfree_gui.io.line_reading import Contents, contents_of, list_layers, read_cells, read_lines
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.reading import (
     Preview,
@@ -48,6 +48,7 @@ __all__ = [
     "list_layers",
     "preview_pasted",
     "preview_table",
+    "read_cells",
     "read_cloud",
     "read_clouds",
     "read_lines",

@@ -29,6 +29,10 @@ _CODES = ("code", "desc", "descr", "descriptio", "description")
 _ARC_STEP = np.radians(2)  # a circle's area is then short by 0.02%
 
 
+class NoHeights(FileError):
+    """A sound file of lines was read for its points, and has none to give."""
+
+
 class Shape(IntEnum):
     POINTS = 0
     CORNERS = 1
@@ -325,7 +329,7 @@ def _without_heights(features: Features, table: Table) -> FileError:
             "The points have no heights.",
             f"Export them with z, or with a field of numbers.{choice}",
         )
-    return FileError(
+    return NoHeights(
         f"The file holds {counted(int(features.are_lines.sum()), 'line')} and no heights to fit.",
         f"Use it beside a file of points, as a boundary, breaklines or faults.{choice}",
     )

@@ -1,4 +1,4 @@
-"""The way in for lines, and the question of whether a file holds points, lines or both."""
+"""The ways in for all but points: lines, a grid's cells, and what a file holds."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -59,6 +59,23 @@ def list_layers(path: str | Path) -> tuple[str, ...]:
     with explained(path, "read"):
         layers_of = identify(path).list_layers
         return layers_of(path) if layers_of else ()
+
+
+def read_cells(path: str | Path) -> tuple[np.ndarray, np.ndarray, str | None]:
+    """The rising x and y of the centres of a grid's cells, and its coordinate system."""
+    path = Path(path)
+    with explained(path, "read") as report:
+        read = identify(path).read
+        assert read
+        table = read(ReadRequest(path, GUESS_ALL, report, first_rows_only=True))
+        lines = [np.sort(line) for line in table.centres or ()]
+        steps = [np.diff(line) for line in lines if len(line) > 1]
+        if not steps or not all(np.ptp(each) < 1e-3 * each.mean() for each in steps):
+            raise FileError(
+                "This is no grid of even cells in rows from west to east.",
+                "Choose a GeoTIFF, ESRI ASCII, Surfer or NetCDF grid that is not rotated.",
+            )
+    return lines[0], lines[1], table.crs
 
 
 def read_lines(

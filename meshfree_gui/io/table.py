@@ -49,6 +49,8 @@ class Table:
     """These five are as in `Cloud`."""
     role_lines: Mapping[str, Lines] = field(default_factory=dict)
     """As `Cloud.lines`."""
+    centres: tuple[np.ndarray, np.ndarray] | None = None
+    """The x and the y of all the cells of a grid that is not turned, with data or without."""
 
     def __post_init__(self) -> None:
         self.names = self.names or tuple(self.columns)

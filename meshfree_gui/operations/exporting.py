@@ -1,7 +1,7 @@
 """The kinds of file that a surface can be written to. The extension picks the kind."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +16,8 @@ from meshfree_gui.io import (
     CONTOUR_FORMATS,
     GRID_FORMATS,
     MESH_FORMATS,
+    TIN_FORMATS,
+    Tin,
     atomic_path,
     read_locations,
     require_not_input,
@@ -23,6 +25,7 @@ from meshfree_gui.io import (
     write_grid,
     write_mesh,
     write_table,
+    write_tin,
 )
 from meshfree_gui.io.errors import Progress
 from meshfree_gui.io.metric import with_unit
@@ -33,6 +36,13 @@ from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.fitting import require_heights, require_values, with_choice_of
+from meshfree_gui.operations.gridding import (
+    Extent,
+    cells_in_words,
+    centres_like,
+    gridded,
+    usual_cell_size,
+)
 from meshfree_gui.operations.report import report_page
 from meshfree_gui.operations.volumes import VolumeTable
 from meshfree_gui.project.codec import PROJECT_FORMATS, save_project
@@ -49,6 +59,10 @@ class ExportOptions:
     mapped: str = "height"
     """What grids and contours show."""
     cell_size: float | None = None
+    extent: Extent | None = None
+    """The outer edges of a grid."""
+    like: Path | None = None
+    """A grid whose cells are taken, in place of a cell size and an extent."""
     interval: float | None = None
     faces: int | None = None
     """The most that a mesh may keep."""
@@ -98,8 +112,7 @@ class Export:
 
     @property
     def cell_size(self) -> float:
-        longer = float(np.ptp(self.footprint.bounds, axis=0).max())
-        return self.options.cell_size or longer / (self.surface.resolution - 1)
+        return self.options.cell_size or usual_cell_size(self.heights)
 
     def write(self, paths: Iterable[Path], report: Report = ignore_progress) -> list[Written]:
         """All is computed before anything is written, so that a failure leaves no file."""
@@ -166,6 +179,26 @@ def _prepare_mesh(export: Export) -> _Output:
     )
 
 
+def _prepare_tin(export: Export) -> _Output:
+    surface, project = export.heights, export.project
+    mesh = _finished_mesh(surface, replace(export.options, solid=False, floor=None))[0]
+    across, up = surface.data.metric.xy, surface.data.metric.z
+    tin = Tin(
+        mesh.vertices,
+        mesh.faces,
+        project.surface.name,
+        export.crs,
+        across.name if across else None,
+        up.name if up else None,
+        [part for lines in project.lines(project.surface.breaklines) for part in lines.parts],
+    )
+    return _Output(
+        f"a surface of {counted(len(mesh.faces), 'triangle')}",
+        lambda path, tick: write_tin(path, tin, tick),
+        surface_notices=tuple(map(Notice.of_note, mesh.notes)),
+    )
+
+
 def _finished_mesh(surface: Surface, options: ExportOptions) -> tuple[surfaces.Mesh, np.ndarray]:
     """Closed and simplified as asked, with the vertex of the full mesh that each one was."""
     mesh = surface.full_mesh
@@ -192,12 +225,16 @@ def _colours_of(values: np.ndarray, scale: ColourScale) -> np.ndarray:
 
 
 def _prepare_grid(export: Export) -> _Output:
-    function = partial(ATTRIBUTES[export.options.mapped].at_sites, export.heights)
-    grid = surfaces.grid(function, export.footprint, export.cell_size)
-    return _Output(
-        f"{len(grid.xs):,} × {len(grid.ys):,} cells of size {export.cell_size:.6g}",
-        lambda path, tick: write_grid(path, grid.xs, grid.ys, grid.values, export.crs, tick),
-    )
+    options, surface = export.options, export.heights
+    function = partial(ATTRIBUTES[options.mapped].at_sites, surface)
+    centres = centres_like(options.like, export.crs) if options.like else None
+    grid, notices = gridded(function, surface, options.cell_size, options.extent, centres)
+
+    def write(path: Path, progress: Progress) -> Iterable[str]:
+        require_not_input(path, filter(None, [options.like]))
+        return write_grid(path, grid.xs, grid.ys, grid.values, export.crs, progress)
+
+    return _Output(cells_in_words(grid.xs, grid.ys), write, notices)
 
 
 def _prepare_contours(export: Export) -> _Output:
@@ -207,7 +244,12 @@ def _prepare_contours(export: Export) -> _Output:
     points = surface.fit.points if mapped == "height" else None
     found = surfaces.contours(grid, export.options.interval, points=points)
     contents = f"{counted(len(found.lines), 'contour')} at an interval of {found.interval:g}"
-    return _Output(contents, lambda path, tick: write_contours(path, found.lines, export.crs, tick))
+    return _Output(
+        contents,
+        lambda path, tick: write_contours(
+            path, found.lines, export.crs, tick, interval=found.interval
+        ),
+    )
 
 
 def _prepare_table(export: Export) -> _Output:
@@ -280,7 +322,10 @@ MESH = ExportKind(
     _prepare_mesh,
     ("attributes", "colour", "faces", "deviation", "solid", "floor"),
 )
-GRID = ExportKind("grid", "Grid", GRID_FORMATS, _prepare_grid, ("mapped", "cell_size"))
+TIN = ExportKind("tin", "LandXML Surface", TIN_FORMATS, _prepare_tin, ("faces", "deviation"))
+GRID = ExportKind(
+    "grid", "Grid", GRID_FORMATS, _prepare_grid, ("mapped", "cell_size", "extent", "like")
+)
 CONTOURS = ExportKind(
     "contours", "Contours", CONTOUR_FORMATS, _prepare_contours, ("mapped", "interval")
 )
@@ -297,7 +342,7 @@ REPORT = ExportKind("report", "Report", _PAGE_FORMATS, _prepare_report, is_of_an
 PROJECT = ExportKind(
     "project", "Project", PROJECT_FORMATS, _prepare_project, is_of_any_surface=True
 )
-RESULTS = (MESH, GRID, CONTOURS, TABLE, REPORT)
+RESULTS = (MESH, TIN, GRID, CONTOURS, TABLE, REPORT)
 EXPORT_KINDS = {extension: kind for kind in (*RESULTS, PROJECT) for extension in kind.formats}
 
 

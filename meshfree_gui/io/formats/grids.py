@@ -43,7 +43,7 @@ def _read_geotiff(request: ReadRequest) -> Table:
                 raise FileError("The cells hold complex numbers.", "Export one real band.")
             parts, total = [], 0
             step = max(1, CELLS_PER_READ // source.width)
-            for top in range(0, source.height, step):
+            for top in range(0, 1 if request.first_rows_only else source.height, step):
                 request.progress(top / source.height)
                 window = ((top, min(top + step, source.height)), (0, source.width))
                 strip = source.read(1, window=window, masked=True)
@@ -64,6 +64,11 @@ def _read_geotiff(request: ReadRequest) -> Table:
 
             cells = source.width * source.height
             table = grid_table(concatenate(parts), cells, source.nodata is not None, request)
+            if b == d == 0:
+                table.centres = (
+                    a * (np.arange(source.width) + 0.5) + c,
+                    e * (np.arange(source.height) + 0.5) + f,
+                )
             if source.crs:
                 code = source.crs.to_authority(confidence_threshold=100)
                 table.crs = ":".join(code) if code else source.crs.to_wkt()
@@ -123,6 +128,7 @@ def _read_esri(request: ReadRequest) -> Table:
         heights[np.isclose(heights, mark, rtol=1e-5 if abs(mark) > 1e20 else 1e-9, atol=0)] = np.nan
     x, y = _centres(header, "x", columns), _centres(header, "y", rows)[::-1]
     table = grid_table(_grid_points(heights, x, y), heights.size, mark is not None, request)
+    table.centres = x, y
     sidecar = request.path.with_suffix(".prj")
     if sidecar.is_file() and sidecar.stat().st_size < 100_000:
         wkt = sidecar.read_text(encoding="utf-8-sig", errors="replace").strip()
@@ -176,7 +182,9 @@ def _read_surfer(request: ReadRequest) -> Table:
             read_binary(stream, request.progress) if read_binary else _read_surfer_text(request)
         )
     heights[heights >= SURFER_BLANK] = np.nan
-    return grid_table(_grid_points(heights, x, y), heights.size, True, request)
+    table = grid_table(_grid_points(heights, x, y), heights.size, True, request)
+    table.centres = x, y
+    return table
 
 
 def _read_surfer_text(request: ReadRequest) -> Nodes:

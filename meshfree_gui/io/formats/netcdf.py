@@ -329,7 +329,10 @@ def _table(
         name: np.broadcast_to(each, heights.shape)[has_data] for name, each in columns.items()
     }
     declares = len(data.numbers("_FillValue")) + len(data.numbers("missing_value")) > 0
-    return grid_table(columns, heights.size, declares, request)
+    table = grid_table(columns, heights.size, declares, request)
+    if heights.ndim == 2 and x.size * y.size == heights.size:
+        table.centres = x.ravel(), y.ravel()
+    return table
 
 
 def _system(data: _Variable, x: _Variable, variables: Variables) -> tuple[str | None, float, Notes]:

@@ -1,8 +1,10 @@
 """The Export menu: results, pictures and animations, and the dialog of a result's options."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,23 +14,29 @@ from PySide6.QtWidgets import (
     QDialog,
     QDialogButtonBox,
     QFormLayout,
+    QLineEdit,
+    QPushButton,
     QWidget,
 )
 
+from engine import FitError
 from engine.core.arrays import significant
 from meshfree_gui.formatting import short
-from meshfree_gui.io import READ_FORMATS
+from meshfree_gui.io import GRID_FORMATS, READ_FORMATS
 from meshfree_gui.kinds.quantities import ATTRIBUTES
+from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.exporting import (
     CONTOURS,
     MESH,
     PICTURE_FORMATS,
     RESULTS,
     TABLE,
+    TIN,
     Export,
     ExportKind,
     ExportOptions,
 )
+from meshfree_gui.operations.gridding import cells_in_words, centres_in, parse_extent
 from meshfree_gui.ui.commands.context import AppContext
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.shell.commands import Command, Menu
@@ -41,7 +49,7 @@ from meshfree_gui.ui.shell.pictures import (
 )
 from meshfree_gui.ui.widgets import FLUSH, column, describe, narrow_combo, plain_label
 
-_ENDINGS = {MESH: "surface", TABLE: "values"}
+_ENDINGS = {MESH: "surface", TIN: "surface", TABLE: "values"}
 _NUMBERS = {
     "cell_size": "Cell &size",
     "interval": "&Interval",
@@ -51,6 +59,7 @@ _NUMBERS = {
 }
 _HINTS = {
     MESH: "PLY, VTP and glTF hold attributes and colours. OBJ holds only colours.",
+    TIN: "A TIN for CAD programs, with its breaklines. They work best with few triangles.",
     CONTOURS: "The Mesh panel's footprint and resolution apply.",
     TABLE: "Next, choose a file of x and y. Each row gets the fitted value.",
 }
@@ -58,7 +67,13 @@ _FRAMES = 25
 
 
 class ExportDialog(QDialog):
-    def __init__(self, kind: ExportKind, export: Export, parent: QWidget) -> None:
+    def __init__(
+        self,
+        kind: ExportKind,
+        export: Export,
+        parent: QWidget,
+        ask_for_grid: Callable[[], list[Path]] = list,
+    ) -> None:
         super().__init__(parent)
         self.setWindowTitle(f"Export {kind.title}")
         self.export, self._kind = export, kind
@@ -83,6 +98,12 @@ class ExportDialog(QDialog):
         self.solid = QCheckBox("Close it with walls and a base")
         describe(self.solid, "Solid", "A watertight solid, as a 3-D printer needs")
         self._numbers = {name: getattr(self, name) for name in _NUMBERS}
+        self.extent = QLineEdit(", ".join(f"{edge:.15g}" for edge in export.options.extent or ()))
+        self.extent.setPlaceholderText("West, south, east, north")
+        describe(self.extent, "Extent", "The grid's outer edges. Left empty, it covers the surface")
+        self.like = QPushButton(autoDefault=False)
+        describe(self.like, "Cells of another grid", "Take the extent and cell size from a file")
+        self._ask_for_grid = ask_for_grid
         self.hint = plain_label(wrap=True, muted=True)
         self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing() + 4)
 
@@ -101,6 +122,8 @@ class ExportDialog(QDialog):
         for name, control in self._numbers.items():
             control.changed.connect(lambda value, name=name: self._change(**{name: value}))
         self.solid.clicked.connect(lambda is_on: self._change(solid=is_on, floor=None))
+        self.extent.editingFinished.connect(self._take_extent)
+        self.like.clicked.connect(self._toggle_like)
         self.setMinimumWidth(400)
         self._change()
 
@@ -110,7 +133,22 @@ class ExportDialog(QDialog):
         chosen: dict[str, Any] = {name: menu.currentData() for name, menu in self.menus.items()}
         ticked = tuple(name for name, box in self.attributes.items() if box.isChecked())
         self._change(**chosen, attributes=ticked)
-        super().accept()
+        if self._take_extent():
+            super().accept()
+
+    def _take_extent(self) -> bool:
+        text = "" if self.export.options.like else self.extent.text().strip()
+        try:
+            self._change(extent=parse_extent(text) if text else None)
+        except UsageError as error:
+            self.hint.setText(str(error))
+            return False
+        return True
+
+    def _toggle_like(self) -> None:
+        chosen = [] if self.export.options.like else self._ask_for_grid()
+        self._change(like=chosen[0] if chosen else None)
+        self._take_extent()
 
     def _row(self, option: str) -> tuple[str, QWidget]:
         if option == "attributes":
@@ -125,7 +163,7 @@ class ExportDialog(QDialog):
                 menu.addItem(title, name)
             menu.setCurrentIndex(max(menu.findData(getattr(self.export.options, option)), 0))
             return "&Colour by" if option == "colour" else "&Quantity", menu
-        titles = _NUMBERS | {"solid": "&Solid"}
+        titles = _NUMBERS | {"solid": "&Solid", "extent": "&Extent", "like": "Or the cells o&f"}
         return titles[option], getattr(self, option)
 
     def _attribute_boxes(self) -> QWidget:
@@ -140,17 +178,36 @@ class ExportDialog(QDialog):
 
     def _change(self, **changes: Any) -> None:
         options = replace(self.export.options, **changes)
-        export = self.export = replace(self.export, options=options)
+        self.export = replace(self.export, options=options)
         for name, control in self._numbers.items():
             control.present(getattr(options, name), is_auto=getattr(options, name) is None)
         self.solid.setChecked(options.solid)
         self.floor.setEnabled(options.solid)
         hint = _HINTS.get(self._kind, "")
         if "cell_size" in self._kind.options:
-            self.cell_size.present(export.cell_size, is_auto=options.cell_size is None)
-            across, up = np.round(np.ptp(export.footprint.bounds, axis=0) / export.cell_size) + 1
-            hint = f"About {short(across)} × {short(up)} cells. Those off the surface hold no data."
+            hint = self._present_cells()
         self.hint.setText(hint)
+
+    def _present_cells(self) -> str:
+        """Returns the hint."""
+        export, options = self.export, self.export.options
+        self.like.setText(
+            f"{options.like.name}  ✕".replace("&", "&&") if options.like else "Another Grid…"
+        )
+        for control in (self.cell_size, self.extent):
+            control.setEnabled(options.like is None)
+        across, up = np.round(np.ptp(export.footprint.bounds, axis=0) / export.cell_size) + 1
+        size, cells = export.cell_size, f"About {short(across)} × {short(up)} cells"
+        if options.like:
+            cells = f"The cells of {options.like.name}"
+        elif options.extent:
+            try:
+                xs, ys = centres_in(options.extent, options.cell_size, export.heights)
+            except FitError as error:
+                return str(error)
+            size, cells = options.cell_size or float(xs[1] - xs[0]), cells_in_words(xs, ys)
+        self.cell_size.present(size, is_auto=options.cell_size is None)
+        return f"{cells}. Those off the surface hold no data."
 
 
 def _why_not(kind: ExportKind, context: AppContext) -> str:
@@ -168,7 +225,9 @@ def _export(kind: ExportKind, context: AppContext) -> None:
     options = context.export_options.get(kind, ExportOptions())
     export = Export(surface, project, options, context.state.notices)
     if kind.options:
-        dialog = ExportDialog(kind, export, context.window)
+        grids = {**GRID_FORMATS, ".grd": "Surfer or GMT grid"}
+        ask = partial(context.ask_to_open, "The grid whose cells to take", "Grids", grids)
+        dialog = ExportDialog(kind, export, context.window, ask)
         is_accepted, export = dialog.exec(), dialog.export
         dialog.deleteLater()
         if not is_accepted:
@@ -251,7 +310,7 @@ EXPORT: Menu[AppContext] = Menu(
     "&Export",
     *map(_result, RESULTS),
     Command("&Picture…", _save_picture, "Ctrl+Shift+E", lambda c: c.results.fit),
-    Command("P&lot as SVG…", _save_plot, enabled=_plot, tip=_PLOT_TIP),
+    Command("Plot as &SVG…", _save_plot, enabled=_plot, tip=_PLOT_TIP),
     Menu("&Animation", _sweep("radius"), _sweep("smoothing")),
     tip="Write the fit as a mesh, a grid or a report",
 )

@@ -150,3 +150,34 @@ def test_digitised_contours_are_no_plateaus():
     points = np.column_stack([(radii * np.cos(angles)).ravel(), (radii * np.sin(angles)).ravel()])
     plain, settled = traced(points, 60.0 - 10 * radii.ravel(), kernel="cubic")
     np.testing.assert_array_equal(settled.values, plain.values)
+
+
+@pytest.mark.parametrize(
+    ("extent", "spacing", "size"),
+    [
+        ((-3, -1, 1, 0.5), {"cell_size": 0.25}, (0.25, 0.25)),
+        ((0, 0, 1, 0.7), {"resolution": 8}, (0.1, 0.1)),
+        ((0, 0, 1, 2 / 3), {"resolution": 9}, (1 / 9, 1 / 9)),
+        ((0, 0, 1, np.pi / 4), {"resolution": 10}, (0.1, np.pi / 32)),
+    ],
+)
+def test_cells_fill_an_extent_exactly_and_are_square_if_they_can_be(extent, spacing, size):
+    found = surfaces.grid(lambda x: x[:, 0], SQUARE, extent=extent, **spacing)
+    half = np.array(size) / 2
+    assert [found.xs[0], found.ys[0]] - half == pytest.approx(extent[:2])
+    assert half + np.array([found.xs[-1], found.ys[-1]]) == pytest.approx(extent[2:])
+    np.testing.assert_array_equal(found.values[0], np.where(found.xs < -1, np.nan, found.xs))
+
+
+def test_points_beyond_a_grid_do_not_fill_its_edge():
+    corner = surfaces.footprint([[0, 0], [10, 0], [0, 10]])
+    found = surfaces.grid(lambda x: x[:, 0], corner, 1, extent=(4, 4, 8, 8))
+    assert np.array_equal(np.isfinite(found.values), found.xs + found.ys[:, None] <= 10)
+
+
+def test_a_grid_like_another_lines_up_with_it_in_xarray():
+    first = surfaces.grid(lambda x: x[:, 0], SQUARE, resolution=5)
+    second = surfaces.grid(lambda x: 10 * x[:, 1], SQUARE, like=first)
+    assert (first.to_xarray() + second.to_xarray()).sel(x=0.5, y=-1) == -9.5
+    with pytest.raises(engine.FitError, match="fix the spacing"):
+        surfaces.grid(np.sum, SQUARE, 1, like=first)

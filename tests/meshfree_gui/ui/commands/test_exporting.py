@@ -1,5 +1,7 @@
 import meshio
 import numpy as np
+import pytest
+import rasterio
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
@@ -122,3 +124,25 @@ def test_every_kind_of_export_is_the_command_lines(window, user, tmp_path, monke
         user.wait()
         assert main([*fit, "--resolution", "40", "-o", f"command-{name}", *options.split()]) == 0
         assert (tmp_path / name).read_bytes() == (tmp_path / f"command-{name}").read_bytes()
+
+
+@pytest.mark.slow
+def test_a_grid_takes_a_typed_extent_and_then_the_cells_of_that_grid(window, user, tmp_path):
+    def type_extent(dialog):
+        dialog.extent.setText("0 1 0 1")
+        dialog.ok.click()
+        assert "encloses no area" in dialog.hint.text()
+        dialog.extent.setText("0, 0.2, 0.5, 1")
+
+    def choose_grid(dialog):
+        dialog.extent.setText("0 0 1 1")
+        dialog._ask_for_grid = lambda: [tmp_path / "a.nc"]
+        dialog.like.click()
+        assert not dialog.extent.isEnabled()
+
+    user.open(method="mls")
+    for name, choose in {"a.nc": type_extent, "b.tif": choose_grid}.items():
+        export(user, tmp_path / name, exports.GRID, choose)
+        user.wait()
+        with rasterio.open(tmp_path / name) as raster:
+            assert tuple(raster.bounds) == pytest.approx((0, 0.2, 0.5, 1))
