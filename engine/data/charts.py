@@ -137,6 +137,15 @@ class Chart:
         return float(4e-3 / (north - south))
 
 
+def arc_lengths(
+    latitudes: Floats, semi_major: float = 6_378_137.0, eccentricity: float = _ECCENTRICITY
+) -> Floats:
+    """(N, 2) of a radian of longitude and of latitude, at latitudes in radians."""
+    squares = 1 - eccentricity**2 * np.sin(latitudes) ** 2
+    east, north = np.cos(latitudes) / squares**0.5, (1 - eccentricity**2) / squares**1.5
+    return semi_major * np.column_stack([np.abs(east), north])
+
+
 def _turned(angles: Floats) -> Floats:
     """Into ±180°. Those that are there already stay exactly as they are."""
     return np.asarray(angles - 360 * np.round(angles / 360))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy
+from engine.data.charts import arc_lengths
 from engine.diagnostics.restored import RestoredAssessment
 from engine.fitting import fit_quietly
 from engine.methods.approximant import Field
@@ -116,7 +117,8 @@ def volume_between(
 
     Parameters
     ----------
-    before, after : fits to heights in the plane. One of them may be a level.
+    before, after : fits to heights in the plane. One of them may be a level. Geographic fits
+        give areas in square metres, and volumes in those times the values' unit.
     boundary : a footprint, or the rings that `boundary` takes. By default, all the ground that
         the fits' points have in common.
     extrapolate : whether to measure all of a boundary that reaches well beyond the points.
@@ -133,7 +135,15 @@ def volume_between(
     if not (boundary is None or isinstance(boundary, Footprint)):
         boundary = footprints.boundary(boundary)
     first, second = _survey(before, "the first surface"), _survey(after, "the second surface")
-    return measure(first, second, [boundary] if boundary else [], extrapolate=extrapolate).rows[0]
+    models = (each for each in (before, after) if isinstance(each, Model))
+    is_geographic = any(model.settings.get("geographic") for model in models)
+    scales = _metres_per_degree if is_geographic else np.ones_like
+    limits = [boundary] if boundary else []
+    return measure(first, second, limits, scales, extrapolate=extrapolate).rows[0]
+
+
+def _metres_per_degree(x: Floats) -> Floats:
+    return np.radians(arc_lengths(np.radians(x[:, 1])))
 
 
 def _rows_of(model: Model) -> tuple[Floats, Floats]:
@@ -154,7 +164,8 @@ def _survey(model: Model | float, name: str) -> Survey | float:
             Remedy("Give a number, or a fit to (N, 2) points"),
         )
     sites, values = _rows_of(model)
-    tin = fit_quietly(sites, values, {"method": "triangles"})
+    kept = {key: model.settings.get(key) for key in ("geographic",)}
+    tin = fit_quietly(sites, values, {"method": "triangles", **kept})
     points = np.column_stack([sites, values])
     return Survey(name, model, model.uncertainty, tin, points, footprints.footprint(sites))
 

@@ -5,6 +5,8 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 
+from meshfree_gui.io.writing import inert
+
 Rows = Iterable[Sequence[object]]
 
 
@@ -20,5 +22,4 @@ def as_text(rows: Rows, separator: str = "\t") -> str:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return repr(float(value)) if math.isfinite(value) else ""
-    # A name from somebody's file must not run as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
+    return inert(value) if isinstance(value, str) else value

@@ -1,4 +1,5 @@
 import numpy as np
+import pyproj
 import pytest
 from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial.distance import cdist
@@ -58,6 +59,16 @@ def test_a_paraboloid_against_a_level_with_true_lengths():
     assert found.removed == pytest.approx(6 * 8 * np.pi, rel=1e-3)
     assert found.net == pytest.approx(600 * (50 / 3 - 4), rel=1e-9)
     assert found.area == pytest.approx(600)
+
+
+def test_a_geographic_fit_to_a_logarithm_is_measured_in_metres_and_in_its_values():
+    corners = (13, 52) + UNIT / 100
+    model = engine.fit(corners, np.full(4, 5), method="triangles", geographic=True, transform="log")
+    found = surfaces.volume_between(0, model)
+    area = pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*corners.T)[0]
+    assert (found.area, found.added, found.tin_added) == pytest.approx((area, 5 * area, 5 * area))
+    assert np.isnan(found.error)
+    assert "too few" in found.notes[0].text
 
 
 def test_each_boundary_has_a_row_and_the_total_counts_ground_once():
