@@ -137,13 +137,12 @@ class Chart:
         return float(4e-3 / (north - south))
 
 
-def arc_lengths(
-    latitudes: Floats, semi_major: float = 6_378_137.0, eccentricity: float = _ECCENTRICITY
-) -> Floats:
-    """(N, 2) of a radian of longitude and of latitude, at latitudes in radians."""
-    squares = 1 - eccentricity**2 * np.sin(latitudes) ** 2
-    east, north = np.cos(latitudes) / squares**0.5, (1 - eccentricity**2) / squares**1.5
-    return semi_major * np.column_stack([np.abs(east), north])
+def metres_per_degree(points: Floats) -> Floats:
+    """(N, 2) of longitude and of latitude, on WGS 84."""
+    latitudes = np.radians(points[:, 1])
+    squares = 1 - (_ECCENTRICITY * np.sin(latitudes)) ** 2
+    shares = np.column_stack([np.abs(np.cos(latitudes)), (1 - _ECCENTRICITY**2) / squares])
+    return np.radians(6_378_137.0 / np.sqrt(squares))[:, None] * shares
 
 
 def _turned(angles: Floats) -> Floats:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy
-from engine.data.charts import arc_lengths
+from engine.data.charts import metres_per_degree
 from engine.diagnostics.restored import RestoredAssessment
 from engine.fitting import fit_quietly
 from engine.methods.approximant import Field
@@ -137,13 +137,9 @@ def volume_between(
     first, second = _survey(before, "the first surface"), _survey(after, "the second surface")
     models = (each for each in (before, after) if isinstance(each, Model))
     is_geographic = any(model.settings.get("geographic") for model in models)
-    scales = _metres_per_degree if is_geographic else np.ones_like
+    scales = metres_per_degree if is_geographic else np.ones_like
     limits = [boundary] if boundary else []
     return measure(first, second, limits, scales, extrapolate=extrapolate).rows[0]
-
-
-def _metres_per_degree(x: Floats) -> Floats:
-    return np.radians(arc_lengths(np.radians(x[:, 1])))
 
 
 def _rows_of(model: Model) -> tuple[Floats, Floats]:
@@ -164,8 +160,8 @@ def _survey(model: Model | float, name: str) -> Survey | float:
             Remedy("Give a number, or a fit to (N, 2) points"),
         )
     sites, values = _rows_of(model)
-    kept = {key: model.settings.get(key) for key in ("geographic",)}
-    tin = fit_quietly(sites, values, {"method": "triangles", **kept})
+    triangles = {"method": "triangles", "geographic": model.settings.get("geographic")}
+    tin = fit_quietly(sites, values, triangles)
     points = np.column_stack([sites, values])
     return Survey(name, model, model.uncertainty, tin, points, footprints.footprint(sites))
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from engine.data.charts import arc_lengths
 from meshfree_gui.io.cloud import Cloud
 from meshfree_gui.io.crs import system_of
 from meshfree_gui.io.units import (
@@ -117,7 +116,9 @@ class Metric:
         if not self.is_angular:
             return np.ones((len(sites), 2))
         latitudes = sites[:, 1] * self._radians
-        return self._radians * arc_lengths(latitudes, self.semi_axes[0], self._eccentricity)
+        squares = 1 - self._eccentricity**2 * np.sin(latitudes) ** 2
+        east, north = np.cos(latitudes) / squares**0.5, (1 - self._eccentricity**2) / squares**1.5
+        return self.semi_axes[0] * self._radians * np.column_stack([np.abs(east), north])
 
     def aspect(self, box: np.ndarray) -> np.ndarray:
         """(3,) the true length of one unit of x, y and z, in the middle of a box."""
