@@ -44,6 +44,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copy(EXAMPLES["hills"].path, tmp_path)
     Path("soil.csv").write_text("x,y,lead,zinc\n0,0,5,1\n1,0,6,2\n0,1,7,-1\n1,1,8,4\n")
+    Path("toe.bln").write_text("2,0\n0.2,0.3\n0.8,0.6\n")
     meshio.write_points_cells("scan.ply", clouds.sphere_points(500), [])
     assert main(["fit", "soil.csv", "-o", "survey.meshfree"]) == 0
 
@@ -80,6 +81,14 @@ def check_python(after):
     assert_allclose(model.cardinal(x) @ values, model(x), atol=1e-6)
     assert_allclose(engine.fit(points, values, **model.settings)(x), model(x), atol=1e-9)
     assert np.array_equal(names.cloud.points, names.mesh.vertices)
+
+
+def check_gis(after):
+    (along,) = after("read_lines(").last
+    assert_allclose(along, truth(np.array([[0.2, 0.3], [0.8, 0.6]])), atol=1e-3)
+    names = after("to_xarray()")
+    assert names.errors.values.shape == names.heights.values.shape == (5, 10)
+    assert_allclose(names.last, truth(np.array([[0.45, 0.25]]))[0], atol=1e-3)
 
 
 def check_methods(after):
