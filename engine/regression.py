@@ -13,7 +13,7 @@ from engine.data.response import Effect, Response, covariate_table
 from engine.data.samples import as_points
 from engine.diagnostics.restored import RestoredAssessment
 from engine.methods.approximant import Approximant
-from engine.model import Model, band_width
+from engine.model import Model, assessment_of, band_width
 from engine.options import Bounds
 
 _DIFFERENCE_STEP = 1e-3  # of the sites' spacing
@@ -128,3 +128,11 @@ class Regression(Model):
                 Remedy(f"Give an array of shape {shape}"),
             )
         return table
+
+
+def guessed_covariates(model: Model, x: Floats) -> Floats:
+    """(M, C) from those at the nearest rows, where nothing better is known. NaN with no trend."""
+    assessment = assessment_of(model)
+    if isinstance(assessment, RestoredAssessment) and assessment.response.trend:
+        return assessment.response.trend.guess(x)
+    return np.full((len(x), len(model.effects)), np.nan)

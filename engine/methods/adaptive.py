@@ -6,7 +6,7 @@ residuals that agree with their neighbours', which is what the local Moran stati
 
 import numpy as np
 
-from engine.core.arrays import Floats, Indices, Mask, evenly
+from engine.core.arrays import Floats, Indices, Mask, evenly, root_mean_square
 from engine.data.samples import Samples, pooled, prepare
 from engine.methods.approximant import Approximant
 from engine.spatial.index import Index
@@ -15,6 +15,7 @@ from engine.validation.cross_validation import nearest_spectrum
 _NEIGHBOURS, _DISTRICT, _EASED = 3, 24, 12  # counts of the nearest sites
 _SURE, _LIKELY = 6.0, 3.0  # standard deviations
 _CHANCE = 1e-4  # the share of sites that seem sure in mere noise
+_COMPARED = 100_000  # rows
 _CLIPPED = 3.0  # standard deviations, so that a lone blunder is no feature
 
 
@@ -35,6 +36,21 @@ def eased(fit: Approximant) -> Samples | None:
     easing = np.where(is_feature, 5 * max(strength, 1.0), 1.0)
     samples = samples.changed(easing=easing)
     return pooled(samples, settings.pooling) if settings.pooling else samples
+
+
+def is_closer(adapted: Approximant, fit: Approximant) -> bool:
+    """Whether easing brought it nearer the rows as a whole.
+
+    Where it took noise for a feature, the steep slopes throw the smoothed ground around it far off.
+    """
+    samples = adapted.samples
+    rows = np.flatnonzero(samples.site_of_row >= 0)
+    rows = rows[evenly(len(rows), _COMPARED)]
+    x = samples.frame.to_local(samples.points[rows])
+    weights = None if samples.row_precisions is None else samples.row_precisions[rows].clip(0, 1)
+    misses = (samples.row_values[rows] - each.evaluate(x) for each in (adapted, fit))
+    after, before = (root_mean_square(each, weights) for each in misses)
+    return after <= before
 
 
 def _features(samples: Samples, fit: Approximant) -> Mask:

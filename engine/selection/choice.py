@@ -15,7 +15,7 @@ from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples, pooled
 from engine.kernels import kernel
 from engine.methods import METHODS, assemble, role_of
-from engine.methods.adaptive import eased
+from engine.methods.adaptive import eased, is_closer
 from engine.methods.approximant import Approximant
 from engine.selection import explanation, proposals, validity
 from engine.selection.anisotropy import choose_grain, scorer_for
@@ -54,7 +54,7 @@ def choose(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approxi
         with step(_STAGE, 4, 5), suppress(UnstableFitError):
             if (sharper := eased(fit)) is not None:
                 adapted = assemble(sharper, fit.settings.changed(adaptive=True))
-                if is_sound(adapted.notes[len(fit.notes) :]):
+                if is_sound(adapted.notes[len(fit.notes) :]) and is_closer(adapted, fit):
                     fit, reasons = adapted, (*reasons, explanation.EASED)
     with step(_STAGE, 4, 5):
         whole = fill_gaps(fit, recipe)

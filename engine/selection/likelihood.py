@@ -88,7 +88,7 @@ class Likelihood:
         if drifts := len(gram) - 1:
             drift = gram[:-1, :-1] + 1e-12 * np.eye(drifts)
             explained = gram[-1, :-1] @ np.linalg.solve(drift, gram[-1, :-1])
-            squares, count = max(squares - explained, 1e-15 * squares), count - drifts
+            squares, count = max(squares - float(explained), 1e-15 * squares), count - drifts
             determinant += np.linalg.slogdet(drift)[1]
         variance = self.variance(covariance, squares, count)
         return (count * math.log(variance) + squares / variance + determinant) / 2

@@ -279,6 +279,14 @@ def test_mere_noise_and_lone_blunders_do_not_ease_the_smoothing():
 
 
 @pytest.mark.slow
+def test_uneven_noise_that_passes_for_a_feature_raises_no_tower():
+    random = np.random.default_rng(0)
+    points, sizes = random.random((30_000, 2)), np.where(np.arange(30_000) % 3, 0.2, 0.005)
+    model = engine.fit(points, franke(points) + sizes * random.normal(size=30_000))
+    assert np.abs(model(points) - franke(points)).max() < 0.1
+
+
+@pytest.mark.slow
 def test_exact_values_keep_a_high_order_in_a_hole_too_wide_for_the_highest():
     points, x = holed(25_000), in_hole(300)
     spline = RBFInterpolator(points[:2000], wave(points[:2000]))
