@@ -42,7 +42,7 @@ analysis = Analysis(
     excludes=["IPython", "meshio", "mypy", "pymeshlab", "pytest", "tkinter", "trimesh"],
     # numba caches compiled code only where it can find the source.
     module_collection_mode={"engine": "py", "pyvista": "pyz+py"},
-    hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
+    hooksconfig={"matplotlib": {"backends": ["Agg", "PDF", "SVG"]}},
 )
 icon = None if sys.platform == "linux" else raster_icon()
 

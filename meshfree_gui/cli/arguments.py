@@ -35,6 +35,7 @@ examples:
   meshfree fit survey.csv -o ground.ply
   meshfree fit survey.csv -o ground.obj -o ground.stl --footprint distance
   meshfree fit tiles/*.laz --classes 2 -o ground.tif --cell-size 1 -o report.html
+  meshfree fit survey.csv -o plan.pdf --paper A3 --scale 1:500 --title "North quarry"
   meshfree fit scan.ply -o printable.stl --fill-holes --faces 200000
   meshfree fit wells.csv --columns east,north,head --at sites.csv -o heads.csv
   meshfree fit survey.csv -o ground.ply --method rbf --kernel wendland:3,1 --radius 80"""

@@ -36,7 +36,7 @@ _MOST_VIEWS = 4
 
 
 def fit(options: Namespace) -> int:
-    kinds = [_export_kind(path) for path in options.output]
+    kinds = [exports.export_kind(path) for path in options.output]
     _check_outputs(options, options.files)
     exporting, source = export_options_of(options, kinds), source_of(options, options.files)
     _check_not_piped(options, source)
@@ -211,15 +211,6 @@ def _importing_qt() -> Iterator[None]:
             f"The window cannot start: {error}.",
             "Install the missing library; docs/install.md lists those that Qt needs.",
         ) from error
-
-
-def _export_kind(path: Path) -> exports.ExportKind:
-    if path.suffix.lower() in exports.PICTURE_FORMATS:
-        raise UsageError(
-            f"“{path.name}” is a picture, which only the window can draw.",
-            "Run: meshfree FILE --screenshot OUT.png",
-        )
-    return exports.export_kind(path)
 
 
 def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:

@@ -30,6 +30,7 @@ from meshfree_gui.io.units import LENGTHS
 from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.settings import RESOLUTIONS
+from meshfree_gui.maps import paper
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.gridding import Extent, parse_extent
 
@@ -90,6 +91,13 @@ def resolution(text: str) -> int:
         return int(number(text))
     limits = f"{RESOLUTIONS[0]} to {RESOLUTIONS[-1]}"
     raise argparse.ArgumentTypeError(f"“{text}” is not a whole number from {limits}")
+
+
+def scale(text: str) -> float:
+    try:
+        return paper.read_scale(text)
+    except UsageError:
+        raise argparse.ArgumentTypeError(f"“{text}” is not a scale such as 1:500") from None
 
 
 def classes(text: str) -> tuple[int, ...]:
@@ -204,7 +212,11 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--colour", choices=ATTRIBUTES, metavar="Q", help="what colours a mesh")
     add(
-        "--map", dest="mapped", choices=ATTRIBUTES, metavar="Q", help="what grids and contours show"
+        "--map",
+        dest="mapped",
+        choices=ATTRIBUTES,
+        metavar="Q",
+        help="what grids, contours and maps show",
     )
     add("--faces", type=count, metavar="N", help="simplify a mesh to so many triangles")
     add("--deviation", type=positive, metavar="D", help="simplify it within this distance")
@@ -214,6 +226,13 @@ def add_export_options(parser: argparse.ArgumentParser) -> None:
     add("--extent", type=extent, metavar="W,S,E,N", help="the outer edges of a grid")
     add("--like", type=Path, metavar="GRID", help="write a grid on the cells of this one")
     add("--interval", type=positive, metavar="I", help="between contours")
+    add = parser.add_argument_group("a map sheet (.pdf, .svg or .png)").add_argument
+    papers = f"{', '.join(paper.PAPERS)}; by default {paper.USUAL_PAPER}"
+    add("--paper", type=str.title, choices=paper.PAPERS, metavar="P", help=papers)
+    add("--orientation", choices=paper.ORIENTATIONS, help="by default, as suits the surface")
+    add("--scale", type=scale, metavar="1:N", help="by default, the largest round one that fits")
+    add("--title", metavar="TEXT", help="by default, the name of the file")
+    add("--point-labels", choices=paper.POINT_LABELS, help="what is written by each point")
 
 
 def add_fit_options(parser: argparse.ArgumentParser) -> None:

@@ -171,7 +171,7 @@ DIFFERENCE = Kind(
     columns=3,
     fit=DifferenceFit,
     surface=Difference,
-    exports=("mesh", "tin", "grid", "contours", "table"),
+    exports=("mesh", "tin", "grid", "contours", "sheet", "table"),
     has_plan=True,
     is_derived=True,
 )

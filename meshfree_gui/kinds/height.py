@@ -171,7 +171,7 @@ HEIGHT = Kind(
     columns=3,
     fit=_fit_heights,
     surface=HeightField,
-    exports=("mesh", "tin", "grid", "contours", "table"),
+    exports=("mesh", "tin", "grid", "contours", "sheet", "table"),
     mesh_options=("footprint", "distance"),
     has_plan=True,
 )

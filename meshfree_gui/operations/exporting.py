@@ -34,6 +34,7 @@ from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import ModelSurface, Surface
+from meshfree_gui.maps.paper import SHEET_FORMATS, SheetOptions
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.fitting import require_heights, require_values, with_choice_of
 from meshfree_gui.operations.gridding import (
@@ -52,12 +53,12 @@ PICTURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG"}
 
 
 @dataclass(frozen=True)
-class ExportOptions:
+class ExportOptions(SheetOptions):
     attributes: tuple[str, ...] | None = None
     """Of meshes and tables. None gives a table the uncertainty, and a mesh nothing."""
     colour: str | None = None
     mapped: str = "height"
-    """What grids and contours show."""
+    """What grids, contours and map sheets show."""
     cell_size: float | None = None
     extent: Extent | None = None
     """The outer edges of a grid."""
@@ -252,6 +253,22 @@ def _prepare_contours(export: Export) -> _Output:
     )
 
 
+def _prepare_sheet(export: Export) -> _Output:
+    from meshfree_gui.operations.sheets import make_sheet  # Matplotlib is slow to import
+
+    options = export.options
+    sheet, notices = make_sheet(
+        export.heights, export.project, options, options.mapped, options.interval
+    )
+
+    def write(path: Path, progress: Progress) -> None:
+        content = sheet.as_bytes(path.suffix.lower())
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+
+    return _Output(str(sheet), write, tuple(notices))
+
+
 def _prepare_table(export: Export) -> _Output:
     surface, given = require_values(export.surface), export.locations
     assert given is not None
@@ -329,6 +346,13 @@ GRID = ExportKind(
 CONTOURS = ExportKind(
     "contours", "Contours", CONTOUR_FORMATS, _prepare_contours, ("mapped", "interval")
 )
+SHEET = ExportKind(
+    "sheet",
+    "Map Sheet",
+    SHEET_FORMATS,
+    _prepare_sheet,
+    ("mapped", "interval", *vars(SheetOptions())),
+)
 TABLE = ExportKind(
     "table",
     "Values at Points",
@@ -342,7 +366,7 @@ REPORT = ExportKind("report", "Report", _PAGE_FORMATS, _prepare_report, is_of_an
 PROJECT = ExportKind(
     "project", "Project", PROJECT_FORMATS, _prepare_project, is_of_any_surface=True
 )
-RESULTS = (MESH, TIN, GRID, CONTOURS, TABLE, REPORT)
+RESULTS = (MESH, TIN, GRID, CONTOURS, SHEET, TABLE, REPORT)
 EXPORT_KINDS = {extension: kind for kind in (*RESULTS, PROJECT) for extension in kind.formats}
 
 

@@ -30,6 +30,7 @@ from meshfree_gui.operations.exporting import (
     MESH,
     PICTURE_FORMATS,
     RESULTS,
+    SHEET,
     TABLE,
     TIN,
     Export,
@@ -38,6 +39,7 @@ from meshfree_gui.operations.exporting import (
 )
 from meshfree_gui.operations.gridding import cells_in_words, centres_in, parse_extent
 from meshfree_gui.ui.commands.context import AppContext
+from meshfree_gui.ui.dialogs.sheet_dialog import SheetDialog
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.shell.commands import Command, Menu
 from meshfree_gui.ui.shell.pictures import (
@@ -49,7 +51,7 @@ from meshfree_gui.ui.shell.pictures import (
 )
 from meshfree_gui.ui.widgets import FLUSH, column, describe, narrow_combo, plain_label
 
-_ENDINGS = {MESH: "surface", TIN: "surface", TABLE: "values"}
+_ENDINGS = {MESH: "surface", TIN: "surface", TABLE: "values", SHEET: "map"}
 _NUMBERS = {
     "cell_size": "Cell &size",
     "interval": "&Interval",
@@ -218,6 +220,13 @@ def _why_not(kind: ExportKind, context: AppContext) -> str:
     return "Another export is still being written" if context.session.exporter.is_busy else ""
 
 
+def _as_shown(export: Export, context: AppContext) -> Export:
+    """A first sheet starts from the contour interval that the views were given."""
+    if SHEET in context.export_options:
+        return export
+    return replace(export, options=replace(export.options, interval=context.views.display.interval))
+
+
 def _export(kind: ExportKind, context: AppContext) -> None:
     surface, project = context.results.current, context.project
     assert surface
@@ -227,7 +236,11 @@ def _export(kind: ExportKind, context: AppContext) -> None:
     if kind.options:
         grids = {**GRID_FORMATS, ".grd": "Surfer or GMT grid"}
         ask = partial(context.ask_to_open, "The grid whose cells to take", "Grids", grids)
-        dialog = ExportDialog(kind, export, context.window, ask)
+        dialog: SheetDialog | ExportDialog
+        if kind is SHEET:
+            dialog = SheetDialog(_as_shown(export, context), context.window)
+        else:
+            dialog = ExportDialog(kind, export, context.window, ask)
         is_accepted, export = dialog.exec(), dialog.export
         dialog.deleteLater()
         if not is_accepted:

@@ -1,0 +1,144 @@
+"""Placing the labels of contours and points so that none overlaps another."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from meshfree_gui.maps.painter import Box, Text, Type
+
+_CELL = 2.0
+_LINE_HEIGHT = 1.1  # of the type's size
+_ALONG, _APART = 380.0, 34.0  # between the labels of one contour, and of any two
+_STRAIGHT = 0.9  # the least chord under a label, as a share of its arc
+_MOST_PLACES, _MOST_TRIES = 3000, 40  # on one contour
+_POINT_CELL = np.array([3.0, 1.8])  # in the type's size: each holds one label at most
+_MOST_POINT_LABELS = 2500
+# The side, and how far down, in the order that they are tried.
+_SIDES = ((1, -0.6), (1, 0.6), (-1, -0.6), (-1, 0.6), (1, 0.0), (-1, 0.0))
+
+
+class Space:
+    """Which parts of a box are still free to write on."""
+
+    def __init__(self, box: Box) -> None:
+        self.box = box
+        self._taken = np.zeros(np.ceil(box.size[::-1] / _CELL).astype(int) + 1, bool)
+
+    def is_free(self, box: Box) -> bool:
+        own = self.box
+        is_inside = own.left <= box.left and box.right <= own.right
+        is_inside &= own.top <= box.top and box.bottom <= own.bottom
+        return bool(is_inside and not self._cells(box).any())
+
+    def take(self, box: Box) -> None:
+        self._cells(box)[:] = True
+
+    def take_places(self, places: np.ndarray) -> None:
+        columns, rows = ((places[self.box.holds(places)] - self.box[:2]) // _CELL).astype(int).T
+        self._taken[rows, columns] = True
+
+    def claim(self, text: Text, style: Type) -> bool:
+        """Take the room that a text needs, if all of it is free."""
+        box = extent(text, style)
+        if is_free := self.is_free(box):
+            self.take(box)
+        return is_free
+
+    def _cells(self, box: Box) -> np.ndarray:
+        left, right = (max(int((x - self.box.left) / _CELL), 0) for x in (box.left, box.right))
+        top, bottom = (max(int((y - self.box.top) / _CELL), 0) for y in (box.top, box.bottom))
+        return self._taken[top : bottom + 1, left : right + 1]
+
+
+def extent(text: Text, style: Type) -> Box:
+    width, height = style.width(text.words), _LINE_HEIGHT * style.size
+    cos, sin = math.cos(math.radians(text.angle)), math.sin(math.radians(text.angle))
+    x = text.at[0] + (0.5 - text.align) * width * cos
+    y = text.at[1] - (0.5 - text.align) * width * sin
+    across, down = abs(width * cos) + abs(height * sin), abs(width * sin) + abs(height * cos)
+    return Box(x - across / 2, y - down / 2, x + across / 2, y + down / 2)
+
+
+def distances_along(line: np.ndarray) -> np.ndarray:
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(line, axis=0).T))])
+
+
+def places_along(line: np.ndarray, along: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.interp(distances, along, column) for column in line.T])
+
+
+def label_contours(
+    lines: Iterable[tuple[str, np.ndarray]], space: Space, style: Type
+) -> tuple[list[Text], list[np.ndarray]]:
+    """Labels on the straightest stretches, and the lines with a gap left for each."""
+    labels: list[Text] = []
+    pieces, elbow_room = [], Space(space.box.inset(-_APART))
+    for words, line in lines:
+        reach, along = style.width(words) / 2 + 2, distances_along(line)
+        chosen: list[float] = []
+        for distance, at, angle in _straight_places(line, along, reach, space.box):
+            text, is_loop = Text(words, at, angle=angle), (line[0] == line[-1]).all()
+            apart = np.abs(np.array(chosen) - distance)
+            if (np.minimum(apart, along[-1] - apart) if is_loop else apart).min(
+                initial=_ALONG
+            ) < _ALONG:
+                continue
+            if elbow_room.is_free(extent(text, style)) and space.claim(text, style):
+                elbow_room.take(extent(text, style).inset(-_APART))
+                chosen.append(distance)
+                labels.append(text)
+        cuts = np.sort(
+            [0.0, along[-1], *(each + side * reach for each in chosen for side in (-1, 1))]
+        )
+        for start, stop in cuts.reshape(-1, 2):
+            kept = np.concatenate([[start], along[(along > start) & (along < stop)], [stop]])
+            pieces.append(places_along(line, along, kept))
+    return labels, pieces
+
+
+def _straight_places(
+    line: np.ndarray, along: np.ndarray, reach: float, box: Box
+) -> Iterable[tuple[float, np.ndarray, float]]:
+    """The distance along a line, the place and the angle of each that could take a label."""
+    seen = along[box.holds(line)]
+    if along[-1] < 6 * reach or not len(seen):
+        return ()
+    first, last = max(seen[0], 2 * reach), min(seen[-1], along[-1] - 2 * reach)
+    distances = np.arange(first, last, max(reach / 2, (last - first) / _MOST_PLACES))
+    before, after = (places_along(line, along, distances + side * reach) for side in (-1, 1))
+    middles, (across, down) = (before + after) / 2, (after - before).T
+    straightness = np.hypot(across, down) / (2 * reach)
+    angles = (np.degrees(np.arctan2(-down, across)) + 90) % 180 - 90
+    # Among equals, a label reads best when it is level and away from the line's ends.
+    merits = straightness - 2e-4 * np.abs(angles) - 0.01 * np.abs(distances / along[-1] - 0.5)
+    fit = np.flatnonzero((straightness > _STRAIGHT) & box.inset(reach).holds(middles))
+    fit = fit[np.argsort(-merits[fit])]
+    # The best few of each stretch, or one straight stretch would take every try.
+    stretches = (distances[fit] // (_ALONG / 8)).astype(int)
+    fit = fit[np.sort(np.unique(stretches, return_index=True)[1])][: 3 * _MOST_TRIES]
+    return zip(distances[fit].tolist(), middles[fit], angles[fit].tolist(), strict=True)
+
+
+def label_points(
+    places: np.ndarray, name: Callable[[int], str], radius: float, space: Space, style: Type
+) -> list[Text]:
+    """Beside each point that has room. Closer up, more of them have.
+
+    A label covers no point that `space` knows of, so that it is clear which one it names.
+    """
+    seen = np.flatnonzero(space.box.holds(places))
+    if len(seen) > _MOST_POINT_LABELS / 5:
+        # Counted from a point, so that the same ones are chosen as the map is moved.
+        columns, rows = ((places[seen] - places[0]) // (_POINT_CELL * style.size)).T
+        _, first, counts = np.unique(columns + 1j * rows, return_index=True, return_counts=True)
+        seen = np.sort(seen[first[counts == 1]])
+    labels = []
+    for index in seen[:: len(seen) // _MOST_POINT_LABELS + 1].tolist():
+        (x, y), words = places[index].tolist(), name(index)
+        for side, down in _SIDES if words else ():
+            at = x + side * max(radius + 1.5, 2 * _CELL + 0.1), y + down * style.size
+            if space.claim(text := Text(words, at, align=(1 - side) / 2), style):
+                labels.append(text)
+                break
+    return labels
