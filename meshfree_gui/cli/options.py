@@ -160,9 +160,7 @@ class Files(argparse.Action):
         if os.path.lexists(word) or not {"*", "?"} & set(word):
             return [Path(word)]
         # Square brackets are more often part of a name than a range of letters.
-        if found := glob.glob(word.replace("[", "[[]")) or glob.glob(word):
-            return sorted(map(Path, found))
-        raise argparse.ArgumentError(self, f"no file matches “{word}”")
+        return sorted(map(Path, glob.glob(word.replace("[", "[[]")) or glob.glob(word) or [word]))
 
 
 def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:

@@ -33,6 +33,10 @@ def damaged(detail: str) -> FileError:
 
 
 def system_error(error: OSError, action: str) -> FileError:
+    # Windows calls a name with a wildcard invalid.
+    is_absent = action == "read" and error.errno in (errno.ENOENT, errno.EINVAL)
+    if is_absent and {"*", "?"} & set(str(error.filename)):
+        return FileError("No file matches this pattern.", "Check the name and the folder.")
     remedies: dict[int | None, str] = {
         errno.ENOENT: "Check the name and the folder.",
         errno.EISDIR: "Choose a file, not a folder.",

@@ -33,7 +33,7 @@ def test_wildcards_are_expanded_unless_a_file_has_that_name(capsys):
         assert main(["info", f"tiles [2020]/{pattern}", "--json"]) == 0
         assert json.loads(capsys.readouterr().out)["points"] == count
     assert main(["info", "*.laz"]) == 2
-    assert "no file matches “*.laz”" in capsys.readouterr().err
+    assert "*.laz: No file matches" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("is_piped", [False, True])
