@@ -77,12 +77,14 @@ class Ground:
         """In degrees clockwise from straight up, at the middle, if it is known."""
         if self.metric.is_angular:
             return 0.0
-        return None if self._meridian is None else math.degrees(math.atan2(*self._meridian))
+        return None if self._steps is None else math.degrees(math.atan2(*self._steps[1]))
 
     @cached_property
     def stretch(self) -> float:
         """How much longer the grid makes a length than it is, if that matters, as in Mercator's."""
-        factor = 1.0 if self._meridian is None else float(np.hypot(*self._meridian)) * self.metres
+        if self._steps is None:
+            return 1.0
+        factor = math.sqrt(abs(np.linalg.det(self._steps))) * self.metres
         return factor if abs(factor - 1) > _GRID_SCALE else 1.0
 
     @property
@@ -109,8 +111,8 @@ class Ground:
         return offline_pyproj().Proj(proj="stere", lon_0=longitude, lat_0=latitude, a=a, b=b)
 
     @cached_property
-    def _meridian(self) -> np.ndarray | None:
-        """The change in x and y for a metre due north, in a projected system."""
+    def _steps(self) -> np.ndarray | None:
+        """The change in x and y for a metre east and for one north, in a projected system."""
         system = system_of(self.crs)
         if not (system and system.horizontal and system.horizontal.is_projected):
             return None
@@ -123,7 +125,8 @@ class Ground:
         assert globe and shape  # noqa: PT018
         degrees = math.degrees(globe.axis_info[0].unit_conversion_factor)  # some are in grads
         start = np.array(to_grid.transform(*self._middle, direction="INVERSE"))
-        end = np.array(shape.fwd(*start * degrees, 0.0, 1.0)[:2]) / degrees
-        with np.errstate(invalid="ignore"):
-            step = np.subtract(to_grid.transform(*end), to_grid.transform(*start))
-        return step if np.isfinite(step).all() and step.any() else None
+        ends = [np.divide(shape.fwd(*start * degrees, way, 1.0)[:2], degrees) for way in (90, 0)]
+        places = np.array([to_grid.transform(*each) for each in (start, *ends)])
+        if not (np.isfinite(places).all() and np.linalg.det(places[1:] - places[0])):
+            return None
+        return np.asarray(places[1:] - places[0])

@@ -50,7 +50,7 @@ def contours_in_pdf(path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("crs", "scale", "millimetres"),
-    [("EPSG:32617", "1:500", 20.0), ("EPSG:4417", "240", 12.7)],
+    [("EPSG:32617", "1:500", 20.0), ("EPSG:32667", "240", 12.7)],
     ids=["metres", "feet"],
 )
 def test_a_ruler_on_the_pdf_gives_the_scale(ramp, crs, scale, millimetres):
@@ -126,6 +126,7 @@ def test_the_arrow_points_to_true_north(crs, place):
 
 
 def test_mercators_stretch_is_taken_out_of_the_scale():
+    assert ground_of("EPSG:5070", [[0, 1.6e6], [100, 1.6001e6]]).stretch == 1  # equal in area
     middle = pyproj.Proj("EPSG:3857")(10, 60)
     ground = ground_of("EPSG:3857", np.add(middle, [[-100, -100], [100, 100]]))
     assert np.ptp(ground.bounds, axis=0) == pytest.approx([100, 100], rel=3e-3)
