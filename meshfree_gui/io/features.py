@@ -245,7 +245,7 @@ def _vertex_table(
     table.offers += features.offers
     # Programs write 0 for a height that was never given.
     if np.any(z[np.isfinite(z)]):
-        table.columns["z"] = _without_unset_heights(features)
+        table.columns["z"] = z
     rows = features.owners.repeat(features.counts)
     own = tuple(table.columns)
     for name, values in features.fields.items():
@@ -290,20 +290,6 @@ def _spare_fields(table: Table, fields: Sequence[str], has_points: bool) -> list
     ]
     varied = [n for n in spare if np.nanmax(table.columns[n]) > np.nanmin(table.columns[n])]
     return varied or (spare if has_points else [])
-
-
-def _without_unset_heights(features: Features) -> np.ndarray:
-    """A line at exactly 0, far from all the other heights, was drawn without any."""
-    z, counts = features.vertices[:, 2], features.counts
-    runs = np.arange(len(counts)).repeat(counts)
-    is_zero = (np.bincount(runs, z != 0, len(counts)) == 0) & (features.shapes >= Shape.LINE)
-    if not is_zero.any():
-        return z
-    levels = np.unique(z[np.isfinite(z) & ~is_zero[runs]])
-    gap = max(levels[0], -levels[-1])
-    if gap <= 1.01 * np.diff(levels).max(initial=0):
-        return z
-    return np.where(is_zero[runs], np.nan, z)
 
 
 def _are_repeats(features: Features, shapes: np.ndarray) -> np.ndarray:

@@ -79,6 +79,7 @@ def identify(path: Path) -> Format:
     """The format in which to read a file: by its content, and failing that by its extension."""
     if not stat.S_ISREG(path.stat().st_mode):
         raise FileError("This is not an ordinary file.", "Choose a file, not a folder or device.")
+    gis.require_not_a_part(path)
     with path.open("rb") as stream:
         head = stream.read(2048)
     if not head:

@@ -12,6 +12,7 @@ from meshfree_gui.io import limits
 from meshfree_gui.io.errors import FileError, Progress, damaged
 from meshfree_gui.io.features import Features, Shape, arc, find_layer
 from meshfree_gui.io.formats.format import ReadRequest
+from meshfree_gui.io.side_files import read_projection
 from meshfree_gui.io.table import counted
 from meshfree_gui.io.text import names as naming
 
@@ -27,6 +28,8 @@ class _Run(NamedTuple):
     layer: str
     is_piece: bool = False
     """A lone line or arc, which may continue another."""
+    may_be_flat: bool = True
+    """Whether a z of 0 may only mean that it was drawn in plan."""
     name: str = ""
     code: str = ""
 
@@ -51,7 +54,7 @@ def read_dxf(request: ReadRequest) -> Features:
     if drawing.unread:
         listed = ", ".join(f"{count:,} {kind}" for kind, count in drawing.unread.most_common(5))
         notes.append(f"Left out entities of kinds that are not read: {listed}.")
-    runs = _joined([run for run in runs if run.layer in kept])
+    runs = _without_unset_heights(_joined([run for run in runs if run.layer in kept]))
     fields = {
         title: np.array(texts, dtype=object)
         for title, texts in (
@@ -62,6 +65,7 @@ def read_dxf(request: ReadRequest) -> Features:
         if any(texts)
     }
     features = Features.of([run[:2] for run in runs], fields=fields, notes=notes)
+    features.crs = read_projection(request.path)
     # Templates leave inches, millimetres or metres in drawings of any unit, but feet are meant.
     features.xy_unit = features.z_unit = _FEET.get(document.units)
     if symbols := sum(drawing.symbols.values()):
@@ -115,7 +119,10 @@ class _Drawing:
                 inserts.setdefault(entity.dxf.name, []).append(entity)
             elif found := _geometry(entity):
                 if len(found[1]):
-                    runs.append(_Run(*found, entity.dxf.layer, kind in ("LINE", "ARC")))
+                    is_solid = found[0] == Shape.CORNERS or getattr(entity, "is_3d_polyline", False)
+                    runs.append(
+                        _Run(*found, entity.dxf.layer, kind in ("LINE", "ARC"), not is_solid)
+                    )
             elif kind not in _ANNOTATION:
                 self.unread[kind] += 1
         for name, copies in inserts.items():
@@ -181,7 +188,7 @@ def _marked_point(insert: Any) -> _Run:
     names = [text for tag, text in texts.items() if naming.is_label(tag) and tag != "code"]
     point = np.array([[x, y, z or _stated_height(insert) or 0.0]])
     return _Run(
-        Shape.POINTS, point, insert.dxf.layer, False, "".join(names[:1]), "".join(codes[:1])
+        Shape.POINTS, point, insert.dxf.layer, name="".join(names[:1]), code="".join(codes[:1])
     )
 
 
@@ -253,6 +260,26 @@ def _closed_if_near(points: np.ndarray) -> np.ndarray:
     if len(points) and np.abs(points[0] - points[-1]).max() < 1e-7 * np.ptp(points, axis=0).max():
         points[-1] = points[0]
     return points
+
+
+def _without_unset_heights(runs: list[_Run]) -> list[_Run]:
+    """What lies at exactly 0, well apart from all the other heights, was drawn without any."""
+    are_zero = [run.may_be_flat and not run.vertices[:, 2].any() for run in runs]
+    others = [
+        run.vertices[:, 2] for run, is_zero in zip(runs, are_zero, strict=True) if not is_zero
+    ]
+    if not others:
+        return runs
+    levels = np.unique(np.concatenate(others))
+    gap = max(levels[0], -levels[-1])
+    # A contour is a step or two from the next, but a sound spot height may be further off.
+    room = {Shape.LINE: 2.01 * np.diff(levels).max(initial=0), Shape.POINTS: 3 * np.ptp(levels)}
+    return [
+        run._replace(vertices=run.vertices * [1, 1, np.nan])
+        if is_zero and gap > room[run.shape]
+        else run
+        for run, is_zero in zip(runs, are_zero, strict=True)
+    ]
 
 
 def _joined(runs: list[_Run]) -> list[_Run]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.cloud import parse_crs
-from meshfree_gui.io.errors import FileError, Progress, damaged
+from meshfree_gui.io.errors import FileError, NoPoints, Progress, damaged
 from meshfree_gui.io.features import Features, Shape, as_field, find_layer, offer_other_layers
 from meshfree_gui.io.formats.format import ContourMap, Notes, ReadRequest, vector_format
 from meshfree_gui.io.table import counted
@@ -108,6 +108,13 @@ def _plain(wkb: bytes | None) -> bytes | None:
     for start in range(9, len(wkb), 13 + 4 * 24):
         struct.pack_into("<BI", polygons, start, 1, 1003)
     return bytes(polygons)
+
+
+def require_not_a_part(path: Path) -> None:
+    """All the files of a shapefile are often dropped at once, and these are then passed over."""
+    if path.suffix.lower() in (*_SHAPEFILE_PARTS[1:], ".sbn", ".sbx", ".qix", ".qmd"):
+        for main in filter(Path.exists, map(path.with_suffix, (".shp", ".SHP"))):
+            raise NoPoints(f"This is only a part of {main.name}.", "Open that file.")
 
 
 def _read_shapefile(request: ReadRequest) -> Features:

@@ -251,12 +251,14 @@ def _listed(element: Element) -> np.ndarray:
 def _set_system(features: Features, root: Element) -> None:
     system = root.find("CoordinateSystem")
     stated = {} if system is None else system.attrib
-    code = stated.get("epsgCode", "").upper().removeprefix("EPSG:").strip()
+    name = stated.get("horizontalCoordinateSystemName") or stated.get("name", "")
+    code = stated.get("epsgCode") or name * name.upper().startswith("EPSG:")
+    code = code.upper().removeprefix("EPSG:").strip()
     if code.isdecimal() and int(code):
         features.crs = f"EPSG:{int(code)}"
     elif "[" in stated.get("ogcWktCode", ""):
         features.crs = stated["ogcWktCode"]
-    elif name := stated.get("horizontalCoordinateSystemName") or stated.get("name"):
+    elif name:
         features.notes.append(f"The coordinate system “{name[:80]}” has no code, and is left out.")
     units = root.find("Units/*")
     stated = {} if units is None else units.attrib

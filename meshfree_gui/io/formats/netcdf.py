@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from meshfree_gui.io import limits
-from meshfree_gui.io.atomic import atomic_path
 from meshfree_gui.io.crs import as_text, offline_pyproj
-from meshfree_gui.io.errors import FileError, Progress, damaged
+from meshfree_gui.io.errors import FileError, damaged
 from meshfree_gui.io.features import find_layer, offer_other_layers
-from meshfree_gui.io.formats.format import Format, Notes, Raster, ReadRequest
+from meshfree_gui.io.formats.format import Format, Notes, ReadRequest
 from meshfree_gui.io.formats.grids import grid_table
+from meshfree_gui.io.formats.netcdf_writing import write_netcdf
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text import names as naming
 from meshfree_gui.io.units import LENGTHS, unit_called
@@ -379,51 +379,11 @@ def _parameters(mapping: _Variable, metres: float) -> dict[str, Any]:
     return parameters
 
 
-def _write(path: Path, raster: Raster, progress: Progress) -> Notes:
-    """The classic form, which every reader has, with the rows from south to north as GMT's are."""
-    from scipy.io import netcdf_file
-
-    rows, columns = raster.heights.shape
-    system = None if raster.crs is None else offline_pyproj().CRS.from_wkt(raster.crs.to_wkt())
-    described = {each.get("axis"): each for each in system.cs_to_cf()} if system else {}
-    axes = (("y", rows, raster.south, raster.dy), ("x", columns, raster.west, raster.dx))
-    with atomic_path(path) as temporary, netcdf_file(temporary, "w", version=2) as file:
-
-        def add(
-            name: str, over: tuple[str, ...], values: np.ndarray, said: Mapping[str, Any]
-        ) -> None:
-            variable = file.createVariable(name, values.dtype, over)
-            variable.data[...] = values
-            for key, value in said.items():
-                setattr(
-                    variable, key, value.encode() if isinstance(value, str) else np.float64(value)
-                )
-
-        file.Conventions = "CF-1.8"
-        for name, count, edge, step in axes:
-            file.createDimension(name, count)
-            centres = edge + step * (np.arange(count) + 0.5)
-            said = {"axis": name.upper(), "standard_name": f"projection_{name}_coordinate"}
-            said |= described.get(name.upper(), {})
-            add(name, (name,), centres, said | {"actual_range": centres[[0, -1]]})
-        progress(0.3)
-        extremes = [each.reduce(raster.heights, axis=None) for each in (np.fmin, np.fmax)]
-        of_heights: dict[str, Any] = {"_FillValue": np.nan, "actual_range": extremes}
-        if system:
-            of_heights["grid_mapping"] = "crs"
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # of what CF cannot say, which the WKT does
-                mapping = system.to_cf() | {"spatial_ref": raster.crs.to_wkt()}
-            add("crs", (), np.zeros((), np.int32), mapping)
-        add("z", ("y", "x"), raster.heights[::-1], of_heights)
-    return ()
-
-
 NETCDF = Format(
     "NetCDF",
     ".nc",
     _read,
-    write_grid=_write,
+    write_grid=write_netcdf,
     list_layers=_list_variables,
     options=("layer",),
     signature=rb"CDF[\x01\x02\x05]|\x89HDF\r\n\x1a\n",

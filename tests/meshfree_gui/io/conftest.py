@@ -108,6 +108,38 @@ def write_vtp(path):
     pyvista.PolyData(POINTS).save(path)
 
 
+def by_ogr(driver):
+    def write(path):
+        import pyogrio.raw
+        import shapely
+
+        shapes = shapely.to_wkb(shapely.points(POINTS))
+        pyogrio.raw.write(
+            path, shapes, [], [], driver=driver, geometry_type="Point Z", crs="EPSG:32617"
+        )
+
+    return write
+
+
+def by_xarray(engine):
+    def write(path):
+        import xarray
+
+        grid = xarray.DataArray(HEIGHTS, {"y": GRID_Y, "x": GRID_X}, name="z")
+        grid.to_netcdf(path, engine=engine)
+
+    return write
+
+
+def write_dxf(path):
+    from ezdxf.addons import r12writer
+
+    with r12writer(path) as drawing:
+        for point in POINTS.tolist():
+            drawing.add_point(point)
+
+
+CG_POINTS = "".join(f"<CgPoint>{y} {x} {z}</CgPoint>" for x, y, z in POINTS.tolist())
 PTX_HEADER = "6\n5\n0 0 0\n" + lines(np.eye(3)) + lines(np.eye(4))
 SAMPLES: dict[str, Callable[[Path], object]] = {
     "table.csv": text("x,y,z\n" + lines(POINTS, ",")),
@@ -135,6 +167,13 @@ SAMPLES: dict[str, Callable[[Path], object]] = {
     "version6.grd": by_gdal("GSBG"),
     "version7.grd": by_gdal("GS7BG"),
     "heights.tif": by_gdal("GTiff", compress="deflate"),
+    "classic.nc": by_xarray("scipy"),
+    "modern.nc": by_xarray("h5netcdf"),
+    "spots.shp": by_ogr("ESRI Shapefile"),
+    "spots.gpkg": by_ogr("GPKG"),
+    "spots.geojson": by_ogr("GeoJSON"),
+    "spots.dxf": write_dxf,
+    "survey.xml": text(f"<LandXML><CgPoints>{CG_POINTS}</CgPoints></LandXML>"),
     "book.xlsx": write_workbook,
     "array.npy": lambda path: np.save(path, POINTS),
 }

@@ -15,6 +15,7 @@ from meshfree_gui.io import (
     contents_of,
     list_layers,
     read_cloud,
+    read_clouds,
     read_lines,
     read_locations,
     write_contours,
@@ -96,6 +97,21 @@ def test_a_shapefile_opens_under_any_name_and_without_its_index(tmp_path):
     for part in list(tmp_path.iterdir()):
         part.rename(tmp_path / f"new! 測量;1{part.suffix.upper()}")
     assert np.array_equal(read_cloud(tmp_path / "new! 測量;1.SHP").points, expected)
+
+
+def test_all_the_parts_of_a_shapefile_together_are_read_once(tmp_path):
+    contours(tmp_path / "a.shp")
+    assert len(read_clouds(sorted(tmp_path.iterdir())).points) == 9
+
+
+def test_a_line_at_0_keeps_its_height_beside_others(tmp_path):
+    lines = [shapely.LineString([[0, z, z], [9, z, z]]) for z in (0, 5)]
+    assert read_lines(by_gdal(tmp_path / "a.geojson", lines)).vertices[:, 2].tolist() == [
+        0,
+        0,
+        5,
+        5,
+    ]
 
 
 @pytest.mark.parametrize("ending", [".shp", ".shx", ".dbf"])
