@@ -284,18 +284,26 @@ def _without_unset_heights(runs: list[_Run]) -> list[_Run]:
 
 def _joined(runs: list[_Run]) -> list[_Run]:
     """With each layer's lone lines and arcs joined end to end, as an exploded outline's are."""
-    import shapely
-
-    joined = [run for run in runs if not run.is_piece]
-    pieces: dict[tuple[str, float | None], list[np.ndarray]] = {}
-    is_sloping = {run.layer for run in runs if run.is_piece and np.ptp(run.vertices[:, 2])}
-    for run in runs:
-        if run.is_piece:
-            level = None if run.layer in is_sloping else float(run.vertices[0, 2])
-            pieces.setdefault((run.layer, level), []).append(run.vertices)
-    for (layer, _), lines in pieces.items():
-        # The ends of an arc are computed, so they meet its neighbours' only to rounding.
-        rounded = shapely.MultiLineString([np.round(line, 7) for line in lines])
-        for line in shapely.get_parts(shapely.line_merge(rounded)):
-            joined.append(_Run(Shape.LINE, shapely.get_coordinates(line, include_z=True), layer))
+    pieces = [run for run in runs if run.is_piece]
+    # The ends of an arc are computed, so they meet its neighbours' only to rounding.
+    places = [
+        (run.layer, *end) for run in pieces for end in run.vertices[[0, -1]].round(6).tolist()
+    ]
+    meetings: dict[tuple[Any, ...], list[int]] = {}
+    for end, place in enumerate(places):  # piece n has the ends 2n and 2n + 1
+        meetings.setdefault(place, []).append(end)
+    partners = {a: b for ends in meetings.values() if len(ends) == 2 for a, b in (ends, ends[::-1])}
+    joined, used = [run for run in runs if not run.is_piece], set[int]()
+    # Open chains start from a free end, and what is then left is rings.
+    for start in sorted(range(len(places)), key=partners.__contains__):
+        chain: list[np.ndarray] = []
+        end: int | None = start
+        while end is not None and end // 2 not in used:
+            used.add(end // 2)
+            chain.append(pieces[end // 2].vertices[:: -1 if end % 2 else 1][bool(chain) :])
+            end = partners.get(end ^ 1)
+        if chain:
+            line = np.vstack(chain)
+            line[-1] = line[0 if end == start else -1]
+            joined.append(_Run(Shape.LINE, line, pieces[start // 2].layer))
     return joined

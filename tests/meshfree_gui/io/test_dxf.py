@@ -70,6 +70,12 @@ def test_lone_lines_and_arcs_join_into_a_ring(drawing, path_of):
     assert shapely.Polygon(ring).area == pytest.approx(np.pi, rel=1e-3)
 
 
+def test_lines_that_meet_only_in_plan_stay_apart(drawing, path_of):
+    for ends in ([(0, 0, 1), (1, 0, 2)], [(1, 0, 5), (2, 0, 6)], [(3, 0, 7), (2, 0, 6)]):
+        drawing.modelspace().add_line(*ends)
+    assert [line[:, 2].tolist() for line in read_lines(path_of()).parts] == [[1, 2], [5, 6, 7]]
+
+
 def test_nested_blocks_are_placed_as_gdal_places_them(drawing, path_of):
     drawing.blocks.new("kerb", (1, 0, 0)).add_polyline3d([(1, 0, 1), (3, 0, 2), (3, 4, 3)])
     drawing.blocks.new("road").add_blockref("kerb", (5, 5, 1), {"rotation": 30, "xscale": 2})
