@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, TypeVar
 from uuid import UUID
@@ -12,13 +13,16 @@ import numpy as np
 import engine
 from engine.core.caching import cached_property
 from engine.core.errors import counted
+from engine.diagnostics.verdict import Remark
 from engine.methods import COLUMN_OPTIONS, METHODS
 from engine.model import approximant_of
 from engine.options import CountOption
 from engine.settings import Recipe
 from meshfree_gui.formatting import short
 from meshfree_gui.io.lines import Lines
+from meshfree_gui.kinds.covariates import Covariates, Modelled, fields_of
 from meshfree_gui.kinds.dataset import Dataset
+from meshfree_gui.kinds.inputs import errors_of, pooled
 from meshfree_gui.kinds.settings import MeshSettings, leaves_distances_open
 
 _QUICK_LOCALLY, _QUICK_GLOBALLY = 100_000, 5_000  # points that can all be cross-validated unasked
@@ -29,7 +33,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Operand:
-    """A surface from which another is derived, with all that decides its shape and its edge."""
+    """A surface on which another depends, with all that decides its shape and its edge."""
 
     layer_id: UUID
     request: "FitRequest"
@@ -52,6 +56,10 @@ class FitRequest:
     faults: tuple[Lines, ...] = ()
     further: tuple[Dataset, ...] = ()
     """Other points that the fit draws on."""
+    accuracies: tuple[float | None, ...] = ()
+    """Of `data` and then of each of those, if any is known."""
+    covariates: tuple[tuple[str, Dataset | None], ...] = ()
+    """The points that give each one everywhere. None stands for the next operand."""
     operands: tuple[Operand, ...] = ()
     chosen: Recipe | None = None
     """What Auto made of the recipe when the project was saved. It is fitted in its place."""
@@ -148,11 +156,14 @@ class Fit(ABC):
         limits = {"at least": low, "at most": high}
         bounds = [f"{words} {limit:g}" for words, limit in limits.items() if limit is not None]
         parts = [self._describe_blend()] if len(self.members) > 1 else self._describe_method()
-        words = ", ".join([*parts, *bounds])
+        words = ", ".join([*parts, *self._describe_knowledge(), *bounds])
         return words if self.request.draft is None else f"While dragging: {words}"
 
     @abstractmethod
     def _describe_method(self) -> list[str]: ...
+
+    def _describe_knowledge(self) -> list[str]:
+        return []
 
     def _describe_blend(self) -> str:
         weights: dict[str, float] = defaultdict(float)
@@ -178,14 +189,20 @@ class Fit(ABC):
 class ModelFit(Fit):
     """A function of the sites that follows the values."""
 
-    def __init__(self, request: FitRequest) -> None:
+    def __init__(self, request: FitRequest, *operands: Modelled) -> None:
         super().__init__(request)
-        data = self.data
+        data = self.data = pooled(request.data, request.further)
         # A table of slopes alone has one of them in the place of its values.
         slopes = map(data.column_name, self.recipe.get("slopes", ()))
         self._has_values = data.roles.value not in slopes
         values = data.values if self._has_values else None
-        self.model = model = engine.fit(data.sites, values, **_arguments(request))
+        arguments, self.covariates = _arguments(request, data), None
+        if names := arguments.get("covariates"):
+            fields = fields_of(request.covariates, operands, data.sites.shape[1])
+            self.covariates = Covariates.of(data, names, fields)
+            arguments["covariates"] = self.covariates.at_sites
+        model = engine.fit(data.sites, values, **arguments)
+        self.model = self.covariates.bound_to(model) if self.covariates else model
         self.settings, self.notes, self.explanation = model.settings, model.notes, model.explanation
         self.notes += _on_degrees(data, self.settings)
         radius = self.settings.get("radius")
@@ -199,6 +216,25 @@ class ModelFit(Fit):
         self.has_gaps = approximant_of(model).samples.gaps is not None
         most = _QUICK_LOCALLY if model.is_local else _QUICK_GLOBALLY
         self.is_quick_to_check = len(data.rows) <= most
+
+    @property
+    def remarks(self) -> tuple[Remark, ...]:
+        """What the verdict has to say that the engine cannot know."""
+        return tuple(self.covariates.remarks(self.model)) if self.covariates else ()
+
+    def with_covariates(self, covariates: Covariates) -> "ModelFit":
+        """The same fit, where more is known of them."""
+        fit = copy(self)
+        fit.covariates, fit.model = covariates, covariates.bound_to(self.model)
+        return fit
+
+    def effects_in_words(self) -> list[str]:
+        return [
+            f"{each.name}: {each.per_unit:+.3g} ± {each.error:.2g} for each unit"
+            if each.is_used
+            else f"{each.name}: dropped"
+            for each in self.model.effects
+        ]
 
     @cached_property
     def points(self) -> np.ndarray:
@@ -244,6 +280,12 @@ class ModelFit(Fit):
             parts.append("anisotropic")
         return parts
 
+    def _describe_knowledge(self) -> list[str]:
+        parts = ["of the logarithm"] if self.settings.get("transform") == "log" else []
+        known = [effect.name for effect in self.model.effects if effect.is_used]
+        known += ["errors"] if "errors" in self.settings else []
+        return [*parts, f"with {' and '.join(known)}"] if known else parts
+
 
 def _kernel_title(settings: Mapping[str, Any]) -> str:
     """The method's own title stands in where it has no kernel."""
@@ -251,10 +293,12 @@ def _kernel_title(settings: Mapping[str, Any]) -> str:
     return engine.kernel(spec).title if spec else METHODS[settings["method"]].title
 
 
-def _arguments(request: FitRequest) -> dict[str, Any]:
-    """Those of `engine.fit`, with the columns in place of their names."""
-    arguments, data = dict(request.fitted_recipe), request.data
-    for name in arguments.keys() & COLUMN_OPTIONS.keys():
+def _arguments(request: FitRequest, data: Dataset) -> dict[str, Any]:
+    """Those of `engine.fit`, with the columns in place of their names, but for the covariates."""
+    arguments, sets = dict(request.fitted_recipe), (request.data, *request.further)
+    accuracies = request.accuracies or [None] * len(sets)
+    arguments["errors"] = errors_of(sets, accuracies, arguments.get("errors"))
+    for name in (arguments.keys() & COLUMN_OPTIONS.keys()) - {"errors", "covariates"}:
         if COLUMN_OPTIONS[name].per_axis:
             arguments[name] = np.column_stack([data.column(each) for each in arguments[name]])
         else:

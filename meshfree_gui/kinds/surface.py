@@ -274,9 +274,10 @@ class ModelSurface(Surface):
         return replace(self.model.diagnostics(), **self.verdict().figures)
 
     def _judge(self) -> Verdict:
-        return assessment_of(self.model).verdict(
+        verdict = assessment_of(self.model).verdict(
             self._judged_region(), self.data.metric.height_unit
         )
+        return replace(verdict, remarks=(*verdict.remarks, *self.fit.remarks))
 
     def _judged_region(self) -> Region | None:
         """None stands for the sites' hull."""

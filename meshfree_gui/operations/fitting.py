@@ -25,6 +25,7 @@ RANKING_HEADER = ("Method", "Error", "× best", "Remark")
 _MOST_WITHOUT_DRAFT = 1500  # points
 _KINDS = {**KINDS, DIFFERENCE.name: DIFFERENCE}
 _OF_GAPS = {"gaps", "gap_kernel"}
+_KNOWN = {"errors", "covariates", "transform"}  # facts about the values, whatever the method
 
 
 class FitStore:
@@ -169,16 +170,16 @@ def draft_of(request: FitRequest, previous: Fit | None) -> Recipe | None:
     Nothing is chosen afresh, and patches take the place of one global system.
     """
     given, data = request.recipe, request.data
-    if not isinstance(previous, ModelFit) or previous.data is not data:
+    if not isinstance(previous, ModelFit) or previous.request.data is not data:
         return None
     if previous.request.kind != request.kind or len(data.rows) <= _MOST_WITHOUT_DRAFT:
         return None
     if given.method not in (AUTO, "rbf", "partition_of_unity"):
         return None
-    if given.pooling is not None or given.blend or given.options.keys() - _OF_GAPS:
+    if given.pooling is not None or given.blend or given.options.keys() - _OF_GAPS - _KNOWN:
         return None
     in_force = previous.members[0][1]
-    names = ("kernel", "radius", "degree", "anisotropy", "geographic", *_OF_GAPS)
+    names = ("kernel", "radius", "degree", "anisotropy", "geographic", "covariance", *_OF_GAPS)
     kept = {name: in_force.get(name) for name in names}
     draft = Recipe.of({**kept, **given, "method": "partition_of_unity"})
     if given.chooses_smoothing:
@@ -214,6 +215,6 @@ def ranking_rows(ranking: Sequence[engine.Ranked]) -> list[tuple[str, ...]]:
 
 
 def with_ranked(project: Project, entry: engine.Ranked) -> Project:
-    """Bounds are a fact about the values, so they outlast the change of method."""
-    bounds = project.surface.recipe.bounds
-    return project.with_recipe(Recipe.of(entry.settings).changed(bounds=bounds))
+    """What is known of the values, their bounds too, outlasts the change of method."""
+    known = {name: project.surface.recipe.get(name) for name in ("bounds", *_KNOWN)}
+    return project.with_recipe(Recipe.of(entry.settings).changed(**known))

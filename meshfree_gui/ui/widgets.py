@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
     QSplitter,
     QTableWidget,
     QTableWidgetItem,
+    QToolButton,
     QWidget,
 )
 
@@ -281,6 +282,34 @@ class ToolDialog(QDialog):
         # Enter takes a number or a row, and must not close the dialog as well.
         if event.key() not in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             super().keyPressEvent(event)
+
+
+class Fold(QWidget):
+    """A form for the settings that few need, under a title that shows and hides it."""
+
+    def __init__(self, title: str, description: str) -> None:
+        super().__init__()
+        self.toggle, self._body, self._is_in_use = QToolButton(autoRaise=True), QWidget(), False
+        self.toggle.setText(title)
+        describe(self.toggle, title, description)
+        self.toggle.setCheckable(True)
+        self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.form = QFormLayout(self._body)
+        self.form.setContentsMargins(*FLUSH)
+        self.form.setVerticalSpacing(5)
+        column(self.toggle, self._body, on=self, margins=FLUSH)
+        self.toggle.toggled.connect(self._unfold)
+        self._unfold(False)
+
+    def show_if_in_use(self, is_in_use: bool) -> None:
+        """A setting that comes into force must not be out of sight."""
+        if is_in_use and not self._is_in_use:
+            self.toggle.setChecked(True)
+        self._is_in_use = is_in_use
+
+    def _unfold(self, is_open: bool) -> None:
+        self.toggle.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        self._body.setVisible(is_open)
 
 
 class ElidedLabel(QLabel):
