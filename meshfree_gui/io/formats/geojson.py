@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from meshfree_gui.io import limits
-from meshfree_gui.io.cloud import parse_crs
+from meshfree_gui.io.crs import as_text, same_crs, system_of
 from meshfree_gui.io.errors import FileError, Progress, damaged
 from meshfree_gui.io.features import Features, Shape, as_field
 from meshfree_gui.io.formats.format import ContourMap, Notes, ReadRequest, vector_format
@@ -21,6 +21,10 @@ _DEPTHS = {
     "Polygon": 2,
     "MultiPolygon": 3,
 }
+_NO_SYSTEM = (
+    "The contours have no known coordinate system, and most programs will take GeoJSON's x and y "
+    "as WGS 84 longitude and latitude. Give the system with --crs or Edit › Coordinate System."
+)
 
 
 def _read(request: ReadRequest) -> Features:
@@ -104,14 +108,19 @@ def _set_system(features: Features, document: dict[str, Any]) -> None:
 
 
 def _write(stream: BinaryIO, contours: ContourMap, progress: Progress) -> Notes:
-    """In the data's own coordinates, with the `crs` member that GDAL and QGIS honour."""
+    """The standard's WGS 84, or else the data's own system in the member that GDAL honours."""
     stream.write(b'{"type": "FeatureCollection",\n')
-    lines, (system, notes) = contours.lines, parse_crs(contours.crs)
-    code = None if system is None else system.to_authority()
-    if system is not None and code != ("EPSG", "4326"):
-        name = f"urn:ogc:def:crs:{code[0]}::{code[1]}" if code else system.to_wkt()
+    lines, system = contours.lines, system_of(contours.crs)
+    crs, notes = as_text(system.horizontal) if system else None, tuple[str, ...]()
+    if crs and same_crs(crs, "EPSG:4326"):
+        lines = [(level, part) for level, points in lines for part in _cut_at_180(points)]
+    elif crs:
+        name = crs if "[" in crs else f"urn:ogc:def:crs:{crs.replace(':', '::')}"
         member = json.dumps({"type": "name", "properties": {"name": name}})
         stream.write(f'"crs": {member},\n'.encode())
+    else:
+        stream.write(b'"crs": null,\n')
+        notes = (_NO_SYSTEM,)
     stream.write(b'"features": [')
     for index, (level, points) in enumerate(lines):
         progress(index / len(lines))
@@ -123,6 +132,25 @@ def _write(stream: BinaryIO, contours: ContourMap, progress: Progress) -> Notes:
         stream.write((",\n" if index else "\n").encode() + json.dumps(feature).encode())
     stream.write(b"\n]}\n")
     return notes
+
+
+def _cut_at_180(line: np.ndarray) -> list[np.ndarray]:
+    """With longitudes within ±180°, as the standard asks, in pieces that meet on that meridian."""
+    if np.abs(line[:, 0]).max() <= 180:
+        return [line]
+    turns = np.floor((line[:, 0] + 180) / 360)
+    cuts = np.flatnonzero(np.diff(turns))
+    before, after = line[cuts], line[cuts + 1]
+    meridians = 360 * np.maximum(turns[cuts], turns[cuts + 1]) - 180
+    shares = (meridians - before[:, 0]) / (after[:, 0] - before[:, 0])
+    meets = np.column_stack([meridians, before[:, 1] + shares * (after[:, 1] - before[:, 1])])
+    parts = [
+        np.vstack([meets[max(n - 1, 0) : n], part, meets[n : n + 1]]) - (360 * turn, 0)
+        for n, (part, turn) in enumerate(
+            zip(np.split(line, cuts + 1), turns[np.r_[0, cuts + 1]], strict=True)
+        )
+    ]
+    return [part for part in parts if np.ptp(part, axis=0).any()]
 
 
 GEOJSON = vector_format(

@@ -3,17 +3,19 @@
 import struct
 import warnings
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.atomic import atomic_path
+from meshfree_gui.io.crs import is_same, system_of
 from meshfree_gui.io.errors import FileError, Progress, damaged
 from meshfree_gui.io.formats import records
 from meshfree_gui.io.formats.format import Format, Notes, Raster, ReadRequest
 from meshfree_gui.io.guesses import blank_marks
 from meshfree_gui.io.table import Table, concatenate, counted
+from meshfree_gui.io.units import LENGTHS, unit_called
 
 CELLS_PER_READ = 2_000_000
 
@@ -26,6 +28,9 @@ ESRI_KEYWORDS |= {f"{axis}ll{place}" for axis in "xy" for place in ("corner", "c
 SURFER_BLANK = 1.7014e38
 
 Nodes = tuple[np.ndarray, np.ndarray, np.ndarray]
+_SYSTEM_LOST = (
+    "GeoTIFF cannot hold this coordinate system exactly. Write NetCDF, or reproject into another."
+)
 
 
 def _read_geotiff(request: ReadRequest) -> Table:
@@ -72,6 +77,8 @@ def _read_geotiff(request: ReadRequest) -> Table:
             if source.crs:
                 code = source.crs.to_authority(confidence_threshold=100)
                 table.crs = ":".join(code) if code else source.crs.to_wkt()
+            if (unit := unit_called(source.units[0])) and unit.name in LENGTHS:
+                table.z_unit = unit.name
             if source.transform.is_identity:
                 table.doubt("The file gives no position, so x and y count its cells.")
             if source.count > 1:
@@ -86,6 +93,7 @@ def _write_geotiff(path: Path, raster: Raster, progress: Progress) -> Notes:
 
     rows, columns = raster.heights.shape
     north = raster.south + rows * raster.dy
+    flavour = _flavour_that_holds(raster.crs)
     # Built in memory, because GDAL can lose the error of a full disk when it closes a file.
     with MemoryFile() as memory:
         with memory.open(
@@ -99,6 +107,7 @@ def _write_geotiff(path: Path, raster: Raster, progress: Progress) -> Notes:
             transform=Affine(raster.dx, 0, raster.west, 0, -raster.dy, north),
             compress="deflate",
             bigtiff="if_safer",
+            geotiff_keys_flavor=flavour or "STANDARD",
         ) as image:
             step = max(1, CELLS_PER_WRITE // columns)
             for top in range(0, rows, step):
@@ -107,7 +116,27 @@ def _write_geotiff(path: Path, raster: Raster, progress: Progress) -> Notes:
                 image.write(strip, 1, window=((top, top + len(strip)), (0, columns)))
         with atomic_path(path) as temporary:
             temporary.write_bytes(memory.getbuffer())
-    return ()
+    return () if flavour else (_SYSTEM_LOST,)
+
+
+def _flavour_that_holds(crs: Any) -> str | None:
+    """GeoTIFF's keys cannot describe every projection. ESRI's flavour adds the system as text."""
+    import rasterio
+
+    if crs is None:
+        return "STANDARD"
+    wanted = system_of(crs.to_wkt(version="WKT2_2019"))
+    pixel = {"width": 1, "height": 1, "count": 1, "dtype": "uint8", "crs": crs}
+    for flavour in ("STANDARD", "ESRI_PE"):
+        # Or GDAL would keep the system in a side file, which is lost with the memory.
+        with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as memory:
+            place = rasterio.Affine.scale(2, -2)
+            memory.open("GTiff", transform=place, geotiff_keys_flavor=flavour, **pixel).close()
+            with memory.open() as image:
+                found = system_of(image.crs.to_wkt(version="WKT2_2019")) if image.crs else None
+        if wanted and found and is_same(wanted.horizontal, found.horizontal):
+            return flavour
+    return None
 
 
 def _read_esri(request: ReadRequest) -> Table:
