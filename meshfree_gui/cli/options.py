@@ -26,7 +26,7 @@ from engine.options import (
 )
 from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io.crs import system_of
-from meshfree_gui.io.units import LENGTHS
+from meshfree_gui.io.units import LENGTHS, UNITS
 from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.kinds.settings import RESOLUTIONS
@@ -195,6 +195,7 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
     add = parser.add_argument_group("coordinates").add_argument
     add("--crs", type=crs, metavar="CRS", help="the system that the files are in, as EPSG:32617")
     add("--to-crs", type=crs, metavar="CRS", help="reproject into this one before fitting")
+    add("--xy-unit", choices=UNITS, metavar="U", help="of x and y that have no system; or degree")
     add("--z-unit", choices=LENGTHS, metavar="U", help=f"of the heights: {', '.join(LENGTHS)}")
     add("--depths", action="store_true", default=None, help="z counts down; flip it to heights")
 

@@ -40,6 +40,8 @@ class ReadOptions:
     """The system that the files are in: a code such as "EPSG:32617", or WKT."""
     to_crs: str | None = None
     """The system into which the points are reprojected."""
+    xy_unit: str | None = None
+    """The unit of x and y, where they have no system: a length, or "degree"."""
     z_unit: str | None = None
     """The unit that the heights are in, such as "m", "ft" or "us-ft"."""
     depths: bool | None = None

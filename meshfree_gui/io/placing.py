@@ -1,6 +1,6 @@
 """The reading options that say where points are: their system, their units, and which way is up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +10,9 @@ from meshfree_gui.io.crs import as_text, crs_title, is_same, require_system, sam
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.metric import Metric, is_on_globe
 from meshfree_gui.io.reprojection import connected, flipped, reconcile, reproject
-from meshfree_gui.io.units import LENGTHS, unit_called
+from meshfree_gui.io.units import LENGTHS, UNITS, Unit, unit_called
 
-PLACING_OPTIONS = ("crs", "to_crs", "z_unit", "depths")
+PLACING_OPTIONS = ("crs", "to_crs", "xy_unit", "z_unit", "depths")
 _MOST_SCALE_ERROR = 0.02  # the grids made for surveying stay far within this
 
 
@@ -22,7 +22,8 @@ def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
     overrides = all(cloud.crs for cloud in clouds)
     each = []
     for cloud in clouds:
-        cloud = stated(cloud, options.crs if overrides or not cloud.crs else None, options.z_unit)
+        is_meant = overrides or not cloud.crs
+        cloud = stated(cloud, options if is_meant else ReadOptions(z_unit=options.z_unit))
         each.append(flipped(cloud) if options.depths else cloud)
     like = max(each, key=lambda cloud: (bool(cloud.crs), Metric.of(cloud).xy is not None))
     if options.to_crs:
@@ -35,14 +36,21 @@ def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
     return [c if c is like else reconcile(c, _name(c), like, _name(like)) for c in each]
 
 
-def stated(cloud: Cloud, crs: str | None, z_unit: str | None = None) -> Cloud:
-    """Said to be in this system, with heights in this unit. No point moves on the ground."""
-    if crs and not (cloud.crs and same_crs(crs, cloud.crs)):
-        cloud = _in_system(cloud, crs)
-    if z_unit:
-        unit, system = unit_called(z_unit), system_of(cloud.crs)
-        if unit is None or unit.is_angle:
-            raise FileError(f"“{z_unit}” is no unit of length.", f"Use {', '.join(LENGTHS)}.")
+def stated(cloud: Cloud, said: ReadOptions) -> Cloud:
+    """With the system and the units that it is said to be in. No point moves on the ground."""
+    if said.crs and not (cloud.crs and same_crs(said.crs, cloud.crs)):
+        cloud = _in_system(cloud, said.crs)
+    system = system_of(cloud.crs)
+    if said.xy_unit:
+        unit = _unit(said.xy_unit, UNITS)
+        if system and system.xy_unit and system.xy_unit != unit:
+            raise FileError(
+                f"{system.name} has x and y in {system.xy_unit.title}, not {unit.title}.",
+                "Leave out their unit, or give a system that has it.",
+            )
+        cloud = replace(cloud, xy_unit=unit.name)
+    if said.z_unit:
+        unit = _unit(said.z_unit, LENGTHS)
         if system and system.z_unit not in (None, unit):
             note = f"Heights are taken as {unit.title}, so the system of heights is set aside."
             cloud = replace(cloud, crs=as_text(system.horizontal), notes=(*cloud.notes, note))
@@ -55,6 +63,8 @@ def doubts(cloud: Cloud, sites: np.ndarray) -> list[str]:
     system = system_of(cloud.crs)
     if cloud.crs and system is None:
         return ["The coordinate system is not understood, so the units of x and y are unknown."]
+    if cloud.xy_unit == "degree" and sites.shape[1] > 1 and not is_on_globe(sites):
+        return ["x and y are said to be in degrees, but cannot be longitude and latitude."]
     if not (system and system.horizontal and system.xy_unit) or sites.shape[1] < 2:
         return []
     x, y = sites[:, 0], sites[:, 1]
@@ -72,6 +82,12 @@ def doubts(cloud: Cloud, sites: np.ndarray) -> list[str]:
             "or Edit › Coordinate System."
         ]
     return []
+
+
+def _unit(name: str, units: Mapping[str, Unit]) -> Unit:
+    if (unit := unit_called(name)) is None or unit.name not in units:
+        raise FileError(f"“{name}” is not a unit that can be used.", f"Use {', '.join(units)}.")
+    return unit
 
 
 def _in_system(cloud: Cloud, crs: str) -> Cloud:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,8 @@ def units_in_words(project: Project) -> str:
 def with_placing(project: Project, options: ReadOptions) -> Opened:
     """What these options would have done, had the project's files been read with them."""
     notices: list[Notice] = []
-    if options.crs or options.z_unit:
-        project = with_system(project, options.crs, options.z_unit)
+    if options.crs or options.xy_unit or options.z_unit:
+        project = with_system(project, options)
     if options.depths:
         project = with_flipped_depths(project)
     if options.to_crs:
@@ -42,16 +43,27 @@ def with_placing(project: Project, options: ReadOptions) -> Opened:
     return Opened(project, tuple(notices))
 
 
-def with_system(project: Project, crs: str | None, z_unit: str | None = None) -> Project:
-    """Every layer is said to be in this system. None leaves the system as it is."""
-    layers = [
-        _moved(layer, lambda cloud: stated(cloud, crs, z_unit), crs=crs, z_unit=z_unit)
-        for layer in project.layers_of(PointLayer)
-    ]
-    project = project.with_layers(*layers)
-    cloud = project.data.cloud
-    said = {"crs": cloud.crs, "xy_unit": cloud.xy_unit, "z_unit": cloud.z_unit}
-    return _with_lines(project, project.layers_of(LineLayer), lambda lines: replace(lines, **said))
+def with_system(project: Project, said: ReadOptions) -> Project:
+    """Every layer is said to be in the system and the units that these options give."""
+    given = {"crs": said.crs, "xy_unit": said.xy_unit, "z_unit": said.z_unit}
+    layers = project.layers_of(PointLayer)
+    moved = [_moved(layer, lambda cloud: stated(cloud, said), **given) for layer in layers]
+    if moved == layers:
+        return project
+    project = project.with_layers(*moved)
+    like = project.data.cloud
+
+    def follow(lines: Lines) -> Lines:
+        fields = {"crs": like.crs, "xy_unit": like.xy_unit, "z_unit": like.z_unit}
+        return reconcile(replace(lines, **fields), "The lines", like)
+
+    project = _with_lines(project, project.layers_of(LineLayer), follow)
+    if project.data.is_geographic:
+        return project
+    surfaces = project.layers_of(SurfaceLayer)
+    return project.with_layers(
+        *(replace(each, recipe=each.recipe.changed(geographic=None)) for each in surfaces)
+    )
 
 
 def reprojected(project: Project, crs: str) -> Opened:
@@ -109,7 +121,9 @@ def _moved(layer: PointLayer, move: Callable[[Cloud], Cloud], **options: object)
     if cloud is data.cloud:
         return layer
     if source and not source.is_project:
-        given: dict = {name: value or None for name, value in options.items() if value is not None}
+        given: dict[str, Any] = {
+            name: value or None for name, value in options.items() if value is not None
+        }
         if layer.data.columns:
             given["columns"] = layer.data.columns
         is_past_reading = source.reading.to_crs is not None
