@@ -272,7 +272,7 @@ def contour_levels(
     """What `contours` traces: the grid with its plateaus settled, the levels and their interval."""
     if interval is not None:
         _require_positive(interval, "interval")
-    levels, interval = _levels(grid.values, interval)
+    levels, interval = levels_of(grid.values, interval)
     if points is None:
         return grid, levels, interval
     data = as_numbers(points, "points")
@@ -282,10 +282,10 @@ def contour_levels(
     values, inside = grid.values.copy(), np.isfinite(grid.values)
     nodes = np.stack(np.meshgrid(grid.xs, grid.ys), axis=-1)[inside]
     values[inside] = settle_plateaus(values[inside], nodes, data, interval)
-    return replace(grid, values=values), *_levels(values, interval)
+    return replace(grid, values=values), *levels_of(values, interval)
 
 
-def _levels(values: Floats, interval: float | None) -> tuple[Floats, float]:
+def levels_of(values: Floats, interval: float | None) -> tuple[Floats, float]:
     """The multiples of an interval that the values span, and that interval."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     size = max(abs(low), abs(high))

@@ -97,7 +97,9 @@ def _grouped(rings: list[tuple[str, Polygons, bool]], stem: str) -> list[tuple[s
             if is_hole and (name == key or name not in groups)
         ]
         polygons = assembled([*holes, *outers], range(len(holes)))
-        found.append((key if isinstance(key, str) else stem, polygons))
+        # A bare number, such as a feature's id, says less than the file's name.
+        name = key if isinstance(key, str) else stem
+        found.append((stem if stem and name.isdecimal() and len(groups) == 1 else name, polygons))
     return found
 
 

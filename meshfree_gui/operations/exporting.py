@@ -11,6 +11,7 @@ import numpy as np
 import engine
 from engine import surfaces
 from engine.core.errors import counted
+from engine.surfaces.tracing import contours_on_mesh
 from meshfree_gui.drawing import ColourScale
 from meshfree_gui.io import (
     CONTOUR_FORMATS,
@@ -241,9 +242,15 @@ def _prepare_grid(export: Export) -> _Output:
 def _prepare_contours(export: Export) -> _Output:
     surface, mapped = export.heights, export.options.mapped
     function = partial(ATTRIBUTES[mapped].at_sites, surface)
-    grid = surfaces.grid(function, surface.footprint, resolution=surface.resolution)
-    points = surface.fit.points if mapped == "height" else None
-    found = surfaces.contours(grid, export.options.interval, points=points)
+    points, interval = surface.fit.points if mapped == "height" else None, export.options.interval
+    if isinstance(surface.footprint, surfaces.Boundary):
+        mesh = surface.full_mesh
+        nodes = surface.sites_of(mesh)
+        values = mesh.vertices[:, 2] if mapped == "height" else function(nodes)
+        found = contours_on_mesh(nodes, mesh.faces, values, interval, points)
+    else:
+        grid = surfaces.grid(function, surface.footprint, resolution=surface.resolution)
+        found = surfaces.contours(grid, interval, points=points)
     contents = f"{counted(len(found.lines), 'contour')} at an interval of {found.interval:g}"
     return _Output(
         contents,

@@ -66,7 +66,7 @@ class VolumeTable:
     @property
     def notices(self) -> list[Notice]:
         notes = (note for row in self.rows for note in row.notes)
-        return [Notice("warning" if note.warning else "note", note.text) for note in notes]
+        return [Notice("warning" if note.warning else "note", str(note)) for note in notes]
 
     @property
     def header(self) -> list[str]:
