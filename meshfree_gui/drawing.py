@@ -74,11 +74,11 @@ def solid_box_around(points: np.ndarray) -> np.ndarray:
     return np.array([low - margin, high + margin])
 
 
-def thinned(rows: np.ndarray) -> np.ndarray:
-    if len(rows) <= MOST_POINTS_DRAWN:
+def thinned(rows: np.ndarray, most: int | None = None) -> np.ndarray:
+    if len(rows) <= (most := most or MOST_POINTS_DRAWN):
         return rows
     # At random, since every n-th point of a scan draws stripes.
-    return np.sort(np.random.default_rng(0).choice(rows, MOST_POINTS_DRAWN, replace=False))
+    return np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +96,15 @@ class Marks:
     left_out: np.ndarray
     blunders: np.ndarray
     selected: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Overlay:
+    """Another layer's (n, 3) points, or its lines with a row of NaN between each and the next."""
+
+    points: np.ndarray
+    colour: str
+    are_joined: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +128,10 @@ class Field:
     """The height is the quantity itself, not the fitted surface."""
     is_pinned: bool = False
     """The surface is that of the pinned fit."""
+    is_comparable: bool = True
+    """Its height is the same quantity as that of the active surface."""
+    framed_for: int = 0
+    """The count of points that decides its exaggeration, if that is not its own."""
     is_close_up: bool = False
     """The box is a small part of the data's."""
     highlight: Highlight | None = None

@@ -1,6 +1,6 @@
 """The ways in for all but points: lines, a grid's cells, and what a file holds."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,8 @@ class Contents:
     """Lines with heights count too, since contours can be fitted."""
     has_lines: bool
     """A table's rows count as points, though `read_lines` will join them up."""
+    has_own_points: bool = field(default=True, compare=False)
+    """Other than the vertices of its lines."""
 
 
 def contents_of(
@@ -50,7 +52,8 @@ def contents_of(
         if read is None:
             return Contents(has_points=True, has_lines=False)
         features = read(ReadRequest(path, options, report))
-        return Contents(vector.has_points(features, options), features.has_lines)
+        has_own_points = bool((features.shapes < vector.Shape.LINE).any())
+        return Contents(vector.has_points(features, options), features.has_lines, has_own_points)
 
 
 def list_layers(path: str | Path) -> tuple[str, ...]:

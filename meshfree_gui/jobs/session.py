@@ -4,18 +4,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from uuid import UUID
 
 from PySide6.QtCore import QObject, Signal
 
 from meshfree_gui.io import Cloud
+from meshfree_gui.jobs.overlays import Overlays
 from meshfree_gui.jobs.results import Results
 from meshfree_gui.jobs.state import Messages, ProjectState
 from meshfree_gui.jobs.worker import Worker, Writer
 from meshfree_gui.kinds import KINDS
-from meshfree_gui.notices import Notice, Report
+from meshfree_gui.notices import Notice, Report, UsageError
+from meshfree_gui.operations.adding import Addition, added, read_addition, reconciled
 from meshfree_gui.operations.exporting import Export, Written, locations_in, require_destination
 from meshfree_gui.operations.opening import open_source, reimport
-from meshfree_gui.project.layers import Opened
+from meshfree_gui.project.layers import Opened, Project
 from meshfree_gui.project.source import Source
 
 
@@ -23,10 +26,14 @@ from meshfree_gui.project.source import Source
 class _Reread:
     source: Source
     cloud: Cloud
+    surface_id: UUID
+    """That was active when the reading began."""
 
 
 class Session(QObject):
     exported = Signal(Written)
+    added = Signal()
+    """Files have joined the project as layers."""
     settled = Signal()
     """No worker is busy any more."""
 
@@ -35,11 +42,14 @@ class Session(QObject):
         self.messages = Messages(self)
         self.state = ProjectState(self.messages, self)
         self.results = Results(self.state, self.messages, self)
+        self.overlays = Overlays(self.state, self.results, self)
         self.may_replace: Callable[[], bool] = lambda: True
         """Asked when a project has been read, as the open one may have changed meanwhile."""
         self.reader = Worker("read", self)
         self.exporter, self.saver = Writer("export", self), Writer("save", self)
-        self.workers = (self.reader, self.results.worker, self.exporter, self.saver)
+        computing = self.reader, self.results.worker, self.overlays.worker
+        self.workers = (*computing, self.exporter, self.saver)
+        self.overlays.worker.failed.connect(self.messages.add)
         self.reader.produced.connect(self._take_reading)
         self.reader.failed.connect(self.messages.report)
         self.saver.failed.connect(self.messages.add)
@@ -58,8 +68,15 @@ class Session(QObject):
 
     def reread(self, source: Source) -> None:
         """Read the open files another way. Unlike opening, this is an edit that can be undone."""
-        stage = f"Reading {source.name}"
-        self.reader.submit(lambda report: [_Reread(source, source.read(report))], stage)
+        assert self.state.project
+        self.reader.submit(partial(_reread, self.state.project, source), f"Reading {source.name}")
+
+    def add(self, source: Source, taken_as: str | None = None) -> None:
+        """Read further layers. They join the project as it then is, as one edit."""
+        assert self.state.project
+        read = partial(read_addition, source, self.state.project.reference.data.cloud, taken_as)
+        self.messages.report()
+        self.reader.submit(lambda report: [read(report)], f"Reading {source.name}")
 
     def export(self, export: Export, path: Path, at: Path | None = None) -> None:
         """`at` holds the locations of a table."""
@@ -77,10 +94,27 @@ class Session(QObject):
         if worker.is_busy:
             (self.results if worker is self.results.worker else worker).cancel()
 
-    def _take_reading(self, result: Opened | _Reread) -> None:
-        if isinstance(result, _Reread):
+    def _take_addition(self, addition: Addition) -> None:
+        assert self.state.project
+        try:
+            opened = added(self.state.project, addition)
+        except UsageError as error:
+            self.messages.report(Notice.of_error(error))
+            return
+        has_points = opened.project.active_id != self.state.project.active_id
+        self.state.edit(opened.project)
+        self.messages.report(*opened.notices, *(_doubts(opened) if has_points else ()))
+        self.added.emit()
+
+    def _take_reading(self, result: Opened | _Reread | Addition) -> None:
+        if isinstance(result, Addition):
+            self._take_addition(result)
+        elif isinstance(result, _Reread):
             assert self.state.project
-            project, notices = reimport(self.state.project, result.source, result.cloud)
+            if result.surface_id not in {layer.id for layer in self.state.project.layers}:
+                return
+            project = self.state.project.selecting(result.surface_id)
+            project, notices = reimport(project, result.source, result.cloud)
             self.state.edit(project)
             self.messages.report(*notices, *map(Notice.of_offer, result.cloud.offers))
         elif self.may_replace():
@@ -106,6 +140,11 @@ def _doubts(opened: Opened) -> Iterator[Notice]:
         if notes := [note for note in cloud.notes if note not in offered]:
             yield Notice("note", " ".join(notes), offers_import=True)
     yield from map(Notice.of_offer, cloud.offers)
+
+
+def _reread(project: Project, source: Source, report: Report) -> list[_Reread]:
+    cloud = reconciled(source.read(report), source.name, project)
+    return [_Reread(source, cloud, project.active_id)]
 
 
 def _export(export: Export, path: Path, at: Path | None, report: Report) -> list[Written]:

@@ -18,6 +18,7 @@ from engine.surfaces.meshing import polygons_of
 from engine.validation.calibration import Errors
 from meshfree_gui.drawing import ColourScale, Field, Highlight
 from meshfree_gui.io import Cloud
+from meshfree_gui.kinds.boundaries import footprint_of
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
 from meshfree_gui.kinds.fit import Fit, FitRequest
 from meshfree_gui.kinds.height import HeightField
@@ -92,7 +93,14 @@ class Difference(HeightField):
 
     @cached_property
     def footprint(self) -> surfaces.Footprint:
-        return surfaces.Boundary(self.fit.overlap)
+        whole = surfaces.Boundary(self.fit.overlap)
+        if not self.boundaries:
+            return whole
+        inside = polygons_of(footprint_of(self.boundaries, lambda: whole)) & self.fit.overlap
+        if not inside.area:
+            cause = "The boundary lies outside the ground that both surfaces cover."
+            raise UsageError(cause, "Choose another boundary, or do not use this one.")
+        return surfaces.Boundary(inside)
 
     @property
     def default_resolution(self) -> int:

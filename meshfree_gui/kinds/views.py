@@ -95,10 +95,12 @@ def pinned(surface: Surface, resolution: int) -> Field:
     other = surface.pinned
     field = other.field(resolution)
     # Another file may call its heights something else, but another column is another quantity.
-    if other.data.roles.value not in surface.data.spare_columns:
+    if other.data.roles.value in surface.data.spare_columns:
+        field = replace(field, is_comparable=False)
+    else:
         # In one box and one set of colours, or the eye could not compare them.
-        scale = ColourScale.between("viridis", *surface.box[:, -1])
-        field = replace(field, box=surface.box, scale=scale)
+        box = box_around(np.vstack([surface.box, field.box]))
+        field = replace(field, box=box, scale=ColourScale.between("viridis", *box[:, -1]))
     caption = f"Pinned: {field.caption}"
     return replace(field, caption=caption, highlight=other.highlight, notices=(), is_pinned=True)
 

@@ -23,10 +23,11 @@ from meshfree_gui.kinds import HEIGHT, KINDS, Kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
+from meshfree_gui.operations.adding import read_files
 from meshfree_gui.operations.coordinates import with_placing
 from meshfree_gui.operations.fitting import fit_surface, require_values
 from meshfree_gui.project.codec import load_project
-from meshfree_gui.project.layers import Opened, PointLayer, Project
+from meshfree_gui.project.layers import LineLayer, Opened, PointLayer, Project
 from meshfree_gui.project.source import Source
 from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
 
@@ -56,7 +57,7 @@ def open_source(
 def read_source(source: Source, report: Report = ignore_progress) -> Opened:
     """As it stands, with only the options of reading applied."""
     if not source.is_project:
-        return Opened(Project.of(source.name, Dataset(source.read(report)), source))
+        return read_files(source, report)
     if len(source.paths) > 1:
         raise UsageError("A project cannot be joined to other files.", "Open it by itself.")
     if replace(source.reading, **dict.fromkeys(("columns", *PLACING_OPTIONS))) != ReadOptions():
@@ -78,7 +79,10 @@ def reimport(project: Project, source: Source, cloud: Cloud) -> Opened:
     old, data = project.data, Dataset(cloud)
     if np.array_equal(cloud.points[:, :-1], old.cloud.points[:, :-1]):
         data = replace(data, left_out=old.left_out)
-    project = project.with_data(data).with_source(source)
+    own = [lines.vertices for lines in old.cloud.lines.values()]
+    stale = (x for x in project.layers_of(LineLayer) if any(x.lines.vertices is v for v in own))
+    project = project.without_layers(*(each.id for each in stale))
+    project = project.with_data(data).with_source(source).with_lines_of_file()
     if len(data.left_out) == len(old.left_out):
         return Opened(project)
     return Opened(project, (Notice("note", "The points are different now, so none is left out."),))

@@ -53,6 +53,7 @@ def write_lines(lines: Lines) -> dict[str, Any]:
         "crs": lines.crs,
         "notes": lines.notes,
         "sources": list(map(str, lines.sources)),
+        **{key: getattr(lines, key) for key in _UNITS},
     }
 
 
@@ -101,7 +102,7 @@ def read_lines(section: Section) -> Lines:
         holes=holes,
         notes=tuple(map(str, section.get("notes", ()))),
         sources=_read_sources(section),
-        **_read_words(section, "crs"),
+        **_read_words(section, "crs", *_UNITS),
     )
 
 

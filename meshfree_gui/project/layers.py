@@ -41,6 +41,12 @@ class PointLayer(Layer):
     source: Source | None = field(default=None, compare=False)
     """What gives these points when it is read. Those that are edited or made up have none."""
 
+    @property
+    def stem(self) -> str:
+        """Its name, less a file's extension."""
+        stem, _, extension = self.name.rpartition(".")
+        return stem if stem and extension.isalnum() else self.name
+
 
 @dataclass(frozen=True)
 class LineLayer(Layer):
@@ -134,7 +140,7 @@ class Project:
         """These points, and the usual surface through so many columns."""
         points = PointLayer(name, data, source)
         surface = SurfaceLayer.through(points)
-        return cls((points, surface), surface.id, picked=data.middle_row())
+        return cls((points, surface), surface.id, picked=data.middle_row()).with_lines_of_file()
 
     def layers_of(self, of_type: type[L]) -> list[L]:
         return [layer for layer in self.layers if isinstance(layer, of_type)]
@@ -275,6 +281,14 @@ class Project:
         """Add lines that are in the project's system, with a role for the active surface."""
         layer = LineLayer(self.unused_name(name), lines)
         return self.with_layers(layer).with_role(layer.id, role)
+
+    def with_lines_of_file(self) -> Project:
+        """Those that came with the active points, as a LandXML surface's breaklines do."""
+        project, cloud = self, self.data.cloud
+        for role, lines in cloud.lines.items() if self.surface.kind.has_plan else ():
+            lines = replace(lines, crs=cloud.crs, xy_unit=cloud.xy_unit, z_unit=cloud.z_unit)
+            project = project.with_lines(f"{self.points.stem} {role}", lines, role)
+        return project
 
     def with_role(self, layer_id: UUID, role: str | None) -> Project:
         return self.with_layers(self.surface.with_role(layer_id, role))

@@ -6,8 +6,10 @@ from uuid import UUID, uuid4
 from meshfree_gui.kinds import DIFFERENCE
 from meshfree_gui.notices import UsageError
 from meshfree_gui.project.layers import (
+    LINE_ROLES,
     DifferenceLayer,
     Layer,
+    LineLayer,
     PointLayer,
     Project,
     SurfaceLayer,
@@ -59,10 +61,13 @@ def with_difference(project: Project, after_id: UUID, before_id: UUID) -> Projec
     return project.with_layers(layer).selecting(layer.id)
 
 
+def choosing_again(project: Project) -> Project:
+    """The active surface lets go of what Auto chose when it was saved."""
+    return project.with_choice(project.surface, None)
+
+
 def surface_name(points: PointLayer) -> str:
-    """After its file, less the extension."""
-    stem, _, extension = points.name.rpartition(".")
-    return f"{stem if stem and extension.isalnum() else points.name} surface"
+    return f"{points.stem} surface"
 
 
 def surface_called(project: Project, name: str) -> SurfaceLayer:
@@ -76,3 +81,14 @@ def surface_called(project: Project, name: str) -> SurfaceLayer:
         names = ", ".join(f"“{each.name}”" for each in surfaces)
         raise UsageError(f"The project has no surface called “{name}”.", f"Choose from {names}.")
     return found[0]
+
+
+def roles_open_to(project: Project, layer: Layer) -> tuple[str, ...]:
+    """What the active surface could use that layer for."""
+    kind = project.surface.kind
+    if isinstance(layer, LineLayer) and kind.has_plan:
+        return ("boundaries",) if kind.is_derived else tuple(LINE_ROLES)
+    if isinstance(layer, PointLayer) and kind.has_values and not kind.is_derived:
+        is_alike = len(layer.data.names) == kind.columns
+        return ("further_points",) if is_alike and layer.id != project.surface.points else ()
+    return ()

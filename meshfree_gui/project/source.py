@@ -1,6 +1,6 @@
 """What is to be opened, and how."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from meshfree_gui.io import Cloud, ReadOptions, read_clouds, read_pasted
 from meshfree_gui.notices import Report, ignore_progress
 
 PROJECT_EXTENSION = ".meshfree"
+_SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx", ".tfw")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,16 @@ class Source:
             return read_pasted(self.text, self.reading)
         paths = [path.absolute() for path in self.paths]
         return read_clouds(paths, self.reading, lambda done: report(stage, done))
+
+
+def without_side_files(paths: Sequence[Path]) -> tuple[Path, ...]:
+    """Less those that only go with another, as when all the parts of a shapefile are dropped."""
+    stems = {path.with_suffix("") for path in paths if path.suffix.lower() not in _SIDE_FILES}
+    return tuple(
+        path
+        for path in paths
+        if path.suffix.lower() not in _SIDE_FILES or path.with_suffix("") not in stems
+    )
 
 
 _PACKAGE = Path(__file__).resolve().parents[1]

@@ -4,7 +4,7 @@ import numpy as np
 import pyvista as pv
 from vtkmodules.vtkFiltersCore import vtkBinnedDecimation, vtkTriangleMeshPointNormals
 
-from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.drawing import Field, Highlight, Marks, Overlay
 from meshfree_gui.scene.actors import Palette, add_actor, bring_forward, set_data
 from meshfree_gui.scene.axes import Axes
 from meshfree_gui.scene.camera import VIEW_ANGLE, Camera, Hit, Viewpoint, first_hit
@@ -12,6 +12,7 @@ from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame
 from meshfree_gui.scene.lines import SurfaceLines
 from meshfree_gui.scene.markers import Marker, MarkLayers
+from meshfree_gui.scene.overlays import OverlayActors
 
 _PICK_PIXELS = 14.0
 _SPHERE_PIXELS = 3.0
@@ -30,7 +31,8 @@ class Scene:
         self.camera: Camera | None = None
         self.highlight: Highlight | None = None
         self.marks: Marks | None = None
-        self.shows_points = True
+        self.overlays: tuple[Overlay, ...] = ()
+        self.shows_points = self.shows_surface = True
         self.display = Display()
         self.is_rough = False
         self.holds_axes = False
@@ -50,6 +52,7 @@ class Scene:
         )
         self._points = add_actor(plotter, color=palette.point, ambient=0.55, diffuse=0.5)
         self.lines = SurfaceLines(plotter, palette)
+        self._overlay_actors = OverlayActors(plotter)
         self._mark_layers = MarkLayers(plotter)
         self._marker = Marker(plotter, palette)
         self._set_samples(_SAMPLES)
@@ -93,6 +96,11 @@ class Scene:
         self.marks = marks
         self._mark_layers.show(self.field.marks_among(marks) if self.field else None, self._placed)
 
+    def overlay(self, overlays: tuple[Overlay, ...]) -> None:
+        """Call it again after `show`."""
+        self.overlays = overlays
+        self._overlay_actors.show(overlays if self.field else (), self._placed)
+
     def look(self, viewpoint: Viewpoint, pixels: tuple[int, int], pixel_ratio: float) -> None:
         if self.field is None or self.frame is None:
             return
@@ -109,6 +117,8 @@ class Scene:
         self.axes.lay_out(self.frame, self.field.axis_titles, camera)
         self._size_points(self.field, camera, pixel_ratio)
         self.lines.look(camera, pixel_ratio)
+        self._surface.visibility = self.shows_surface
+        self._overlay_actors.look(camera, pixel_ratio)
         self._mark_layers.look(camera, pixel_ratio)
         if self.highlight:
             point, support = self.highlight.point, self.highlight.support
@@ -255,7 +265,7 @@ def _frame_of(field: Field, display: Display) -> SceneFrame:
         return SceneFrame.true_to_scale(field.box, display.up)
     return SceneFrame.around(
         field.box,
-        len(field.points),
+        field.framed_for or len(field.points),
         is_graph=field.is_graph,
         exaggeration=display.exaggeration,
         aspect=field.metric.aspect(field.box),

@@ -9,7 +9,8 @@ from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 
 from engine.core.errors import counted
 from meshfree_gui.notices import Notice
-from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file
+from meshfree_gui.project.source import Source
+from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file, layers
 from meshfree_gui.ui.commands.context import AppContext, Preferences
 from meshfree_gui.ui.commands.coordinates import SystemButton
 from meshfree_gui.ui.panels.data_panel import DataPanel
@@ -48,7 +49,16 @@ class MainWindow(ShellWindow):
         self.addAction(self.commands["Presentation Mode"])  # so that F5 works with nothing open
         self.tools = self.addToolBar("Tools")
         self.commands.fill(self.tools, TOOLBAR)
-        self._left_panels = self.data_panel, self.fit_panel, self.shape_panel, self.mesh_panel
+        context.layers.offer(
+            *([self.commands[name] for name in names] for names in (layers.BUTTONS, layers.OTHERS))
+        )
+        self._left_panels = (
+            context.layers,
+            self.data_panel,
+            self.fit_panel,
+            self.shape_panel,
+            self.mesh_panel,
+        )
         self._usual_layout = QByteArray(), True
         self._lay_out()
         self._fill_status_bar()
@@ -80,7 +90,7 @@ class MainWindow(ShellWindow):
         self._present()
 
     def open_path(self, path: Path) -> None:
-        file.open_paths(self.context, [path])
+        file.open_source(self.context, Source((path,)))
 
     def restore_layout(self) -> None:
         """As it was when the window last closed."""
@@ -171,6 +181,8 @@ class MainWindow(ShellWindow):
     def _present(self) -> None:
         context, count = self.context, len(self.context.selection.rows)
         self.tools.setVisible(context.project is not None and not context.is_presenting)
+        for panel in (self.data_panel, self.fit_panel):
+            panel.setVisible(not (context.kind and context.kind.is_derived))
         self.right.setVisible(context.shows_diagnostics)
         self.selected.setText(f"{counted(count, 'point')} selected" if count else "")
 

@@ -19,6 +19,7 @@ from meshfree_gui.project.source import Source
 from meshfree_gui.ui.dialogs.measuring_dialogs import CompareDialog, VolumesDialog
 from meshfree_gui.ui.dialogs.scales_dialog import ScalesDialog
 from meshfree_gui.ui.lessons import Lessons
+from meshfree_gui.ui.panels.layers_panel import LayersPanel
 from meshfree_gui.ui.panels.profile_panel import ProfilePanel
 from meshfree_gui.ui.shell.context import Context
 from meshfree_gui.ui.viewing.arrangement import with_views
@@ -35,6 +36,7 @@ class AppContext(Context):
         super().__init__(window, session.messages, ElidedLabel(Qt.TextElideMode.ElideMiddle))
         self.preferences, self.state, self.results = preferences, session.state, session.results
         self.selection = Selection(session)
+        self.layers = LayersPanel(session)
         self.views = views = ViewGrid(session, self.selection)
         self.file = ProjectFile(session, preferences.recovery_folder, self._with_views)
         self.profile = ProfilePanel(session, views)
@@ -61,6 +63,7 @@ class AppContext(Context):
             self.state.changed,
             self.results.changed,
             self.selection.changed,
+            self.layers.current_changed,
             views.count_changed,
             views.tool_changed,
             views.display_changed,

@@ -9,6 +9,7 @@ from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.operations.reproduce import as_command, as_python
 from meshfree_gui.project.editing import MOST_POINTS, is_editable
 from meshfree_gui.project.layers import Project
+from meshfree_gui.project.organising import choosing_again
 from meshfree_gui.ui.commands.context import AppContext, has_fit, has_plan, has_project
 from meshfree_gui.ui.commands.coordinates import FLIP, SYSTEM
 from meshfree_gui.ui.commands.file import paste
@@ -51,7 +52,17 @@ def _can_edit(context: AppContext) -> bool:
 def _can_restore(context: AppContext) -> bool:
     if selected := len(context.selection.rows):
         return selected > context.selection.fitted_count
-    return context.project is not None and len(context.project.data.left_out) > 0
+    return context.selection.data is not None and len(context.selection.data.left_out) > 0
+
+
+def _is_fitted(context: AppContext) -> bool:
+    """Whether the active surface has points and settings of its own."""
+    return context.kind is not None and not context.kind.is_derived
+
+
+def _keeps_choice(context: AppContext) -> bool:
+    project = context.project
+    return project is not None and project.request(project.surface).chosen is not None
 
 
 def _has_pin(context: AppContext) -> bool:
@@ -100,7 +111,7 @@ EDIT: Menu[AppContext] = Menu(
         "&Select Points",
         partial(_switch_tool, "select"),
         "Ctrl+L",
-        has_project,
+        _is_fitted,
         "Drag a box, or click points. Ctrl and drag does so at any time.",
         checked=lambda c: c.views.tool == "select",
     ),
@@ -140,15 +151,21 @@ FIT: Menu[AppContext] = Menu(
         "&Compare Methods…",
         lambda c: c.comparison.start(),
         "Ctrl+M",
-        lambda c: c.kind and c.kind.has_values,
+        lambda c: _is_fitted(c) and c.kind and c.kind.has_values,
         "Rank the methods by their error at points that are held out",
+    ),
+    Command(
+        "Choose &Again",
+        lambda c: c.state.change(choosing_again),
+        enabled=_keeps_choice,
+        tip="Let Auto choose afresh, in place of what it chose when the project was saved",
     ),
     SEPARATOR,
     Command(
         "&Pin This Fit",
         lambda c: pin(c.session, c.views),
         "Ctrl+P",
-        has_fit,
+        lambda c: has_fit(c) and _is_fitted(c),
         "Set this fit aside, to see beside the next one",
     ),
     Command("&Unpin", lambda c: unpin(c.session, c.views), enabled=_has_pin),

@@ -9,22 +9,24 @@ from PySide6.QtCore import QMimeData, QTimer
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QApplication
 
-from meshfree_gui.io import READ_FORMATS, Cloud, ReadOptions
+from meshfree_gui.io import LINE_FORMATS, READ_FORMATS, Cloud, ReadOptions
 from meshfree_gui.notices import Notice, UsageError
+from meshfree_gui.operations.adding import POINTS
 from meshfree_gui.operations.opening import synthetic_project
 from meshfree_gui.project.codec import PROJECT_FORMATS
 from meshfree_gui.project.layers import Opened
-from meshfree_gui.project.source import EXAMPLES, Source
+from meshfree_gui.project.source import EXAMPLES, Source, without_side_files
 from meshfree_gui.synthetic.data import SyntheticData
 from meshfree_gui.ui.commands.context import AppContext, has_project
 from meshfree_gui.ui.commands.export import EXPORT
 from meshfree_gui.ui.dialogs.import_dialog import ImportDialog
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu
-from meshfree_gui.ui.shell.context import BUTTON, ROLE
+from meshfree_gui.ui.shell.context import BUTTON, ROLE, Answer
 
 _RECOVER, _DISCARD = ("Recover", ROLE.AcceptRole), ("Discard", ROLE.DestructiveRole)
 _LATER = "Ask Next Time", ROLE.RejectRole
+_ADD, _REPLACE = ("Add", ROLE.AcceptRole), ("Replace", ROLE.DestructiveRole)
 
 
 def follow_reading(context: AppContext) -> None:
@@ -34,7 +36,8 @@ def follow_reading(context: AppContext) -> None:
     session.reader.must_wait = partial(_is_in_use, context)
     session.reader.failed.connect(partial(_offer_import, context))
     # A moment later, so that the window shows the points before a dialog covers it.
-    context.state.opened.connect(lambda: QTimer.singleShot(0, context, partial(_confirm, context)))
+    for signal in (context.state.opened, session.added):
+        signal.connect(lambda: QTimer.singleShot(0, context, partial(_confirm, context)))
 
 
 def open_source(context: AppContext, source: Source) -> None:
@@ -47,7 +50,14 @@ def open_source(context: AppContext, source: Source) -> None:
 
 def open_paths(context: AppContext, paths: Sequence[Path]) -> None:
     if paths:
-        open_source(context, Source(tuple(paths)))
+        _open_or_add(context, Source(without_side_files(paths)))
+
+
+def browse_to_add(context: AppContext, taken_as: str | None = None) -> None:
+    formats = READ_FORMATS if taken_as == POINTS else LINE_FORMATS
+    formats = {**READ_FORMATS, **LINE_FORMATS, **PROJECT_FORMATS} if taken_as is None else formats
+    if paths := context.ask_to_open("Add a layer", "All that can be added", formats, several=True):
+        _add(context, Source(without_side_files(paths)), taken_as)
 
 
 def local_files(content: QMimeData) -> list[Path]:
@@ -59,7 +69,7 @@ def paste(context: AppContext) -> None:
     if content and (paths := local_files(content)):
         open_paths(context, paths)
     elif content and content.text().strip():
-        open_source(context, Source(text=content.text()))
+        _open_or_add(context, Source(text=content.text()))
     else:
         raise UsageError("The clipboard holds no text.", "Copy a table of x, y and z first")
 
@@ -115,6 +125,27 @@ def offer_lost_work(context: AppContext) -> bool:
     return False
 
 
+def _open_or_add(context: AppContext, source: Source) -> None:
+    chosen = _ask_add_or_replace(context, source)
+    if chosen == _ADD:
+        _add(context, source)
+    elif chosen == _REPLACE:
+        open_source(context, source)
+
+
+def _ask_add_or_replace(context: AppContext, source: Source) -> Answer | None:
+    if context.project is None or source.is_project:
+        return _REPLACE
+    text = f"Add “{source.name}” to the open project, or replace that?"
+    detail = "As a layer, it can be compared with the others, or bound or break their surfaces."
+    return context.ask(text, detail, _ADD, _REPLACE, BUTTON.Cancel)
+
+
+def _add(context: AppContext, source: Source, taken_as: str | None = None) -> None:
+    context.asked = source if taken_as in (None, POINTS) else None
+    context.session.add(source, taken_as)
+
+
 def _is_in_use(context: AppContext) -> bool:
     """A save, a dialog or a drag that began on one project must not end on another."""
     is_dragging = context.file.has_new_work and bool(QApplication.mouseButtons())
@@ -122,7 +153,7 @@ def _is_in_use(context: AppContext) -> bool:
 
 
 def _ask_for_files(context: AppContext) -> list[Path]:
-    formats = {**PROJECT_FORMATS, **READ_FORMATS}
+    formats = {**PROJECT_FORMATS, **READ_FORMATS, **LINE_FORMATS}
     return context.ask_to_open("Open", "Points and projects", formats, several=True)
 
 
@@ -179,7 +210,12 @@ def _read_again(context: AppContext, source: Source) -> None:
 
 def _import(context: AppContext, source: Source) -> None:
     reading = _ask_how_to_read(context, source, None)
-    if reading and may_discard(context):
+    if reading is None:
+        return
+    chosen = _ask_add_or_replace(context, source)
+    if chosen == _ADD:
+        context.session.add(replace(source, reading=reading), POINTS)
+    elif chosen == _REPLACE and may_discard(context):
         context.session.open(replace(source, reading=reading))
 
 
@@ -203,7 +239,7 @@ def _can_reread(source: Source) -> bool:
 
 def _confirm(context: AppContext) -> None:
     project, asked, context.asked = context.project, context.asked, None
-    is_as_asked = project and asked and project.points.source is asked and not asked.is_project
+    is_as_asked = project and asked and project.points.source == asked and not asked.is_project
     if project and is_as_asked and project.data.cloud.doubtful:
         _revise(context)
 
@@ -249,7 +285,10 @@ def _recent(context: AppContext) -> list[Command[AppContext]]:
     return commands or [Command("None yet", lambda _: None, enabled=False)]
 
 
-_EXAMPLES = [_opener(each.title, each.path) for each in EXAMPLES.values()]
+_EXAMPLES = [
+    Command(each.title, partial(open_source, source=Source((each.path,))))
+    for each in EXAMPLES.values()
+]
 _SAVE_TIP = "Keep the points, edits, settings and views"
 
 FILE: Menu[AppContext] = Menu(

@@ -29,6 +29,7 @@ from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds.fit import Fit, ModelFit
 from meshfree_gui.notices import Notice
 from meshfree_gui.operations.measuring import ANALYSES, FIGURES, mesh_facts
+from meshfree_gui.project.organising import choosing_again
 from meshfree_gui.ui.panels.verdict_panel import VerdictPanel
 from meshfree_gui.ui.widgets import (
     AMBER,
@@ -261,6 +262,8 @@ class DiagnosticsPanel(QWidget):
         self.choice_heading = heading("Chosen automatically")
         self.choice = plain_label(wrap=True)
         self.choice.setContentsMargins(0, 0, 0, 12)
+        self.choose_again = QPushButton("Choose Again")
+        describe(self.choose_again, "Choose again", "Let Auto choose afresh. It can be undone.")
         self.notes_heading = heading("Notes")
         self.notes = plain_label(wrap=True)
         self.notes.setContentsMargins(0, 0, 0, 12)
@@ -270,11 +273,12 @@ class DiagnosticsPanel(QWidget):
             heading("Diagnostics"), self.verdict_panel, *figures, on=self, margins=FLUSH
         )
         layout.addSpacing(8)
-        words = self.choice_heading, self.choice, self.notes_heading, self.notes
+        words = self.choice_heading, self.choice, self.choose_again, self.notes_heading, self.notes
         for widget in (*words, self.trade_off, self.spectrum_plot, self.analyse):
             layout.addWidget(widget)
 
         self.analyse.clicked.connect(self.analysis.show)
+        self.choose_again.clicked.connect(lambda: session.state.change(choosing_again))
         self.trade_off.chosen.connect(self._choose_radius)
         session.results.changed.connect(self._present)
         session.results.iterated.connect(self._present_iteration)
@@ -303,8 +307,9 @@ class DiagnosticsPanel(QWidget):
     def _present(self) -> None:
         found = self._results.diagnostics
         is_scan = bool(self._state.project and not self._state.project.surface.kind.has_values)
-        for widget in (self.table, self._blunders, self.analyse):
-            widget.setVisible(not is_scan)
+        is_derived = bool(self._state.project and self._state.project.surface.kind.is_derived)
+        for widget in (self.table, self._blunders, self.analyse, self.spectrum_plot):
+            widget.setVisible(not (is_scan or is_derived))
         self.mesh_table.setVisible(is_scan)
         report = self._results.findings.get("mesh")
         facts = dict(mesh_facts(report)) if isinstance(report, MeshReport) else {}
@@ -317,13 +322,14 @@ class DiagnosticsPanel(QWidget):
             text = figure.of(diagnostics, metric) if diagnostics else "–"
             self.figures[figure.field].setText(text)
         self.estimates.setVisible(bool(diagnostics and diagnostics.estimated))
-        self.spectrum_plot.setVisible(not is_scan)
         self.spectrum_plot.present(diagnostics, self._results.fit)
         self.trade_off.present(self._results.findings.get("trade_off"), self._results.fit)
         self._present_words()
 
     def _present_words(self) -> None:
-        reasons = " ".join(self._results.fit.explanation) if self._results.fit else ""
+        reasons = " ".join(self._results.fit.reasons) if self._results.fit else ""
+        fit = self._results.current_fit
+        self.choose_again.setVisible(bool(fit and fit.request.chosen))
         self.choice.setText(reasons)
         for label in (self.choice_heading, self.choice):
             label.setVisible(bool(reasons))

@@ -104,11 +104,11 @@ class MeshPanel(QWidget):
         assert project
         mesh, kind = project.surface.mesh, project.surface.kind
         shown = results.shown if results.shown and results.shown.kind is kind else None
-        self.setVisible(bool(kind.mesh_options))
+        self.setVisible(bool(kind.mesh_options) or kind.is_derived)
         heeded = kind.mesh_options
         for is_shown, rows in (
             # Only a plan has an outline to choose. Any other footprint can just leave out gaps.
-            (kind.has_plan, [self.footprint]),
+            (kind.has_plan and "footprint" in heeded, [self.footprint]),
             ("footprint" in heeded and not kind.has_plan, [self.no_gaps]),
             ("distance" in heeded, [self.distance]),
             ("fill_holes" in heeded, [self.fill_holes]),

@@ -85,7 +85,7 @@ class ShapePanel(QWidget):
         assert self._state.project
         given, fit = self._state.project.surface.recipe, self._results.fit
         kind = self._state.project.surface.kind
-        self.setVisible(kind.has_values)
+        self.setVisible(kind.has_values and not kind.is_derived)
         for control in (self.ratio, self.angle):
             self._form.setRowVisible(control, kind.has_plan)
         chosen: Any = fit.settings if fit else {}

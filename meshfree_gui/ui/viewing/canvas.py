@@ -36,7 +36,9 @@ class Canvas(Viewport):
         field, highlight, marks, viewpoint, display, points, is_preview, *_ = content
         scene = self.scene
         drawn = (scene.field, scene.highlight, scene.marks, self.viewpoint, scene.shows_points)
-        if drawn == (field, highlight, marks, viewpoint, points) and display == scene.display:
+        layers = content.overlays, content.shows_surface
+        is_as_drawn = display == scene.display and layers == (scene.overlays, scene.shows_surface)
+        if drawn == (field, highlight, marks, viewpoint, points) and is_as_drawn:
             return
         is_turned = viewpoint != self.viewpoint or display.profile != scene.display.profile
         is_passing = is_preview or (field is scene.field and is_turned)
@@ -49,6 +51,9 @@ class Canvas(Viewport):
             scene.restyle()
         if is_new or marks is not scene.marks:
             scene.mark(marks)
+        if is_new or content.overlays != scene.overlays:
+            scene.overlay(content.overlays)
+        scene.shows_surface = content.shows_surface
         if is_passing:
             scene.hurry()
             self._rest.start()

@@ -9,7 +9,7 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent, QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import QApplication, QRubberBand, QWidget
 
-from meshfree_gui.drawing import Field, Highlight, Marks
+from meshfree_gui.drawing import Field, Highlight, Marks, Overlay
 from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
@@ -27,6 +27,8 @@ class ViewContent(NamedTuple):
     display: Display = Display()
     shows_points: bool = False
     is_preview: bool = False
+    overlays: tuple[Overlay, ...] = ()
+    shows_surface: bool = True
 
 
 class Projection(Protocol):

@@ -16,6 +16,7 @@ from meshfree_gui.notices import Notice
 from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame, guess_up
+from meshfree_gui.ui.viewing.matching import Matcher
 from meshfree_gui.ui.viewing.view import View
 from meshfree_gui.ui.viewing.viewport import Gesture, Tool, ViewContent, Viewport, select
 
@@ -34,6 +35,7 @@ class ViewGrid(QWidget):
     def __init__(self, session: Session, selection: Selection) -> None:
         super().__init__()
         self._state, self._results, self._selection = session.state, session.results, selection
+        self._overlays, self._matcher = session.overlays, Matcher()
         self.tool: Tool = "look"
         self._views: list[View] = []
         self._count = 0
@@ -41,6 +43,8 @@ class ViewGrid(QWidget):
         self.display = Display()
         self._offered = list(VIEWS)
         self._kind = HEIGHT
+        self._visible = True, True
+        """The active surface's points, and the surface itself."""
         self._names: tuple[str, ...] = ()
         self._drawn: dict[View, tuple[str, Field, Highlight | None]] = {}
         # A close-up turns with the other views, but zooming in on them would lose it.
@@ -52,6 +56,7 @@ class ViewGrid(QWidget):
         session.state.opened.connect(self._forget_file)
         session.state.changed.connect(self._follow_project)
         selection.changed.connect(self._present)
+        session.overlays.changed.connect(self._present)
         session.results.views_changed.connect(self._present)
         session.results.worker.busy_changed.connect(self._present)
 
@@ -168,9 +173,11 @@ class ViewGrid(QWidget):
     def _follow_project(self) -> None:
         project = self._state.project
         assert project
-        if project.surface.kind is not self._kind:
-            self._kind = project.surface.kind
-            self.show_points(project.surface.kind.has_values)
+        old, self._kind = self._kind, project.surface.kind
+        if old is not self._kind and old.has_plan and self._kind.has_plan:
+            self.change_display(interval=None, exaggeration=None, ranges={})  # of the same ground
+        elif old is not self._kind:
+            self.show_points(self._kind.has_values)
             self._forget_file()
         if project.data.names != self._names:
             # These numbers were in the units of other columns.
@@ -186,6 +193,9 @@ class ViewGrid(QWidget):
             for view in self._views:
                 view.offer([VIEWS[name] for name in offered])
             self._resize(self._count, names)
+        if (visible := (project.points.visible, project.surface.visible)) != self._visible:
+            self._visible = visible
+            self._present()
 
     def _select(self, gesture: Gesture) -> None:
         select(self._selection, gesture)
@@ -212,6 +222,10 @@ class ViewGrid(QWidget):
         self._present()
 
     def _present(self) -> None:
+        samples = (self._results.samples.get(view.quantity) for view in self.views)
+        outcomes = (sampled.outcome for sampled in samples if sampled)
+        if fields := [outcome for outcome in outcomes if isinstance(outcome, Field)]:
+            self._matcher.follow(fields)
         for view in self.views:
             self._present_view(view)
         self.presented.emit()
@@ -223,7 +237,8 @@ class ViewGrid(QWidget):
         message, state = "", ""
         if sampled is None:
             # Until its replacement comes, the old picture is better than a blank.
-            if view in self._drawn and self._drawn[view][0] != view.quantity:
+            is_of_another = results.has_stalled and results.shown is None
+            if view in self._drawn and (self._drawn[view][0] != view.quantity or is_of_another):
                 del self._drawn[view]
             state = "Out of date" if view in self._drawn else ""
             state = "Updating…" if results.worker.is_busy else state
@@ -241,17 +256,32 @@ class ViewGrid(QWidget):
         follows_pick = any(VIEWS[each.quantity].follows_pick for each in self.views)
         if not (self._kind.has_values or self.shows_points or follows_pick):
             highlight = None
-        field = field and self._recoloured(view, field)
+        field = field and self._recoloured(view, self._matcher.matched(field))
         viewpoint = self._close_up if field and field.is_close_up else self._whole
         marks, points = self._selection.marks, self.shows_points
-        view.draw(ViewContent(field, highlight, marks, viewpoint, self.display, points, is_preview))
+        content = ViewContent(field, highlight, marks, viewpoint, self.display, points, is_preview)
+        view.draw(self._with_layers(content))
         view.present_words(field, message, state)
+
+    def _with_layers(self, content: ViewContent) -> ViewContent:
+        """A view of the active surface also has the other layers, less those that are hidden."""
+        if content.field is None or content.field.is_graph or content.field.is_pinned:
+            return content
+        shows_points, shows_surface = self._visible
+        if not shows_points:
+            content = content._replace(shows_points=False, marks=None, highlight=None)
+        return content._replace(overlays=self._overlays.drawn, shows_surface=shows_surface)
 
     def _recoloured(self, view: View, field: Field) -> Field:
         """The field in the display's colours. One that is on screen already is used again."""
-        scale = self.display.scale_for(view.quantity, field.scale)
+        quantity = view.quantity
+        if field.is_pinned and field.is_comparable and quantity not in self.display.ranges:
+            quantity = "surface"
+        scale = self.display.scale_for(quantity, field.scale)
         if scale == field.scale:
             return field
         shown = view.viewport.scene.field
         is_shown = shown and shown.values is field.values and shown.scale == scale
-        return shown if shown and is_shown else replace(field, scale=scale)
+        return (
+            shown if shown and is_shown and shown.box is field.box else replace(field, scale=scale)
+        )

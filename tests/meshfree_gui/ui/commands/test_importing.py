@@ -122,6 +122,7 @@ def test_several_files_and_a_pasted_table_open(window, user, tmp_path):
     assert window.data_panel.count.text() == "40 points"
 
     QApplication.clipboard().setText("x\ty\tz\n0\t0\t1,5\n1\t0\t2,5\n0\t1\t3,5\n")
+    user.press_in_next_question("Replace")
     user.shortcut(Qt.Key.Key_V)
     user.wait()
     assert window.session.results.current_fit.data.values.tolist() == [1.5, 2.5, 3.5]

@@ -45,6 +45,7 @@ def test_a_file_opens_by_dialog_and_is_remembered(window, user, tmp_path, store)
 def test_a_file_dropped_on_a_view_replaces_the_open_one(window, user):
     user.open("franke")
     before = pixels(window.views[0])
+    user.press_in_next_question("Replace")
     user.drop(window.views[0].canvas, EXAMPLES["cliff"].path)
     user.wait()
     assert window.data_panel.name.text() == "cliff.csv"
@@ -55,7 +56,8 @@ def test_a_bad_file_is_explained_and_the_open_one_stays(window, user, tmp_path):
     user.open("franke")
     (tmp_path / "letter.csv").write_text("Dear reader,\nthere are no numbers here.\n")
     (tmp_path / "cut.ply").write_text("ply\nformat ascii 1.0\n")
-    for name in ("letter.csv", "cut.ply"):
+    for name, answer in (("letter.csv", "Add"), ("cut.ply", "Replace")):
+        user.press_in_next_question(answer)
         user.drop(window.views[0].canvas, tmp_path / name)
         user.wait()
         assert name in user.banner

@@ -69,11 +69,13 @@ def fill_the_disk(monkeypatch):
 
 
 def by_dialog(window, user):
-    user.answer_next_dialog(CLIFF)
+    user.answer_next_dialog(CLIFF, QFileDialog)
+    user.press_in_next_question("Replace")
     window.commands["Open"].trigger()
 
 
 def by_drop(window, user):
+    user.press_in_next_question("Replace")
     user.drop(window.views[0].canvas, CLIFF)
 
 
@@ -126,7 +128,7 @@ def test_a_drag_is_not_interrupted_by_the_question(window, user, reading, qtbot)
 def test_work_that_was_discarded_is_not_asked_about_twice(window, user, reading):
     edit(window)
     user.press_in_next_question("Discard")
-    by_drop(window, user)
+    by_example(window, user)
     asked = user.press_in_next_question("Cancel")
     reading.open()
     user.wait_until(lambda: not window.session.reader.is_busy)
