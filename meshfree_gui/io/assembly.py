@@ -61,7 +61,7 @@ def assemble(table: Table, wanted: Sequence[str] | None, sources: tuple[Path, ..
         crs=table.crs,
         sources=sources,
         offers=(*table.offers, *roles.offers),
-        ids=None if table.ids is None else table.ids[rows],
+        ids=None if table.ids is None or table.id_column in axes else table.ids[rows],
         codes=None if table.codes is None else table.codes[rows],
         ignored=table.ignored,
         xy_unit=table.xy_unit,
@@ -209,11 +209,16 @@ def _colour_bytes(channels: Sequence[np.ndarray]) -> np.ndarray:
 
 
 def _explain(table: Table, chosen: Sequence[str], rows: np.ndarray) -> tuple[tuple[int, str], ...]:
-    marked = {name: set(rows[np.isin(rows, table.marks.get(name, []))]) for name in chosen}
+    states = {
+        (name, row): state
+        for state, found in (("a no-data mark", table.marks), ("beyond its limit", table.censored))
+        for name in chosen
+        for row in rows[np.isin(rows, found.get(name, []))].tolist()
+    }
     listed = []
     for row in rows.tolist():
         line = row + 1 if table.lines is None else int(table.lines[row])
         name = next(name for name in chosen if not np.isfinite(table.columns[name][row]))
-        state = "a no-data mark" if row in marked[name] else "missing or not a finite number"
+        state = states.get((name, row), "missing or not a finite number")
         listed.append((line, table.faults.get(line, f"{name} is {state}")))
     return tuple(listed)

@@ -114,6 +114,9 @@ def as_matrix(table: Table, forced: bool, no_data: tuple[float, ...] | None) -> 
         lines=None if table.lines is None else table.lines[first_row:].repeat(cells.shape[1]),
         finite_ranges={},
         sample=(),
+        ids=None,
+        codes=None,
+        censored={},
     )
     blank_marks(matrix, ["height"], no_data)
     rows, columns = cells.shape

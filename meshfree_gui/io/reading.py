@@ -15,9 +15,11 @@ from meshfree_gui.io.formats import identify
 from meshfree_gui.io.formats.delimited import TEXT, read_stream
 from meshfree_gui.io.formats.format import Format, ReadRequest
 from meshfree_gui.io.guesses import as_matrix, blank_marks
+from meshfree_gui.io.locations import Fitted, Locations, locations_of
 from meshfree_gui.io.placing import PLACING_OPTIONS, placed
 from meshfree_gui.io.reprojection import connected
 from meshfree_gui.io.roles import assign_roles
+from meshfree_gui.io.survey import arrange_axes
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
@@ -95,20 +97,13 @@ def read_locations(path: str | Path, dimension: int, names: Sequence[str] = ()) 
 
     Columns called by `names`, the axes of the fitted cloud, are preferred to a guess.
     """
-    path = Path(path)
+    return read_labelled_locations(Path(path), dimension, Fitted(names)).sites
+
+
+def read_labelled_locations(path: Path, dimension: int, fitted: Fitted) -> Locations:
     with explained(path, "read") as report:
         table = _read_table(ReadRequest(path, ReadOptions(matrix=False), report, False, dimension))
-        chosen = tuple(names[:dimension])
-        if not (chosen and table.has_header and all(name in table.columns for name in chosen)):
-            chosen = assign_roles(table, None, dimension).chosen[:dimension]
-        if len(chosen) < dimension:
-            raise FileError(
-                f"Each location needs {dimension} coordinates, and the file has {len(chosen)}.",
-                "Add the missing column.",
-            )
-        locations = np.stack([table.columns[name] for name in chosen], axis=1, dtype=np.float64)
-        locations[~np.isfinite(locations).all(axis=1)] = np.nan
-    return locations
+        return locations_of(table, dimension, fitted)
 
 
 def choose_columns(cloud: Cloud, columns: Sequence[str]) -> Cloud:
@@ -116,7 +111,7 @@ def choose_columns(cloud: Cloud, columns: Sequence[str]) -> Cloud:
 
     Points that lack a number in a chosen column are skipped. Rows skipped before stay out.
     """
-    table = Table(dict(cloud.columns), axes=cloud.names, crs=cloud.crs)
+    table = Table(dict(cloud.columns), axes=cloud.names, crs=cloud.crs, ids=cloud.ids)
     other = assemble(table, columns, cloud.sources)
     is_kept = np.logical_and.reduce(
         [np.isfinite(cloud.columns[name]) for name in (*other.names, other.value_name) if name]
@@ -208,8 +203,8 @@ def _apply_options(table: Table, format: Format, request: ReadRequest) -> Table:
     """Apply the options that are alike for all formats, and name those that nothing honours."""
     options, honoured = request.options, {*OPTIONS_OF_ALL, *format.options}
     if table.axes is None:
-        table = _interpret(table, options)
-        honoured.add("matrix")
+        table = _interpret(table, request)
+        honoured |= {"matrix", "axis_order"}
     elif options.no_data:
         marks.blank_given_marks(table, options)
     if marks.class_column(table) is not None:
@@ -228,13 +223,15 @@ def _apply_options(table: Table, format: Format, request: ReadRequest) -> Table:
     return table
 
 
-def _interpret(table: Table, options: ReadOptions) -> Table:
+def _interpret(table: Table, request: ReadRequest) -> Table:
     """Apply the guesses that a table needs and other formats do not."""
+    options = request.options
     # Choosing among the file's own columns says that it is no matrix.
     may_guess = options.matrix is None and (options.columns is None or "height" in options.columns)
     if options.matrix or may_guess:
         matrix = as_matrix(table, not may_guess, options.no_data)
         if matrix is not None:
             return matrix
+    arrange_axes(table, options, request.location_dimension)
     blank_marks(table, list(table.columns), options.no_data)
     return table

@@ -1,7 +1,8 @@
 """Which columns are the coordinates, the normals and the colours."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from meshfree_gui.io.cloud import Offer
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text import names as naming
-from meshfree_gui.io.text.cells import is_missing, is_number
 
 SAMPLE_ROWS = 5_000
+SURVEY_NAMES = ("Easting", "Northing", "Longitude", "Latitude", "Elevation")
+"""What unnamed columns are called once their roles are known."""
 
 
 @dataclass(frozen=True)
@@ -51,8 +53,10 @@ def assign_roles(table: Table, wanted: Sequence[str] | None, count: int | None =
         unexplained = set(table.columns) - {*chosen, *normals, *colours}
         if (normals or colours) and len(unexplained) < 2 and _leads(table, chosen):
             notes, doubtful = more, False
+    if wanted is None and any(len(table.censored.get(name, ())) for name in chosen):
+        doubtful = True
     # Normals belong to the file's own x, y and z, in that order.
-    if wanted is not None and normals and chosen[:3] != _own_axes(table):
+    if (wanted is not None or table.horizontal) and normals and chosen[:3] != _own_axes(table):
         own = _own_axes(table)
         is_reordered = len(own) == 3 and sorted(own) == sorted(chosen[:3])
         normals = tuple(normals[own.index(name)] for name in chosen[:3]) if is_reordered else ()
@@ -76,6 +80,7 @@ def _resolve(table: Table, wanted: str) -> str:
     if not matches and wanted.isdecimal() and 1 <= int(wanted) <= len(table.names):
         matches = [table.names[int(wanted) - 1]]
     matches = matches or [name for name in table.names if name.casefold() == wanted.casefold()]
+    matches = matches or _formerly(table, wanted)
     # A name may be given without its unit.
     bare = wanted.casefold() + " "
     matches = matches or [name for name in table.names if name.casefold().startswith(bare)]
@@ -86,6 +91,19 @@ def _resolve(table: Table, wanted: str) -> str:
             f"Give a number from 1 to {len(table.names)}, or one of these names: {listed}.",
         )
     return _require_numbers(table, matches[0])
+
+
+def _formerly(table: Table, wanted: str) -> list[str]:
+    """The column of a survey that a name such as "column 3" stands for."""
+    if not (match := re.fullmatch(r"column ([1-9]\d{0,5})", wanted.casefold())):
+        return []
+    names = list(table.names)
+    if table.has_header:  # as a cloud's columns have. Its ids may no longer be among them.
+        renamed = [name for name in names if name in SURVEY_NAMES]
+        if not all(name in renamed or name.startswith("column ") for name in names):
+            return []
+        names = renamed if table.ids is None else ["", *renamed]
+    return [name for name in names[int(match[1]) - 1 :][:1] if name in SURVEY_NAMES]
 
 
 def _require_numbers(table: Table, name: str) -> str:
@@ -102,7 +120,7 @@ def _require_numbers(table: Table, name: str) -> str:
 
 def _own_axes(table: Table) -> tuple[str, ...]:
     try:
-        return assign_roles(table, None).chosen
+        return assign_roles(replace(table, horizontal=None), None).chosen
     except FileError:
         return ()
 
@@ -118,18 +136,24 @@ def _is_blank(column: np.ndarray) -> bool:
 def _by_name(
     table: Table, usable: Sequence[str], count: int | None
 ) -> tuple[tuple[str, ...], str | None, bool] | None:
-    if not table.has_header:
-        return None
     # A name over text counts only if no column of numbers has such a name.
     pool = usable if naming.horizontal_pair(usable) else table.names
-    pair = naming.horizontal_pair(pool)
-    if pair is None:
+    pair = table.horizontal or [pool[at] for at in naming.horizontal_pair(pool) or ()]
+    if not pair:
         return None
-    x, y = (_require_numbers(table, pool[position]) for position in pair)
+    x, y = (_require_numbers(table, name) for name in pair)
     if count is not None and count < 3:
         return (x, y)[:count], None, False
 
     others = [name for name in usable if name not in (x, y)]
+    if not table.has_header:
+        others = [name for name in others if name != table.id_column]
+        last = max(table.names.index(x), table.names.index(y))
+        z = min(others, key=lambda name: table.names.index(name) < last, default=None)
+        if z is None:
+            return (x, y), f"With no third column, {y} against {x} is a curve.", True
+        has_choice = len(others) > 1 and naming.height_column([z]) is None
+        return (x, y, z), f"Using {z} as z." if has_choice else None, has_choice
     height = naming.height_column(others)
     unusable = [name for name in table.names if name not in usable]
     if height is None and (broken := naming.height_column(unusable)) is not None:
@@ -170,22 +194,15 @@ def _by_place(
             f"{count or 2} columns of numbers are needed, and the file has {len(usable)}.",
             "Give one point on each line, with x, y and z in columns of their own.",
         )
-    if not table.has_header and (count or 3) > 1 and (survey := _survey_order(table, usable)):
-        y, x, z = survey
-        note = (
-            f"Read as a surveyor's PNEZD file: {y} is the northing (y), {x} the easting (x) "
-            f"and {z} the elevation."
-        )
-        return (x, y, z)[: count or 3], note, True
 
     names = list(usable)
     if table.has_header:
         labels = [name for name in names if naming.is_label(name) or name == "column 1"]
         if len(names) == 3:  # a station with a fraction is a distance along a line
-            labels = [name for name in labels if not np.any(_sample(table, name) % 1 > 0)]
+            labels = [name for name in labels if not np.any(sample_of(table, name) % 1 > 0)]
         if len(names) - len(labels) >= (count or 2):
             names = [name for name in names if name not in labels]
-    if len(names) > 3 and names[0] == table.names[0] and _are_point_numbers(table, names):
+    if len(names) > (count or 3) and names[0] == table.names[0] and are_point_numbers(table, names):
         names = names[1:]
     chosen = names[: count or 3]
     height = naming.height_column(names) if table.has_header and len(chosen) == 3 else None
@@ -209,36 +226,20 @@ def _by_place(
     return tuple(chosen), f"Using {', '.join(chosen)} as x, y and z.", doubtful
 
 
-def _survey_order(table: Table, usable: Sequence[str]) -> Sequence[str] | None:
-    """The northing, easting and elevation of point, northing, easting, elevation, description."""
-    coordinates = table.names[1:4]
-    if len(coordinates) < 3 or not all(name in usable for name in coordinates):
-        return None
-    descriptions = [row[4] for row in table.sample if len(row) > 4]
-    is_described = not all(is_number(cell) or is_missing(cell) for cell in descriptions)
-    if table.names[0] in usable and not _are_point_numbers(table, table.names):
-        # Joined jobs repeat their numbers, which are still whole where coordinates are not.
-        has_fractions = [bool(np.any(_sample(table, name) % 1)) for name in table.names[:2]]
-        if not is_described or has_fractions != [False, True]:
-            return None
-    first, second = (np.nanmedian(_sample(table, name)) for name in coordinates[:2])
-    is_utm_north_first = first > 1e6 > second > 1e5
-    return coordinates if is_described or is_utm_north_first else None
-
-
-def _are_point_numbers(table: Table, names: Sequence[str]) -> bool:
+def are_point_numbers(table: Table, names: Sequence[str]) -> bool:
     """Whether the first of these columns labels the points rather than placing them."""
     numbers = table.columns[names[0]][:SAMPLE_ROWS]
     numbers = numbers[np.isfinite(numbers)]
     distinct = np.unique(numbers)
     if not len(numbers) or np.any(numbers % 1) or len(distinct) < 0.9 * len(numbers):
         return False
-    is_next_fractional = bool(np.any(_sample(table, names[1]) % 1 > 0))
+    is_next_fractional = bool(np.any(sample_of(table, names[1]) % 1 > 0))
     step = np.median(np.diff(distinct)) if len(distinct) > 1 else 1
     return distinct[0] >= 0 and (is_next_fractional or (step == 1 and len(numbers) > 2))
 
 
-def _sample(table: Table, name: str) -> np.ndarray:
+def sample_of(table: Table, name: str) -> np.ndarray:
+    """Some of the column's numbers, and at least one."""
     column = table.columns[name]
     sample = column[:: max(1, len(column) // SAMPLE_ROWS)]
     return sample[np.isfinite(sample)] if np.isfinite(sample).any() else np.zeros(1)

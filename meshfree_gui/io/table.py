@@ -36,6 +36,12 @@ class Table:
     crs: str | None = None
     sample: tuple[tuple[str, ...], ...] = ()
     """The first rows as they were written."""
+    censored: dict[str, np.ndarray] = field(default_factory=dict)
+    """By column, the rows that are NaN for lying beyond a detection limit."""
+    horizontal: tuple[str, str] | None = None
+    """The columns of x and y, if something other than their names has settled that."""
+    id_column: str | None = None
+    """The one that `ids` come from. If it is chosen as a coordinate, it holds no ids."""
     offers: list[Offer] = field(default_factory=list)
     left_out: np.ndarray | None = None
     """Whether each row is sound but unwanted. A note counts these, and they are not "skipped"."""
@@ -79,6 +85,22 @@ class Table:
         self.lines = None if self.lines is None else self.lines[1:]
         self.sample = self.sample[1:]
         self.finite_ranges = {}
+        self.censored = {name: rows[rows > 0] - 1 for name, rows in self.censored.items()}
+        self.ids = None if self.ids is None else self.ids[1:]
+        self.codes = None if self.codes is None else self.codes[1:]
+        self.ignored += 1
+
+    def rename(self, new_names: Mapping[str, str]) -> None:
+        def new(name: str) -> str:
+            return new_names.get(name, name)
+
+        self.names = tuple(map(new, self.names))
+        self.columns = {new(name): column for name, column in self.columns.items()}
+        self.marks = {new(name): rows for name, rows in self.marks.items()}
+        self.censored = {new(name): rows for name, rows in self.censored.items()}
+        self.finite_ranges = {new(name): ends for name, ends in self.finite_ranges.items()}
+        if self.horizontal:
+            self.horizontal = new(self.horizontal[0]), new(self.horizontal[1])
 
 
 def named(names: Iterable[str], array: np.ndarray) -> dict[str, np.ndarray]:

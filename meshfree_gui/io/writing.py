@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -147,20 +147,37 @@ def write_contours(
 
 
 def write_table(
-    path: str | Path, names: Sequence[str], rows: np.ndarray, progress: Progress | None = None
+    path: str | Path,
+    names: Sequence[str],
+    rows: np.ndarray,
+    progress: Progress | None = None,
+    *,
+    labels: Mapping[str, Iterable[str]] | None = None,
 ) -> None:
-    """Write a header, then `rows` (M, k) at full precision. A missing value is `nan`."""
+    """Write a header, then `rows` (M, k) at full precision. A missing value is `nan`.
+
+    `labels` are columns of text, by name, which follow the numbers.
+    """
     path = Path(path)
     with explained(path, "written", progress) as report, atomic_path(path) as temporary:
         rows = np.asarray(rows, dtype=np.float64)
         if rows.ndim != 2 or rows.shape[1] != len(names):
             raise FileError("The rows do not match the names.", "Give one name for each column.")
         separator = "\t" if path.suffix.lower() == ".tsv" else ","
-        header = io.StringIO()
-        csv.writer(header, delimiter=separator, lineterminator="\n").writerow(map(inert, names))
+        words = [list(map(inert, column)) for column in (labels or {}).values()]
+        if any(len(column) != len(rows) for column in words):
+            raise FileError("The labels do not match the rows.", "Give one for each row.")
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=separator, lineterminator="\n")
+        writer.writerow(map(inert, [*names, *(labels or ())]))
+        for row, cells in enumerate(zip(*words, strict=True)):
+            if row % 10_000 == 0:
+                report(row / len(rows))
+            writer.writerow([*rows[row].tolist(), *cells])
         with temporary.open("wb") as stream:
-            stream.write(header.getvalue().encode())
-            write_rows(stream, separator.join(["%r"] * len(names)) + "\n", rows, report)
+            stream.write(text.getvalue().encode())
+            if not words:
+                write_rows(stream, separator.join(["%r"] * len(names)) + "\n", rows, report)
 
 
 def inert(name: str) -> str:

@@ -1,6 +1,7 @@
 """Delimited text: CSV, XYZ, PTS, GeoEAS, surveyors' files and their like."""
 
 import io
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import chain
 from typing import BinaryIO
@@ -9,10 +10,11 @@ import numpy as np
 
 from meshfree_gui.io.formats.format import Format, ReadRequest
 from meshfree_gui.io.table import Table, counted
-from meshfree_gui.io.text import decoding
+from meshfree_gui.io.text import decoding, nmea
 from meshfree_gui.io.text.decoding import CUT_SHORT, ends_mid_number
 from meshfree_gui.io.text.layout import find_layout
-from meshfree_gui.io.text.rows import RowCollector, parse_ahead
+from meshfree_gui.io.text.regular import parse_ahead
+from meshfree_gui.io.text.rows import RowCollector
 
 SAMPLE_BYTES = 300_000
 SAMPLE_LINES = 3_000
@@ -34,19 +36,19 @@ def read_stream(source: BinaryIO, request: ReadRequest) -> Table:
         stream.read(decoding.HEAD_BYTES)
     )
     stream.seek(0)
-    with closing(decoding.line_blocks(stream, encoding)) as blocks:
+    with closing(decoding.line_blocks(stream, encoding)) as written:
+        blocks: Iterator[bytes] = written
         head = next(blocks, b"")
         # The sample needs several lines, however long they are.
         while head.count(b"\n") < 10 and (more := next(blocks, None)):
             head += more
+        if nmea.is_log(head):
+            head, blocks = nmea.fixes(head), map(nmea.fixes, blocks)
         lines = head[: head.find(b"\n", SAMPLE_BYTES) + 1 or None].split(b"\n")[:-1]
         if len(lines) < 10:
             lines = head.split(b"\n", 10)[:-1]
-        layout = find_layout(
-            [line.decode("utf-8", "replace") for line in lines[:SAMPLE_LINES]],
-            request.options,
-            least_numbers=min(request.location_dimension or 2, 2),
-        )
+        top = [line.decode("utf-8", "replace") for line in lines[:SAMPLE_LINES]]
+        layout = find_layout(top, request.options, request.location_dimension)
         body = head[sum(len(line) + 1 for line in lines[: layout.first_line]) :]
         is_small = len(head) < SAMPLE_BYTES
         is_whole = is_small or not request.first_rows_only
@@ -54,6 +56,7 @@ def read_stream(source: BinaryIO, request: ReadRequest) -> Table:
         collector = RowCollector(
             layout, request.location_dimension is not None, expected if is_whole else 0
         )
+        collector.add_heading(top[: layout.first_line])
 
         def heartbeat() -> None:
             request.progress(source.tell() / size)
@@ -70,11 +73,11 @@ def read_stream(source: BinaryIO, request: ReadRequest) -> Table:
                     heartbeat()
                     collector.add(block, regular, heartbeat)
 
-    table = collector.finish()
+    table = collector.finish(request.options.non_detects)
     is_guessed = not request.options.encoding and not encoding.startswith("utf")
     if is_guessed and not "".join(layout.names).isascii():
         table.notes.append(f"The names are not in Unicode, and are read as {encoding}.")
-    if not layout.has_header:
+    if not layout.header:
         _drop_numeric_heading(table)
     if is_whole and collector.claimed_rows not in (None, len(table)):
         table.doubt(

@@ -1,14 +1,15 @@
-"""From lines to cells, and from cells to numbers as people write them."""
+"""From lines to cells."""
 
-import math
 import re
-import unicodedata
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
+from statistics import median_low
 
+from meshfree_gui.io.text.angles import angles_in, parse_angle
 from meshfree_gui.io.text.decoding import MOST_LINES_IN_A_CELL
+from meshfree_gui.io.text.names import geographic_pair
+from meshfree_gui.io.text.numbers import is_number
 
 SPACES = " "
 MIXED = ", "
@@ -22,28 +23,8 @@ COMMENT = re.compile(COMMENT_MARK)
 SUMMARY_LABEL = r'[ \t"]*(?i:(grand |sub)?totals?|sum|summe|gesamt|mean|average|median):?"?[,;\t| ]'
 SUMMARY = re.compile(SUMMARY_LABEL)
 _PADDING = " \t\0\x1a\ufeff\xa0\u3000"
-
-MISSING = re.compile(
-    r"|n/?a|[+-]?nan(\(\w*\))?|null|none|nil|no.?data|missing|n\.?d\.?|[-–—.?*]+|\\N|<NA>"
-    r"|#N/A|#[A-Z/0]+[!?]|#{2,}|[+-]?inf(inity)?|-?1\.#\w+",
-    re.IGNORECASE,
-)
-# 1,234 and 1.234 are each a number under either decimal mark.
-AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-
-_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_WRITTEN = {
-    decimal: re.compile(
-        rf"(?P<sign>[+-]?)(?P<whole>[1-9]\d{{0,2}}(?:[{groups} '’]\d{{3}})+|\d*)"
-        rf"(?:{re.escape(decimal)}(?P<fraction>\d+))?(?:[eEdD](?P<exponent>[+-]\d+)|[eE](?P<e>\d+))?"
-    )
-    for decimal, groups in ((".", ","), (",", "."))
-}
-_ANGLE = re.compile(
-    r"([+-]?)(\d+(?:[.,]\d+)?) ?°(?: ?(\d+(?:[.,]\d+)?) ?['′’])?"
-    r"(?: ?(\d+(?:[.,]\d+)?) ?(?:\"|′′|''|”))? ?([NSEW]?)"
-)
-_DASHES = str.maketrans("−–‒‐", "----")
+_DITTO = "〃"
+_HELD_SPACE = "\x1e"
 
 
 @dataclass(frozen=True)
@@ -73,16 +54,32 @@ def split(text: str, separator: str) -> list[str]:
     if separator == MIXED:
         return re.findall(r'[^\s,;"()\[\]]+', text)
     if separator == SPACES:
-        if '"' in text:
-            return [a or b for a, b in re.findall(r'"([^"]*)"(?!\S)|(\S+)', text)]
-        # A no-break space groups digits, and separates nothing.
-        return text.split() if text.isascii() else re.findall(r"[^ \t\u3000\ufeff]+", text)
+        return _words(text)
     if '"' not in text:
         return [cell.strip(_PADDING) for cell in text.split(separator)]
-    return [
-        (quoted.replace('""', '"') or bare).strip(_PADDING)
-        for quoted, bare in _cell_pattern(separator).findall(text + separator)
-    ]
+    found = _cell_pattern(separator).findall(text + separator)
+    # Two ditto marks in a line seem to quote all that lies between them.
+    insides = (quoted.strip(" ") for quoted, _ in found)
+    if any(inside[:1] == separator == inside[-1:] for inside in insides):
+        parts = [_DITTO if part.strip() == '"' else part for part in text.split(separator)]
+        found = _cell_pattern(separator).findall(separator.join([*parts, ""]))
+    return [(quoted.replace('""', '"') or bare).strip(_PADDING) for quoted, bare in found]
+
+
+def _words(text: str) -> list[str]:
+    if "<" in text:
+        text = re.sub(r"(?<!\S)(<=?) (?=[\d.])", r"\1", text)
+    angles = angles_in(text)
+    for start, stop in angles:
+        text = text[:start] + text[start:stop].replace(" ", _HELD_SPACE) + text[stop:]
+    if '"' in text:
+        quoted_or_bare = r'"(?!\s[^"]*\d[^"]*\s")([^"]*)"(?!\S)|([\S\x1e]+)'
+        words = [a or b for a, b in re.findall(quoted_or_bare, text)]
+    elif text.isascii() and not angles:
+        return text.split()
+    else:  # a no-break space groups digits, and separates nothing
+        words = re.findall(r"[^ \t\u3000\ufeff]+", text)
+    return [word.replace(_HELD_SPACE, " ") for word in words]
 
 
 def trimmed(cells: Sequence[str]) -> Sequence[str]:
@@ -98,6 +95,8 @@ def choose_separator(lines: Sequence[str], least_numbers: int) -> str:
     for line in lines[:3]:
         if declared := re.fullmatch(r'"?sep=(.)"?\W*', line, re.IGNORECASE):
             return declared[1]
+    if separator := _separator_of_angles(lines):
+        return separator
     lines = [line for line in lines if re.search(r"\d", line) and not COMMENT.match(line)]
     lines = [line[:2000] for line in lines[:: max(1, len(lines) // 60)]]
     clean, numbers = dict.fromkeys(SEPARATORS, 0), dict.fromkeys(SEPARATORS, 0)
@@ -106,7 +105,10 @@ def choose_separator(lines: Sequence[str], least_numbers: int) -> str:
             cells = split(line, separator)
             filled = [cell for cell in cells if cell]
             # "1,5 200,25" is two numbers, not three of which one is 5 200.
-            found = [c for c in filled if is_number(c) and not (separator == "," and " " in c)]
+            torn = [
+                c for c in filled if separator == "," and re.fullmatch(r"[-+.\d]* [^°NSEW]*", c)
+            ]
+            found = [cell for cell in filled if is_number(cell) and cell not in torn]
             if len(found) >= 2 or (found and least_numbers == 1 and len(cells) > 1):
                 numbers[separator] += len(found)
                 clean[separator] += sum(map(_looks_numeric, filled)) <= len(found)
@@ -118,9 +120,21 @@ def choose_separator(lines: Sequence[str], least_numbers: int) -> str:
     return MIXED if least_numbers > 1 and all(map(_holds_only_numbers, lines[1:])) else ","
 
 
+def _separator_of_angles(lines: Sequence[str]) -> str | None:
+    """The one that puts angles such as 45 15 17 under the names of latitude and longitude."""
+    for index, line in enumerate(lines[:50]):
+        for separator in SEPARATORS[:-1]:
+            if separator in line and (pair := geographic_pair(split(line[:2000], separator))):
+                rows = [split(row[:2000], separator) for row in lines[index + 1 : index + 6]]
+                under = [[row[at] for at in pair] for row in rows if len(row) > max(pair)]
+                if any(all(parse_angle(c) and not c.isdecimal() for c in two) for two in under):
+                    return separator
+    return None
+
+
 def _looks_numeric(cell: str) -> bool:
     """Whether a cell is a number, or several that the separator has failed to part."""
-    if is_number(cell):
+    if is_number(cell) or re.fullmatch(r"\d+ [^,]* -?\d+", cell):
         return True
     parts = re.split(r"[\s,;|]+", cell)
     return len(parts) > 1 and all(is_number(part) for part in parts if part) and any(parts)
@@ -151,113 +165,28 @@ def _lines_in_record(lines: Sequence[str], index: int, separator: str) -> int:
     for length, line in enumerate(lines[index + 1 : index + MOST_LINES_IN_A_CELL], 2):
         text += "\n" + line
         if text.count('"') % 2 == 0:
-            return length if not any("\n" in bare for bare in _bare_cells(text, separator)) else 1
+            is_closed = not any("\n" in bare for bare in _bare_cells(text, separator))
+            is_one = is_closed and not _are_both_rows(lines, index, index + length - 1, separator)
+            return length if is_one else 1
     return 1
+
+
+def _are_both_rows(lines: Sequence[str], opening: int, closing: int, separator: str) -> bool:
+    """Whether the quotes are ditto marks, inches or slips, each in a row of its own."""
+    first, last = ([c.strip() for c in lines[at].split(separator)] for at in (opening, closing))
+    near = [*lines[max(0, opening - 5) : opening], *lines[closing + 1 : closing + 6]]
+    widths = [len(split(line, separator)) for line in near if line.count('"') % 2 == 0]
+    widths = [width for width in widths if width > 1]
+    if widths and max(len(first), len(last)) < median_low(widths):
+        return False  # they are the two parts of a row
+    if '"' in first and '"' in last and len(last) > 1:
+        return True
+    shared = sum(
+        is_number(a.strip('"')) and is_number(b.strip('"'))
+        for a, b in zip(first, last, strict=False)
+    )
+    return shared >= 2 or (shared == 1 and len(first) == len(last))
 
 
 def _bare_cells(text: str, separator: str) -> list[str]:
     return [bare for _, bare in _cell_pattern(separator).findall(text + separator)]
-
-
-@dataclass(frozen=True)
-class NumberStyle:
-    decimal: str | None = None
-    """None while nothing has shown which mark a column uses."""
-    grouped: bool = False
-    """Whether the other mark, before exactly three digits, separates thousands."""
-
-    def parse(self, cell: str) -> float:
-        """The cell's number, or NaN."""
-        if _PLAIN.fullmatch(cell) and (self.decimal != "," or not AMBIGUOUS.fullmatch(cell)):
-            return float(cell)
-        text = _normalised(cell)
-        ambiguous = AMBIGUOUS.fullmatch(text)
-        if ambiguous and self.decimal not in (None, ambiguous[1]):
-            return _value(text, self.decimal) if self.grouped else math.nan
-        first = ambiguous[1] if ambiguous else self.decimal or "."
-        value = _value(text, first)
-        if math.isnan(value):
-            value = _value(text, "," if first == "." else ".")
-        return _angle(text) if math.isnan(value) and "°" in text else value
-
-
-def is_number(cell: str) -> bool:
-    return _PLAIN.fullmatch(cell) is not None or not math.isnan(NumberStyle().parse(cell))
-
-
-def is_missing(cell: str) -> bool:
-    return MISSING.fullmatch(cell) is not None
-
-
-def choose_styles(
-    columns: Sequence[Sequence[str]], separator: str, decimal: str | None
-) -> tuple[list[NumberStyle], tuple[str, float] | None]:
-    """Each column's style, and one cell with its value, if that had to be guessed."""
-    if decimal is not None:
-        return [NumberStyle(decimal, grouped=True)] * len(columns), None
-    texts = [[_normalised(cell) for cell in column] for column in columns]
-    votes = [Counter(filter(None, map(_only_decimal_mark, column))) for column in texts]
-    overall = sum(votes, Counter[str]())
-    unsure = [[m for text in column if (m := AMBIGUOUS.fullmatch(text))] for column in texts]
-    unsure_marks = {match[1] for matches in unsure for match in matches}
-    styles, guessed = [], None
-    for column, own, matches in zip(texts, votes, unsure, strict=True):
-        mark, is_guess = (own or overall).most_common(1)[0][0] if overall else None, False
-        if mark is None and matches:
-            mark, is_guess = _likelier_mark(column, unsure_marks, separator)
-        has_other_mark = any(match[1] != mark for match in matches)
-        styles.append(NumberStyle(mark, grouped=has_other_mark and len(own) < 2))
-        if not guessed and (is_guess or (has_other_mark and not own)):
-            guessed = matches[0][0], styles[-1].parse(matches[0][0])
-    return styles, guessed
-
-
-def _likelier_mark(column: Sequence[str], seen: set[str], separator: str) -> tuple[str, bool]:
-    """The decimal mark where every mark precedes just three digits, and whether it is in doubt."""
-    # Whole numbers beside 1,234 suggest thousands: decimals would vary in length.
-    has_small = any(re.fullmatch(r"-?[1-9]\d{0,2}", text) for text in column)
-    if seen == {"."}:
-        return ".", separator == ";" and has_small
-    if separator == ";":
-        return ",", False
-    return "." if separator == "," or has_small or "." in seen else ",", True
-
-
-def _only_decimal_mark(text: str) -> str | None:
-    """The decimal mark, if the text is a number under just one of them."""
-    if "," not in text and "." not in text:
-        return None
-    marks = [mark for mark in ".," if not math.isnan(_value(text, mark))]
-    return marks[0] if len(marks) == 1 else None
-
-
-def _normalised(cell: str) -> str:
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell.replace("º", "°")).translate(_DASHES)
-        cell = cell.strip(" \ufeff\u200b\u200e\u200f")
-    if "#" in cell:
-        cell = cell.partition(" #")[0].rstrip()  # a comment at the end of the line
-    if cell.startswith("(") and cell.endswith(")"):
-        return "-" + cell[1:-1]
-    return "-" + cell[:-1] if cell.endswith("-") else cell
-
-
-def _value(text: str, decimal: str) -> float:
-    if decimal == "." and _PLAIN.fullmatch(text):
-        return float(text)
-    match = _WRITTEN[decimal].fullmatch(text)
-    if not match or not (match["whole"] or match["fraction"]):
-        return math.nan
-    whole = re.sub(r"\D", "", match["whole"])
-    exponent = match["exponent"] or match["e"] or 0
-    return float(f"{match['sign']}{whole}.{match['fraction'] or 0}e{exponent}")
-
-
-def _angle(text: str) -> float:
-    """Degrees, with any minutes, seconds and hemisphere."""
-    match = _ANGLE.fullmatch(text)
-    if not match:
-        return math.nan
-    sign, *parts, hemisphere = match.groups("0")
-    degrees = sum(float(part.replace(",", ".")) / 60**i for i, part in enumerate(parts))
-    return -degrees if sign == "-" or hemisphere in ("S", "W") else degrees

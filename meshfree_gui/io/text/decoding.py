@@ -29,6 +29,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_OPEN_CELL = re.compile(rb'(?:^|[,;\t|]) ?"(?![,;\t|\n])(?:[^"]|"")*+$')
 CODE_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1250", "cp1253", "cp1252"]
 
 CUT_SHORT = "The last number has fewer digits than those above it. The file may be incomplete."
@@ -115,13 +116,13 @@ def last_record_end(data: bytes) -> int:
     end = data.rfind(b"\n") + 1
     if b'"' not in data:
         return end
-    earlier, quotes = end, data.count(b'"', 0, end)
+    # Ditto marks and inches are quotes too, so a count from the start would prove nothing.
+    stop = end
     for _ in range(MOST_LINES_IN_A_CELL):
-        if quotes % 2 == 0:
-            return earlier
-        start = data.rfind(b"\n", 0, max(earlier - 1, 0)) + 1
-        quotes -= data.count(b'"', start, earlier)
-        earlier = start
+        start = data.rfind(b"\n", 0, max(stop - 1, 0)) + 1
+        if data.count(b'"', start, stop) % 2:
+            return start if _OPEN_CELL.search(data[start:stop]) else end
+        stop = start
     return end
 
 

@@ -5,8 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from meshfree_gui.io.errors import FileError
-from meshfree_gui.io.text.cells import MIXED, SPACES, Record, is_missing, is_number, split, trimmed
-from meshfree_gui.io.text.names import UNITS, horizontal_pair, names_a_role
+from meshfree_gui.io.text.cells import MIXED, SPACES, Record, split, trimmed
+from meshfree_gui.io.text.names import UNITS, height_column, horizontal_pair, names_a_role
+from meshfree_gui.io.text.numbers import is_missing, is_number
+
+# What a row of units holds beside the lengths and angles of `UNITS`.
+_OTHER_UNIT = re.compile(
+    r"(decimal[ _]?)?(deg(rees?)?|°|m|ft|metres|meters)[ _.]?"
+    r"\(?(north|south|east|west|[nsewtcfk])\)?"
+    r"|decimal[ _]degrees|degrees?[ _]\w+|°\w*"
+    r"|utc|gmt|s|sec|seconds?|min|hours?|days?|kn|kts?|knots"
+    r"|psu|ppm|ppb|ppt|ntu|[hkm]?pa|[dm]?bar|[kmµμu]?g|mgal|nt|m?v|[km]?hz|db|percent|celsius"
+    r"|unitless|counts?|m ?[ab]\.?[sg]\.?l\.?|[a-zµμ]{1,5}[23²³]?(/| )[a-z]{1,3}(-\d|[23²³])"
+    r"|[a-zµμ]{1,5}/[a-z]{1,3}|(yyyy|dd|hh|mm)\W.*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -28,11 +41,16 @@ def find_header(
     if header := _geoeas(above, width):
         return header
     filled = sorted({i for row in rows for i, cell in enumerate(row[:width]) if cell})
-    unrecognised, misfit = None, None
+    unrecognised, misfit, units = None, None, None
     for position in reversed(range(max(0, len(above) - 100), len(above))):
         record = above[position]
         readings = _readings(record, separator)
         names = next((n for r in readings if (n := _fitted(r, width, filled, numeric))), None)
+        if names and position and are_units([names[column] for column in numeric]):
+            # These are the names only if nothing above them is.
+            if not units and (horizontal_pair(names) or _could_be_names(names, numeric)):
+                units = Header(names, position)
+            continue
         if names and horizontal_pair(names):
             return Header(names, position)
         if short := next((r for r in readings if horizontal_pair(r)), None):
@@ -45,7 +63,65 @@ def find_header(
                 unrecognised = Header(names, position)
     if misfit and not unrecognised:
         return _misfit_header(*misfit, rows, separator, width)
-    return unrecognised or _row_name_header(above, rows, width)
+    if units and unrecognised and unrecognised.position == units.position - 1:
+        if not horizontal_pair(units.names):
+            return unrecognised
+        pairs = zip(unrecognised.names, units.names, strict=True)
+        return Header([f"{name} {unit}" for name, unit in pairs], units.position)
+    return units or unrecognised or _row_name_header(above, rows, width)
+
+
+def are_units(cells: Sequence[str]) -> bool:
+    """Whether this is a row of units. Those in it such as degrees_east look like names."""
+    words = [cell for cell in cells if cell and not is_number(cell)]
+    others = [word for word in words if not (_is_unit(word) or _OTHER_UNIT.fullmatch(word))]
+    return 2 * len(others) < len(words) and not any(map(names_a_role, others))
+
+
+def later_header(
+    record: Record, names: Sequence[str], separator: str
+) -> tuple[list[int | None], int] | None:
+    """If a line among the rows is a header: where it has each of `names`, and its width.
+
+    Columns are matched by name, and then x, y and the height by their roles.
+    """
+    known = [_key(name) for name in names]
+    for reading in _readings(record, separator):
+        given = [_key(name) for name in trimmed(reading)]
+        if len(given) < 2 or any(map(is_number, given)):
+            continue
+        order = _positions(known, given)
+        shared = sum(at is not None and bool(given[at]) for at in order)
+        if record.is_comment or separator in (SPACES, MIXED):  # prose, too, may speak of x and y
+            is_header = shared == len(given) or (
+                not record.is_comment and 2 * sum(map(names_a_role, given)) > len(given)
+            )
+        else:
+            is_header = 2 * shared > len(given) or horizontal_pair(reading) is not None
+        if not is_header or (record.is_comment and shared < len(trimmed(known))):
+            continue
+        roles = zip(_roles(names), _roles(reading), strict=True)
+        for old, new in roles:
+            if old is not None and order[old] is None and new not in order:
+                order[old] = new
+        return order, len(given)
+    return None
+
+
+def _key(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def _positions(known: Sequence[str], given: Sequence[str]) -> list[int | None]:
+    """Names that are repeated are matched in their order."""
+    places: dict[str, list[int]] = {}
+    for position, name in enumerate(given):
+        places.setdefault(name, []).append(position)
+    return [places[name].pop(0) if places.get(name) else None for name in known]
+
+
+def _roles(names: Sequence[str]) -> tuple[int | None, ...]:
+    return *(horizontal_pair(names) or (None, None)), height_column(names)
 
 
 def _geoeas(above: Sequence[Record], width: int) -> Header | None:

@@ -1,32 +1,37 @@
 """Working out from its first lines how a text table is laid out."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from meshfree_gui.io import limits
 from meshfree_gui.io.cloud import ReadOptions
-from meshfree_gui.io.errors import FileError
+from meshfree_gui.io.errors import FileError, NoPoints
 from meshfree_gui.io.table import unique_names
+from meshfree_gui.io.text import foreign, nmea
+from meshfree_gui.io.text.angles import parse_angle
 from meshfree_gui.io.text.cells import (
     MIXED,
     SPACES,
-    NumberStyle,
     Record,
     choose_separator,
-    choose_styles,
-    is_missing,
-    is_number,
     records,
+    split,
     trimmed,
 )
-from meshfree_gui.io.text.headers import find_header
-from meshfree_gui.io.text.names import horizontal_pair
+from meshfree_gui.io.text.headers import Header, are_units, find_header, later_header
+from meshfree_gui.io.text.labels import Labels, find_labels
+from meshfree_gui.io.text.names import code_column, geographic_pair, horizontal_pair, is_label
+from meshfree_gui.io.text.numbers import NumberStyle, choose_styles, is_missing, is_number
 
 SAMPLE_CELLS = 2_000
 PREVIEW_ROWS = 100
+AXIS_ORDERS = ("en", "ne")
+NON_DETECTS = {"skip": math.nan, "zero": 0.0, "half": 0.5, "limit": 1.0}
+"""The share of its detection limit that stands in for a value below it."""
 
 
 @dataclass(frozen=True)
@@ -35,9 +40,13 @@ class TextLayout:
     first_line: int
     """How many lines stand above the data."""
     names: tuple[str, ...]
-    has_header: bool
+    header: tuple[str, ...]
+    """The names as they are written, if there are any."""
     styles: dict[int, NumberStyle]
     """By position, the columns of numbers."""
+    labels: Labels
+    usual: frozenset[int]
+    """The columns that are seldom without a number."""
     spans: tuple[tuple[int, int], ...] | None
     """Where each column lies in a line, if the file is aligned with spaces."""
     single_spaced: bool
@@ -47,10 +56,15 @@ class TextLayout:
     sample: tuple[tuple[str, ...], ...]
 
 
-def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) -> TextLayout:
+def find_layout(lines: Sequence[str], options: ReadOptions, dimension: int | None) -> TextLayout:
+    """`dimension` is given for a table of locations, which need have no values."""
+    least_numbers = min(dimension or 2, 2)
     _check(options)
+    foreign.refuse_markup(lines)
     separator = options.separator or choose_separator(lines, least_numbers)
-    found, numbers = _sample(lines, separator, least_numbers)
+    sample, numbers = _sample(lines, separator, least_numbers)
+    end = _end_of_first_table(sample, numbers, separator)
+    found, numbers = sample[:end], numbers[:end]
     candidates = [r for r, n in zip(found, numbers, strict=True) if len(n) >= least_numbers]
     if not candidates:
         raise _no_table(found, least_numbers)
@@ -61,25 +75,34 @@ def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) 
     first = _first_full_row(found, numbers, width, reliable, least_numbers)
     rows = [r.cells for r, n in zip(found[first:], numbers[first:], strict=True) if n]
     header = find_header(found[:first], rows, separator, width, numeric)
+    if header is None and (fields := nmea.column_names(found[first].cells)):
+        header = Header(fields, -1)
     # Damaged rows above the first sound one are data too, and must be reported.
     top = header.position + 1 if header else 0
     while first > top and _is_damaged_row(found[first - 1], width, numeric, header is not None):
         first -= 1
     body = [r for r in found[first:] if not r.is_comment and any(r.cells)]
+    if not (options.columns or (header and horizontal_pair(header.names))):
+        foreign.refuse_prose(sample, reliable, first)
 
     names = list(header.names) if header and header.names else [""] * width
     if len(names) == width and any(_has_text_at(row, width) for row in rows):
         names.append("")
     cells = [[r.cells[i] for r in body if i < len(r.cells)] for i in range(len(names))]
+    is_spaced, angular = separator in (SPACES, MIXED), geographic_pair(names) or ()
     # A column with nothing in it so far may have numbers further down.
     columns = [
         i
         for i, column in enumerate(cells)
         if i in numeric
         or all(map(is_missing, column))
-        or (separator not in (SPACES, MIXED) and _holds_numbers(column))
+        or (not is_spaced and _holds_numbers(column))
+        or _is_measured_at_times(names[i], column)
+        or (i in angular and any(map(is_number, column)))
     ]
     styles, guessed = choose_styles([cells[i] for i in columns], separator, options.decimal)
+
+    styles = [replace(s, is_angle=i in angular) for i, s in zip(columns, styles, strict=True)]
 
     doubts = [header.doubt] if header and header.doubt else []
     if guessed:
@@ -90,13 +113,15 @@ def find_layout(lines: Sequence[str], options: ReadOptions, least_numbers: int) 
         separator=separator,
         first_line=found[first].index,
         names=unique_names(names),
-        has_header=bool(header and header.names),
+        header=tuple(names) if header and header.names else (),
         styles=dict(zip(columns, styles, strict=True)),
+        labels=find_labels(names, cells, is_spaced, dimension or 3),
+        usual=frozenset(reliable),
         spans=_aligned_spans(full),
         single_spaced=bool(full) and all(r.text.split(" ") == r.cells for r in full),
         claimed_rows=_claimed_rows(found[:first], width),
         doubts=tuple(doubts),
-        sample=tuple(tuple(r.cells) for r in body[:PREVIEW_ROWS]),
+        sample=tuple(tuple(split(r.text, separator)) for r in body[:PREVIEW_ROWS]),
     )
 
 
@@ -108,6 +133,10 @@ def _check(options: ReadOptions) -> None:
         )
     if options.decimal not in (None, ".", ","):
         raise FileError(f"“{options.decimal}” is no decimal mark.", "Give a point or a comma.")
+    for name, choices in (("axis_order", AXIS_ORDERS), ("non_detects", NON_DETECTS)):
+        if (given := getattr(options, name)) not in (None, *choices):
+            cause = f"“{given}” is no choice for {name.replace('_', '-')}."
+            raise FileError(cause, f"Give one of {', '.join(choices)}.")
 
 
 def _sample(
@@ -115,20 +144,53 @@ def _sample(
 ) -> tuple[list[Record], list[set[int]]]:
     """The first records, and the positions in each that hold a number."""
     found, numbers, cells, rows = [], [], 0, 0
+    angular: tuple[int, ...] = ()
     for record in records(lines, separator):
         if len(record.cells) > limits.MAX_COLUMNS:
             raise FileError(
                 f"Line {record.index + 1} is past the limit of {limits.MAX_COLUMNS:,} columns.",
                 "Save the table with one point on each line.",
             )
-        found.append(record)
         positions = {i for i, cell in enumerate(record.cells) if is_number(cell)}
+        if not positions:
+            angular = geographic_pair(record.cells) or angular
+        # Only its column's name makes 45:15:17 an angle, so it is rewritten as an evident one.
+        for i in set(angular) - positions:
+            if i < len(record.cells) and (angle := parse_angle(record.cells[i])):
+                record.cells[i] = f"{angle.degrees:f}°"
+                positions.add(i)
+        found.append(record)
         numbers.append(set() if record.is_comment else positions)
         if len(numbers[-1]) >= least_numbers:
             cells, rows = cells + len(record.cells), rows + 1
         if cells > SAMPLE_CELLS and rows > (PREVIEW_ROWS if cells < 10 * SAMPLE_CELLS else 4):
             break
     return found, numbers
+
+
+def _end_of_first_table(
+    found: Sequence[Record], numbers: Sequence[set[int]], separator: str
+) -> int:
+    """Where a second header stands. The rows below it may be laid out another way."""
+    headers: list[Record] = []
+    rows = 0
+    for position, (record, present) in enumerate(zip(found, numbers, strict=True)):
+        if len(present) >= 2:
+            rows += 1
+        elif present or not any(record.cells) or are_units(record.cells):
+            continue
+        elif not rows:
+            headers = [*headers[-2:], record]
+        else:
+            for header in headers:
+                names = trimmed(split(header.text.lstrip("#/%!> "), separator))
+                order, _ = later_header(record, names, separator) or ([None], 0)
+                # A few numbers under other names are about the file, as its origin is.
+                if len(names) > 2 and (None not in order or (rows > 2 and any(order))):
+                    return position
+            if horizontal_pair(record.cells) and not record.is_comment:
+                headers, rows = [record], 0
+    return len(found)
 
 
 def _shape(rows: Sequence[Sequence[str]], separator: str) -> tuple[int, set[int], set[int]]:
@@ -163,6 +225,14 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
     others = [cell for cell in cells if not is_number(cell)]
     count = len(cells) - len(others)
     return count > 0 and count >= sum(not is_missing(cell) for cell in others)
+
+
+def _is_measured_at_times(name: str, cells: Sequence[str]) -> bool:
+    """Whether a named column has measurements among words such as "dry", which are its gaps."""
+    if not name or is_label(name) or code_column([name]) is not None:
+        return False
+    words = {cell for cell in cells if not is_number(cell)}
+    return len(words) <= 5 and len({c for c in cells if c not in words and not c.isdecimal()}) >= 3
 
 
 def _has_text_at(row: Sequence[str], column: int) -> bool:
@@ -202,7 +272,8 @@ def _is_damaged_row(record: Record, width: int, numeric: set[int], under_header:
     if under_header:
         is_count = len(trimmed(record.cells)) == 1 and record.cells[0].isdecimal() and width > 1
         is_rule = all(re.fullmatch(r"[-=:]*", cell) for cell in cells) and any(cells)
-        return not (is_count or is_rule) and (numbers > 0 or all(map(is_missing, cells)))
+        is_heading = is_count or is_rule or (are_units(cells) and 2 * numbers <= len(cells) > 2)
+        return not is_heading and (numbers > 0 or all(map(is_missing, cells)))
     if len(record.cells) < width:
         return numbers == len(cells) > 1 and not all(cell.isdecimal() for cell in cells)
     return 2 * numbers >= len(cells) or (all(map(is_missing, cells)) and any(cells))
@@ -230,9 +301,15 @@ def _claimed_rows(above: Sequence[Record], width: int) -> int | None:
 def _no_table(found: Sequence[Record], least_numbers: int) -> FileError:
     if not found:
         return FileError("The file is empty.", "Export it again from its source.")
+    if all(record.is_comment for record in found):
+        return FileError(
+            f"Every line is a comment: line {found[-1].index + 1} is {found[-1].text[:60]!r}.",
+            "Remove the marks at the start of the lines that are points.",
+        )
     wanted = "a number" if least_numbers == 1 else "two or more numbers"
     last = found[min(len(found) - 1, 1)]
-    return FileError(
+    is_only_header = len(found) <= 2 and horizontal_pair(found[0].cells)
+    return (NoPoints if is_only_header and not re.search(r"\d", found[-1].text) else FileError)(
         f"No row holds {wanted}: line {last.index + 1} is {last.text[:60]!r}.",
         "Give one point on each line, with x, y and z in columns of their own.",
     )

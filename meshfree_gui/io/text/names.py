@@ -45,6 +45,16 @@ LABELS = _set(
     "id fid oid objectid index idx no nr num number row station stn sample name code "
     "pid ptid pointid pnt p punkt unnamed"
 )
+IDS = (
+    _set("id pid ptid pointid ptno ptnum pnt p pn punkt punktnummer punktnr pkt punto ponto"),
+    _set("name pointname label no nr num number nummer numero nom nombre 点号 点名"),
+    _set("well borehole hole holeid bhid boring station stn site sample fid objectid"),
+)
+CODES = (
+    _set("code codigo kode pcode 编码"),
+    _set("description desc descr descripcion descricao beschreibung feature"),
+    _set("d remark remarks note notes comment comments bemerkung"),
+)
 NORMAL_NAMES = (("nx", "ny", "nz"), ("normalx", "normaly", "normalz"))
 COLOUR_NAMES = (
     ("red", "green", "blue"),
@@ -79,6 +89,15 @@ def horizontal_pair(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
+def geographic_pair(names: Sequence[str]) -> tuple[int, int] | None:
+    """The positions of the columns named as longitude and latitude."""
+    for within_longer in (False, True):
+        found = [_matching(names, kind, within_longer) for kind in HORIZONTAL[-1]]
+        if all(found) and found[0][0] != found[1][0]:
+            return found[0][0], found[1][0]
+    return None
+
+
 def height_column(names: Sequence[str]) -> int | None:
     for within_longer in (False, True):
         for kind in HEIGHTS:
@@ -101,6 +120,22 @@ def is_label(name: str) -> bool:
     """Whether the name is that of a column that numbers the rows."""
     found = words(name)
     return found[-1] in LABELS if found else name.lower() in ("point", "pt", "#")
+
+
+def id_column(names: Sequence[str]) -> int | None:
+    """The position of the column whose name says that it names the points."""
+    for kind in IDS:
+        for position, name in enumerate(names):
+            found = words(name)
+            is_bare = not found and re.fullmatch(r"(?i)point|pt|#|location|loc", name.strip(" ."))
+            if (is_bare and kind is IDS[0]) or (found and found[-1] in kind):
+                return position
+    return None
+
+
+def code_column(names: Sequence[str]) -> int | None:
+    """The position of the column whose name says that it describes the points."""
+    return next((found[0] for kind in CODES if (found := _matching(names, kind, True))), None)
 
 
 def triple(names: Iterable[str], spellings: Iterable[Sequence[str]]) -> tuple[str, ...]:

@@ -60,6 +60,11 @@ _CHOICES: Mapping[str, tuple[str, Mapping[str, object]]] = {
     "decimal": ("&Decimal mark", {"Point": ".", "Comma": ","}),
     "encoding": ("&Encoding", _ENCODINGS),
     "matrix": ("&Layout", {"A point on each row": False, "A matrix of heights": True}),
+    "axis_order": ("&Order", {"Easting first": "en", "Northing first": "ne"}),
+    "non_detects": (
+        "&Below a limit",
+        {"Skip the row": "skip", "Zero": "zero", "Half the limit": "half", "The limit": "limit"},
+    ),
 }
 
 
@@ -191,7 +196,8 @@ class ImportDialog(QDialog):
 
     def _choose_option(self, name: str, value: object) -> None:
         # Most options change what the columns are, so their roles are guessed afresh.
-        self._change(**{name: value}, columns=self.reading.columns if name == "no_data" else None)
+        keeps_roles = name in ("no_data", "non_detects")
+        self._change(**{name: value}, columns=self.reading.columns if keeps_roles else None)
 
     def _choose_classes(self) -> None:
         items = [self.classes.item(index) for index in range(self.classes.count())]

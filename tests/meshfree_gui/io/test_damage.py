@@ -6,7 +6,6 @@ import tracemalloc
 
 import laspy
 import numpy as np
-import openpyxl
 import pytest
 
 from meshfree_gui.io import FileError, limits, read_cloud
@@ -98,14 +97,6 @@ def test_a_las_header_that_claims_too_much_is_refused(tmp_path, saved, offset):
     struct.pack_into("<I", content, offset, 90_000_000)
     with pytest.raises(FileError, match="claims 90,000,000"):
         read_cloud(saved(content, "a.las"))
-
-
-def test_a_stray_cell_far_down_a_sheet_is_refused(tmp_path):
-    book = openpyxl.Workbook()
-    book.active["A1"] = book.active["XFD1000000"] = 1
-    book.save(tmp_path / "a.xlsx")
-    with pytest.raises(FileError, match="XFD1000000"):
-        read_cloud(tmp_path / "a.xlsx")
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from meshfree_gui.io import FileError, read_cloud, read_pasted
+from meshfree_gui.io import FileError, ReadOptions, read_cloud, read_pasted
 from meshfree_gui.io.formats import delimited
 from meshfree_gui.io.text import decoding, rows
-
-DIALECTS = [(",", "."), (";", "."), (";", ","), ("\t", "."), ("\t", ","), (" ", "."), (" ", ",")]
+from tests.meshfree_gui.io.tables import DIALECTS, damaged, random_table
 
 
 def random_file(random, count, odd_share):
@@ -79,3 +78,41 @@ def test_random_text_gives_finite_points_or_an_error_of_our_own():
         except FileError as error:
             is_sound = isinstance(error.__cause__, FileError)
         assert is_sound, repr(content)
+
+
+def small_blocks(monkeypatch, seed):
+    monkeypatch.setattr(delimited, "SAMPLE_BYTES", 1_000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1_500 + seed)
+    monkeypatch.setattr(rows, "PIECE_BYTES", 700)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("count", "odd_share", "seeds"), [(20, 0.15, 100), (150, 0.02, 15)])
+def test_every_row_is_read_skipped_or_ignored_as_it_should_be(monkeypatch, count, odd_share, seeds):
+    for seed in range(seeds):
+        if count > 100:
+            small_blocks(monkeypatch, seed)
+        table = random_table(np.random.default_rng(seed), count, odd_share)
+        cloud = read_pasted(table.text)
+        assert cloud.points.tolist() == table.points, seed
+        assert [line for line, _ in cloud.skipped_rows] == table.bad_lines, seed
+        assert cloud.ignored == table.ignored, seed
+        assert len(cloud.points) + cloud.skipped + cloud.ignored == len(table.lines), seed
+        assert not table.ids or cloud.ids.tolist() == table.ids, seed
+
+
+@pytest.mark.slow
+def test_damage_loses_no_row_uncounted_and_crashes_nothing():
+    opened = 0
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        # Only quotes can join lines, so without them each line is a row.
+        text = damaged(random, random_table(random, 12, 0.15).text).replace('"', "") + "\n"
+        try:
+            cloud = read_pasted(text, ReadOptions(matrix=False))
+        except FileError as error:
+            assert isinstance(error.__cause__, FileError), seed  # noqa: PT017
+            continue
+        opened += 1
+        assert len(cloud.points) + cloud.skipped + cloud.ignored == len(text.splitlines()), seed
+    assert opened > 120
