@@ -77,6 +77,8 @@ def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]
         figures, blunders = vars(surface.diagnostics()), quick_blunders(fit)
         data["diagnostics"] = {name: value for name, value in figures.items() if name != "spectrum"}
         data["blunders"] = None if blunders is None else blunders.rows + 1
+        if blunders is not None and blunders.ids is not None:
+            data["blunder_ids"] = blunders.ids.tolist()
     if fit.data.cloud.crs or fit.data.metric.in_words():
         data |= {"crs": fit.data.cloud.crs, "units": units_as_data(fit.data.metric)}
     return data | {"earthworks": asdict(works)} if works else data

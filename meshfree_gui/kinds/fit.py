@@ -80,14 +80,22 @@ class BlunderList:
     values: np.ndarray
     expected: np.ndarray
     scores: np.ndarray
+    ids: np.ndarray | None = None
+    """As their file gives them."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    def name(self, rank: int) -> str:
+        """Its id, or else its number among the points."""
+        given = "" if self.ids is None else "".join(filter(str.isprintable, self.ids[rank]))
+        number = str(self.rows[rank] + 1)
+        return given or (number if self.ids is None else f"in row {number}")
+
     def listed(self, most: int = 5) -> str:
         each = [
-            f"point {row + 1} is {self.values[rank]:.6g}, not about {self.expected[rank]:.4g}"
-            for rank, row in enumerate(self.rows[:most])
+            f"point {self.name(rank)} is {value:.6g}, not about {self.expected[rank]:.4g}"
+            for rank, value in enumerate(self.values[:most])
         ]
         more = "; …" if len(self) > most else ""
         return f"{counted(len(self), 'likely blunder')} ({'; '.join(each)}{more})"
@@ -263,8 +271,9 @@ class ModelFit(Fit):
     def blunders(self) -> BlunderList:
         found, data = self.model.blunders(), self.data
         at = found.rows
+        ids = None if data.cloud.ids is None else data.cloud.ids[data.rows[at]]
         return BlunderList(
-            data.rows[at], data.points[at], data.values[at], found.expected, found.scores
+            data.rows[at], data.points[at], data.values[at], found.expected, found.scores, ids
         )
 
     def _describe_method(self) -> list[str]:

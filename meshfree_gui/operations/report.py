@@ -208,7 +208,7 @@ def _blunders(blunders: BlunderList | None, names: Sequence[str]) -> Iterator[st
     yield _tag("p", f"Neighbours contradict {len(blunders):,} of the fitted points. The worst:")
     rows = [
         (
-            blunders.rows[rank] + 1,
+            blunders.name(rank),
             *(f"{number:.10g}" for number in blunders.points[rank]),
             f"{blunders.expected[rank]:.5g}",
             f"{blunders.scores[rank]:.1f}",

@@ -141,8 +141,8 @@ class BlundersPanel(QWidget):
         self.leave_out.setVisible(bool(found))
         if found and found is not self._listed:
             rows = [
-                (row + 1, f"{found.values[rank]:.6g}", f"{found.expected[rank]:.5g}")
-                for rank, row in enumerate(found.rows[:_MOST_LISTED])
+                (found.name(rank), f"{found.values[rank]:.6g}", f"{found.expected[rank]:.5g}")
+                for rank in range(min(len(found), _MOST_LISTED))
             ]
             self.table.fill(("Point", "Value", "Expected"), rows)
             self.table.fit_rows(min(len(rows), _ROWS_SEEN))
