@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from engine.core.errors import FitError, FitWarning, Remedy
 from engine.data.geometry import stray_notes
+from engine.data.lines import check_lines, with_lines
 from engine.data.samples import check_data
 from engine.methods import OPTIONS
 from engine.model import Model
@@ -16,7 +17,7 @@ from engine.regression import Regression
 from engine.selection.anisotropy import arrange
 from engine.selection.choice import choose
 from engine.selection.response import find_response, for_the_method, has_response
-from engine.selection.validity import check_combination, check_recipe
+from engine.selection.validity import check_combination, check_recipe, check_with_lines
 
 
 def fit(
@@ -35,6 +36,8 @@ def fit(
     bounds: tuple[float | None, float | None] | None = None,
     blend: Sequence[tuple[float, Mapping[str, Any]]] | None = None,
     slopes: ArrayLike | None = None,
+    breaklines: Sequence[ArrayLike] | None = None,
+    faults: Sequence[ArrayLike] | None = None,
     weights: ArrayLike | None = None,
     centres: int | ArrayLike | None = None,
     tolerance: float | None = None,
@@ -76,6 +79,9 @@ def fit(
     bounds : `(low, high)`, which the fit never leaves; either may be None
     blend : further fits to average with this one, as pairs of a weight and their settings
     slopes : (N, d) derivatives along the axes, with NaN for those that are unknown
+    breaklines : lines along which the surface may crease. It passes through one of shape (K, 3),
+        and gives one of shape (K, 2) the heights that the points suggest.
+    faults : lines of shape (K, 2) along which it may step. Inside a closed one it is NaN.
     weights : (N,) of the squared residuals in least squares
     centres : of least squares, as a count or an (M, d) array; or the most that greedy may choose
     tolerance : the residual at which greedy stops; by default a thousandth of the values' range
@@ -121,11 +127,17 @@ def fit_quietly(points: ArrayLike, values: ArrayLike | None, given: Mapping[str,
     points, values = check_data(points, values)
     recipe = check_recipe(given, points.shape[1])
     check_combination(recipe)
+    if lines := check_lines(given.get("breaklines"), given.get("faults"), points.shape[1]):
+        check_with_lines(recipe)
     try:
         response, notes = find_response(points, values, recipe)
         fitted = response.fitted(values, response.trend.table if response.trend else None)
         own = for_the_method(recipe)
-        samples, may_stretch = arrange(points, fitted, own, response.precisions)
+        samples, may_stretch = arrange(points, fitted, own, response.precisions, bool(lines))
+        if lines:
+            samples = with_lines(
+                samples, lines, response.fitted_on_lines, own.method != "triangles"
+            )
         chosen, explanation = choose(samples, own, may_stretch)
     except MemoryError:
         raise FitError(

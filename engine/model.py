@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.core.memory import require_memory
+from engine.data.lines import repaired_lines
 from engine.data.response import Effect
 from engine.data.samples import as_points, bounds
 from engine.diagnostics.blunders import Blunders
@@ -18,6 +19,8 @@ from engine.diagnostics.report import Assessment, Diagnostics, gap_depth
 from engine.diagnostics.uncertainty import leave_one_out
 from engine.methods.approximant import Approximant, Columns, Field, Influence, Level, at_points
 from engine.options import shown
+
+_ASIDE = 1e-6  # of the sites' spacing
 
 
 class Model:
@@ -63,7 +66,31 @@ class Model:
     @property
     def settings(self) -> Mapping[str, Any]:
         """`engine.fit(points, values, **model.settings)` is the same fit."""
-        return self._fit.settings.as_arguments()
+        lines = self._samples.barriers.given.as_arguments() if self._samples.barriers else {}
+        return self._fit.settings.as_arguments() | lines
+
+    @property
+    def breaklines(self) -> tuple[Floats, ...]:
+        """Those that the surface follows, once repaired: each (K, 3), or (K, 2) without heights.
+
+        They have a vertex wherever they meet, and run on where they leave the points.
+        """
+        return repaired_lines(self._samples).breaklines
+
+    @property
+    def faults(self) -> tuple[Floats, ...]:
+        """The same of the faults, each (K, 2). The rims of fault polygons are among them."""
+        return repaired_lines(self._samples).faults
+
+    def beside(self, x: ArrayLike, towards: ArrayLike) -> Floats:
+        """(M,) values at points on a fault, each on the side from which `towards` sees it."""
+        points, others = (as_points(each, self._samples.points.shape[1]) for each in (x, towards))
+        ways = np.broadcast_to(others, points.shape) - points
+        lengths = np.linalg.norm(ways, axis=1, keepdims=True)
+        step = max(
+            _ASIDE * self.spacing, 1e3 * float(np.spacing(np.abs(self._samples.frame.origin).max()))
+        )
+        return self(points + ways * step / np.maximum(lengths, step))
 
     @property
     def effects(self) -> tuple[Effect, ...]:

@@ -103,6 +103,17 @@ class Response:
         """What a method is given in place of these values."""
         return self.transformed(values) - self._trend_at(covariates)
 
+    def fitted_on_lines(self, places: Floats, heights: Floats) -> Floats:
+        """The same for heights on breaklines, with covariates guessed from the nearest rows."""
+        if self.is_log and (heights <= 0).any():
+            place = ", ".join(f"{x:.10g}" for x in places[heights.argmin()])
+            raise FitError(
+                f"Only positive values have a logarithm, and a breakline's height at ({place}) is "
+                f"{heights.min():.6g}.",
+                Remedy("Fit the values as they are", transform=None),
+            )
+        return self.fitted(heights, self.trend.guess(places) if self.trend else None)
+
     def restored(self, fitted: Floats, covariates: Floats | None) -> Floats:
         """The inverse of `fitted`."""
         total = fitted + self._trend_at(covariates)

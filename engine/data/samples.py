@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.arrays import Floats, Indices, evenly, root_mean_square
+from engine.core.arrays import Floats, Indices, Mask, evenly, root_mean_square
 from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted, rounded
 from engine.core.progress import aside, unreported
@@ -14,6 +14,7 @@ from engine.data.charts import Chart
 from engine.data.polynomials import Polynomials
 from engine.loops.ordering import find_leaders
 from engine.options import Matrix
+from engine.spatial.barriers import Barriers
 from engine.spatial.gaps import Gaps, find_gaps
 from engine.spatial.index import Index
 
@@ -73,6 +74,7 @@ class Samples:
     slopes: Floats | None = None  # the mean at each site along each of the data's axes, or NaN
     easing: Floats | None = None  # by which the smoothing at each site is divided
     row_precisions: Floats | None = None  # over that of a good row, if errors were given
+    barriers: Barriers | None = None  # whose heights are further sites, which have no rows
     _polynomials: dict[int, Polynomials] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -90,7 +92,7 @@ class Samples:
     @cached_property
     def masses(self) -> Floats:
         """The weight of each site's value: that of all its rows."""
-        if self.row_weights is None:
+        if self.row_weights is None or self.barriers:
             return self.counts
         kept = self.site_of_row >= 0
         return np.bincount(self.site_of_row[kept], self.row_weights[kept]).astype(float)
@@ -100,7 +102,13 @@ class Samples:
         """The part that each row has in the value of its site."""
         site = self.site_of_row
         weights = 1.0 if self.row_weights is None else self.row_weights
-        return np.where(site >= 0, weights, 0.0) / np.maximum(self.masses[site], _TINY)
+        is_used = (site >= 0) & ~self.is_fixed[site] if self.barriers else site >= 0
+        return np.where(is_used, weights, 0.0) / np.maximum(self.masses[site], _TINY)
+
+    @property
+    def is_fixed(self) -> Mask:
+        """The sites on breaklines with heights. Those hold exactly, and overrule any row there."""
+        return self.barriers.is_fixed if self.barriers else np.zeros(len(self), bool)
 
     def credence(self, sites: Indices) -> Floats:
         """The say that the error at each has in judging a fit. A rough value has little."""
@@ -171,7 +179,7 @@ class Samples:
         return self.index.count_within(self.sites[evenly(len(self), 200)], radius)
 
     def subset(self, chosen: Indices) -> "Samples":
-        """Some of the sites, each as one row."""
+        """Some of the sites, each as one row, and without the lines."""
         sites, values = self.sites[chosen], self.values[chosen]
         return replace(
             self,
@@ -186,6 +194,7 @@ class Samples:
             slopes=None if self.slopes is None else self.slopes[chosen],
             easing=None if self.easing is None else self.easing[chosen],
             row_precisions=None if self.row_precisions is None else self.counts[chosen],
+            barriers=None,
         )
 
     def at(self, sites: Floats) -> "Samples":

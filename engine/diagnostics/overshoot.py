@@ -50,7 +50,9 @@ class Overshoot:
         self._fitted, self._uncertainty = surface.evaluate, uncertainty
         self._bounds = surface.settings.bounds or (None, None)
         # Of the rows, since the means at repeated or pooled sites have a narrower range.
-        self._values = samples.row_values[samples.shares > 0]
+        self._values = np.r_[
+            samples.row_values[samples.shares > 0], samples.values[samples.is_fixed]
+        ]
         self._ends = float(self._values.min()), float(self._values.max())
         self._range = max(self._ends[1] - self._ends[0], samples.value_range)
         self._corners = geometry.hull_corners(samples)

@@ -10,7 +10,7 @@ from engine.core.errors import Remedy
 from engine.data.samples import Samples
 from engine.diagnostics.verdict import Remark
 from engine.settings import spline_settings
-from engine.validation.cross_validation import Holdout
+from engine.validation.cross_validation import holdout_of
 from engine.validation.probes import single_sites
 
 _FEWEST, _PROBES = 20, 500
@@ -40,6 +40,6 @@ def logarithm_remarks(samples: Samples) -> Iterator[Remark]:
 
 
 def _errors(samples: Samples, sites: Indices) -> Floats:
-    holdout = Holdout(samples, single_sites(samples, sites))
+    holdout = holdout_of(samples, single_sites(samples, sites))
     each = [holdout.errors(spline_settings(name)) for name in ("linear", "thin_plate_spline")]
     return min(each, key=lambda errors: np.nan_to_num(root_mean_square(errors), nan=np.inf))

@@ -351,12 +351,17 @@ class Linear(Approximant):
 def at_points(
     fit: Approximant, stage: str, field: Field, x: ArrayLike, size: int, solves: bool = False
 ) -> Floats:
-    """`field` at points in the data's coordinates, `size` at a time. NaN in gives NaN out."""
+    """`field` at points in the data's coordinates, `size` at a time. NaN in gives NaN out.
+
+    So does a point inside a fault polygon.
+    """
     points = as_points(x, fit.samples.points.shape[1])
     with np.errstate(invalid="ignore"):
         local = fit.samples.frame.to_local(points)
     unusable = ~np.isfinite(local[:, 0] + local[:, 1] + local[:, 2])
     local[unusable] = 0.0
+    if barriers := fit.samples.barriers:
+        unusable |= barriers.is_void(local)
     result = np.concatenate(fit.map(stage, field, local, size, solves))
     result[unusable] = np.nan
     return result

@@ -20,6 +20,7 @@ from engine.core.progress import step
 from engine.data.subsets import determines
 from engine.kernels import kernel
 from engine.methods.approximant import Approximant, Field, Influence
+from engine.methods.cut_partition import CutPartition
 from engine.methods.method import GAP_KERNEL, GAPS
 from engine.methods.partition import PartitionOfUnity
 from engine.methods.rbf.direct import DirectRbf
@@ -28,7 +29,7 @@ from engine.settings import Settings, spline_settings
 from engine.solvers.patches import default_neighbours
 from engine.spatial.gaps import Gaps
 from engine.validation.calibration import growth_of, levelness
-from engine.validation.cross_validation import HeldOut, Holdout
+from engine.validation.cross_validation import HeldOut, holdout_of
 from engine.validation.probes import Probes
 
 _MOST_SITES = 2000  # in one system
@@ -42,7 +43,7 @@ _THINNER = 1.2 ** np.arange(5)  # than a level's own spacing, if that lets it be
 class _Fill(NamedTuple):
     gaps: Gaps  # in which it takes over from the level before
     sources: Indices  # for each of its sites, the site of the main fit whose value it has
-    fit: DirectRbf | PartitionOfUnity
+    fit: DirectRbf | PartitionOfUnity | CutPartition
 
 
 class _Pins(NamedTuple):
@@ -103,6 +104,9 @@ class Filled(Blend):
         # A smooth kernel would carry the noise of a dense rim far out into a wide gap.
         is_exact = self.kernel.min_degree > 1 and not self.settings.smoothing
         takes_detail = is_exact or self._gap_kernel.min_degree < 1
+        if barriers := samples.barriers:  # its patches see a whole rim, so one level is enough
+            yield gaps, np.union1d(gaps.thinned(samples.index, gaps.spacing / 2), barriers.needed)
+            return
         while True:
             spacing, wider = gaps.spacing / (3 if takes_detail else 1), gaps.coarser(_COARSENING)
             if takes_detail or not wider.inner.any():
@@ -127,6 +131,11 @@ class Filled(Blend):
         sources = np.r_[kept, pins.sources[deep]]
         coarse = samples.at(np.vstack([samples.sites[kept], pins.places[deep]]))
         coarse = coarse.holding(fitted[sources])
+        if barriers := samples.barriers:
+            coarse = coarse.changed(barriers=barriers.among(kept, pins.places[deep]))
+            neighbours = (2 - is_draft) * default_neighbours(2, settings.degree)
+            settings = replace(settings, method="partition_of_unity", neighbours=neighbours)
+            return _Fill(gaps, sources, CutPartition(coarse, settings))
         if len(kept) <= _MOST_SITES + _ROOM_FOR_ANCHORS and len(coarse) <= 2 * _MOST_SITES:
             return _Fill(gaps, sources, DirectRbf(coarse, settings))
         settings = replace(
@@ -161,6 +170,10 @@ class Filled(Blend):
         below = free < fitted[lowest]
         outside = below | ((free > fitted[highest]) & ~is_contour)
         sources, radii = np.where(below, lowest, highest), gaps.radii[gaps.inner]
+        if barriers := self.samples.barriers:
+            outside[outside] = ~barriers.are_apart(
+                centres[outside], self.samples.sites[sources[outside]]
+            )
         return _Pins(centres[outside], sources[outside], radii[outside])
 
     def _shares(self, x: Floats) -> Iterator[tuple[Indices, Floats, Floats]]:
@@ -235,7 +248,7 @@ class Filled(Blend):
         Its own variance would cost a solve at each x, so a power of the distance stands in.
         """
         samples, main = self.samples, self._first
-        holdout = Holdout(samples, probes, denoised=main.evaluate)
+        holdout = holdout_of(samples, probes, denoised=main.evaluate)
         errors = holdout.errors(spline_settings(self._gap_kernel.name))
         if self.settings[GAPS] == "held":
             errors *= levelness(samples, probes, errors)

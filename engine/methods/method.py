@@ -38,6 +38,7 @@ class Method:
     _: KW_ONLY
     refusals: Mapping[str, str] = field(default_factory=dict)  # in place of the options' own
     fills_gaps: bool = False  # unasked, since it sees too little of their rims
+    among_lines: bool = False  # whether it follows breaklines and faults
     weighted: bool = False  # its kernel weighs the points, rather than spanning the fit
     kernel: str | None = None  # its usual one; None has a spline chosen from the data
     defaults: Callable[[Samples, Settings], Settings] = lambda samples, settings: settings

@@ -21,6 +21,7 @@ from engine.loops.patches import (
 )
 from engine.loops.radial import VALUE
 from engine.methods.approximant import Field, Influence, titles_of
+from engine.methods.cut_partition import CutPartition
 from engine.methods.local import LocalFit
 from engine.methods.method import ADAPTIVE, GAP_OPTIONS, KERNEL_OPTIONS, Method
 from engine.methods.rbf.direct import DirectRbf, RbfFit
@@ -244,9 +245,12 @@ PARTITION_OF_UNITY = Method(
     "partition_of_unity",
     "Partition of unity",
     "Small RBF fits blended without seams. Nearly as accurate, at any size.",
-    PartitionOfUnity,
+    lambda samples, settings: (CutPartition if samples.barriers else PartitionOfUnity)(
+        samples, settings
+    ),
     (*KERNEL_OPTIONS, SMOOTHING, NEIGHBOURS, LOCAL_ANISOTROPY, *GAP_OPTIONS, ADAPTIVE, ERRORS),
     fills_gaps=True,
+    among_lines=True,
     defaults=lambda samples, settings: settings.changed(
         neighbours=settings.neighbours or default_neighbours(samples.dimension, settings.degree)
     ),

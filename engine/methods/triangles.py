@@ -11,10 +11,11 @@ from engine.core.errors import Caveat, Remedy, counted
 from engine.core.progress import in_one_piece, poll
 from engine.data.samples import Samples, bounds
 from engine.methods.approximant import Influence
+from engine.methods.cut_triangles import CutTriangles
 from engine.methods.local import LocalFit, sparse_rows
 from engine.methods.method import Method
 from engine.settings import Settings
-from engine.spatial.triangulation import Triangulation, spreads_of
+from engine.spatial.triangulation import Triangulation, colours_of, spreads_of
 
 
 class Triangles(LocalFit):
@@ -75,7 +76,7 @@ class Triangles(LocalFit):
         errors, variances = np.full((2, len(sites)), np.nan)
         if len(samples) == 1:
             return errors, variances
-        colours = _colours(adjacency[sites][:, sites])
+        colours = colours_of(adjacency[sites][:, sites])
         colours[~self._network.is_vertex[sites]] = -1  # the triangles are without these already
         for colour in np.unique(colours):
             poll()
@@ -112,21 +113,12 @@ def _is_whole(corners: Indices) -> np.ndarray:
     return (ordered[:, 1:] != ordered[:, :-1]).all(axis=1) & (corners.shape[1] > 1)
 
 
-def _colours(adjacency: sparse.csr_array) -> Indices:
-    """A small number for each node of a graph, which none of its neighbours has."""
-    starts, others = adjacency.indptr.tolist(), adjacency.indices.tolist()
-    colours = [-1] * adjacency.shape[0]
-    for node in range(len(colours)):
-        taken = {colours[other] for other in others[starts[node] : starts[node + 1]]}
-        colours[node] = min(set(range(len(taken) + 1)) - taken)
-    return np.array(colours, np.int64)
-
-
 TRIANGLES = Method(
     "triangles",
     "Triangles (TIN)",
     "Flat Delaunay triangles between the points. The surveyor's check on any other fit.",
-    Triangles,
+    lambda samples, settings: (CutTriangles if samples.barriers else Triangles)(samples, settings),
+    among_lines=True,
     refusals={
         "kernel": "Triangles join the points directly, so they have no kernel.",
         "radius": "Each triangle reaches to its own corners, so there is no radius.",

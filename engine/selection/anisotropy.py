@@ -23,7 +23,11 @@ _SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
 
 
 def arrange(
-    points: Floats, values: Floats, recipe: Recipe, precisions: Floats | None = None
+    points: Floats,
+    values: Floats,
+    recipe: Recipe,
+    precisions: Floats | None = None,
+    has_lines: bool = False,
 ) -> tuple[Samples, bool]:
     """The samples in the frame that suits them, and whether their grain is still to be found."""
     weights, slopes = recipe.get("weights"), recipe.get("slopes")
@@ -31,6 +35,8 @@ def arrange(
     samples = prepare(points, values, recipe.anisotropy, weights, slopes, chart)
     samples = samples.with_precisions(precisions)
     if slopes is not None:  # they say what happens across a line, and in what units
+        return samples, False
+    if has_lines:  # they are drawn on a map, and their steps and creases would pass for a grain
         return samples, False
     is_free = recipe.method == "auto" and recipe.anisotropy is None and "radius" not in recipe
     may_flatten = recipe.anisotropy is None and recipe.degree is None and "basis" not in recipe

@@ -124,11 +124,13 @@ def _at_a_glance(samples: Samples, recipe: Recipe) -> tuple[Approximant, Reasons
 
 def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approximant, Reasons]:
     smooths = proposals.may_smooth(recipe)
-    is_few = len(samples) <= POLICY.likelihood_up_to * samples.dilution
+    # The likelihood, pooling and a global fit would all reach across any lines.
+    is_whole = samples.barriers is None
+    is_few = is_whole and len(samples) <= POLICY.likelihood_up_to * samples.dilution
     with step(_STAGE, 1, 5):
         scorer = choose_grain(scorer_for(samples)) if may_stretch else scorer_for(samples)
         unpooled, exact = scorer.samples, is_exact(scorer.pilot)
-    may_pool = smooths and not exact and recipe.pooling is None
+    may_pool = is_whole and smooths and not exact and recipe.pooling is None
     with step(_STAGE, 2, 5):
         while may_pool and _is_drowned_in_noise(scorer.pilot):
             size = significant(2 * (recipe.pooling or unpooled.spacing))
@@ -142,7 +144,7 @@ def _search(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approx
             pool += _higher_orders(scorer) if exact else _stretched(scorer, recipe, pool)
     with step(_STAGE, 3, 5):
         fit = _verified(scorer, recipe, pool)
-        if exact and len(samples) <= POLICY.global_up_to and recipe.neighbours is None:
+        if is_whole and exact and len(samples) <= POLICY.global_up_to and recipe.neighbours is None:
             fit = _or_analytic(fit)
     return fit, explanation.of_choice(fit, scorer, exact)
 

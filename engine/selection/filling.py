@@ -12,7 +12,7 @@ from engine.selection.policy import POLICY
 from engine.selection.scoring import Scorer, is_exact
 from engine.settings import Recipe, spline_settings
 from engine.validation.calibration import levelness
-from engine.validation.cross_validation import Holdout
+from engine.validation.cross_validation import holdout_of
 from engine.validation.probes import Splitter
 
 
@@ -60,7 +60,7 @@ def _choose(fit: Approximant) -> tuple[str, str]:
         return "thin_plate_spline" if "thin_plate_spline" in good else good[0], "free"
     if least < scorer.negligible:
         return good[0], "free"
-    beside = Holdout(samples, probes).errors(linear.settings)
+    beside = holdout_of(samples, probes).errors(linear.settings)
     is_shore = levelness(samples, probes, beside) < 1
     if is_exact(Scorer(samples, splitter.single(POLICY.few_probes))):
         is_shore &= beside < 0  # where such values rise to a level rim, it rings a summit

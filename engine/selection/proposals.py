@@ -65,7 +65,9 @@ def _with_method(samples: Samples, recipe: Recipe, settings: Settings) -> Settin
     """That which suits the size of the data."""
     strength = settings.local_anisotropy or recipe.local_anisotropy or None
     settings = replace(settings, anisotropy=samples.anisotropy, local_anisotropy=strength)
-    if len(samples) <= POLICY.global_up_to and not (recipe.neighbours or strength):
+    if len(samples) <= POLICY.global_up_to and not (
+        recipe.neighbours or strength or samples.barriers
+    ):
         return replace(settings, method="rbf")
     usual = default_neighbours(samples.dimension, settings.degree)
     wide = max(2 * default_neighbours(samples.dimension, 1), 4 * usual // 3)
@@ -82,6 +84,7 @@ def classics(samples: Samples, recipe: Recipe) -> Iterator[Settings]:
     name = recipe.method
     if name == "auto":
         local = len(samples) > POLICY.global_up_to or recipe.neighbours or recipe.local_anisotropy
+        local = local or samples.barriers
         name = "partition_of_unity" if local and samples.slopes is None else "rbf"
     method, role = METHODS[name], METHODS[role_of(recipe.changed(method=name))]
     for kernel_name in _kernels(samples, recipe, role.kernel or method.kernel):

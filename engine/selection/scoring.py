@@ -16,7 +16,7 @@ from engine.selection.policy import POLICY
 from engine.selection.proposals import BY_ORDER, plain
 from engine.selection.radius import miniature, trial_error
 from engine.settings import Settings, spline_settings
-from engine.validation.cross_validation import Holdout
+from engine.validation.cross_validation import holdout_of
 from engine.validation.probes import Probes
 
 _SMOOTHING_STEP = 4.0
@@ -34,11 +34,11 @@ class Scorer:
     def __init__(self, samples: Samples, probes: Probes, denoised: Field | None = None) -> None:
         if len(probes) > POLICY.probes:
             probes = _telling(samples, probes)
-        self.samples, self.holdout = samples, Holdout(samples, probes, denoised=denoised)
+        self.samples, self.holdout = samples, holdout_of(samples, probes, denoised=denoised)
         self.negligible = POLICY.negligible(len(samples)) * samples.value_range
         self.scored: dict[Settings, Candidate] = {}
         self._denoised = denoised
-        weights = probes.weights * samples.credence(probes.sites)
+        weights = probes.weights * samples.credence(probes.sites) * self.holdout.is_telling
         self._scales = np.sqrt(weights / weights.sum())
 
     def score(self, settings: Settings) -> Candidate:
@@ -47,7 +47,8 @@ class Scorer:
         return self.scored[settings]
 
     def score_through(self, metric: Floats | None, settings: Settings) -> Candidate:
-        errors = self.holdout.errors(settings, metric) * self._scales
+        errors = np.where(self.holdout.is_telling, self.holdout.errors(settings, metric), 0.0)
+        errors *= self._scales
         failed = ~np.isfinite(errors)
         if failed.all() or failed.sum() > max(_MOST_FAILURES * len(errors), 1):
             return Candidate(settings, errors, math.inf)
@@ -146,7 +147,7 @@ def _telling(samples: Samples, probes: Probes) -> Probes:
 
     They are where the ground is rough, and where close sites that disagree make a spline spike.
     """
-    survey, floor = Holdout(samples, probes, 6 * samples.dimension), 1e-9 * samples.value_range
+    survey, floor = holdout_of(samples, probes, 6 * samples.dimension), 1e-9 * samples.value_range
     weights = probes.weights * samples.credence(probes.sites)
     chances = weights * (probes.weights.sum() / weights.sum())
     for settings, share in ((spline_settings("linear"), 1.0), (spline_settings("cubic"), 0.5)):

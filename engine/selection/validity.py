@@ -72,6 +72,31 @@ def check_combination(recipe: Recipe) -> None:
             )
 
 
+def check_with_lines(recipe: Recipe) -> None:
+    """Refuse what would reach across a breakline or a fault."""
+    for each in (recipe, *(member for _, member in recipe.blend or ())):
+        check_method(each)
+        if each.method != AUTO and not METHODS[each.method].among_lines:
+            able = [name for name, method in METHODS.items() if method.among_lines]
+            raise FitError(
+                f"The {each.method} method cannot follow breaklines or faults. The automatic one, "
+                f"{' and '.join(able)} can.",
+                Remedy(
+                    "Let the method be chosen",
+                    method=AUTO,
+                    **dict.fromkeys(each.options.keys() - taken_by(AUTO)),
+                ),
+            )
+        if each.kernel and not kernel(each.kernel).is_radial:
+            raise not_radial()
+    for name in ("slopes", "pooling"):
+        if name in recipe and np.any(recipe[name]):
+            raise FitError(
+                f"The {name} setting cannot be used with breaklines or faults.",
+                Remedy(f"Leave out the {name}", **{name: None}),
+            )
+
+
 def check_method(recipe: Recipe) -> None:
     """Refuse what the method cannot obey."""
     if recipe.method == "auto":

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engine.core.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices, evenly
 from engine.core.caching import cached_property
 from engine.core.progress import in_parallel
 from engine.data.polynomials import monomial_powers, monomials
@@ -14,6 +14,7 @@ from engine.loops.patches import Patches, evaluate_patches, localise, solve_patc
 from engine.loops.radial import apply_profile
 from engine.solvers.spectrum import restricted_eigenvalues
 
+TYPICAL_PATCHES = 15  # of whose spectra the median is taken
 _ISOTROPIC = np.empty((0, 3, 3))
 _TENSOR_FLOOR = 0.02  # of its trace; this caps the stretch of a patch at about 7 to 1
 
@@ -79,6 +80,16 @@ def patch_eigenvalues(patches: Patches, chosen: Indices, profile: Floats, noise:
     matrices[:, np.arange(size), np.arange(size)] += noise[members]
     polynomials = monomials(scaled, patches.powers).reshape(len(chosen), size, len(patches.powers))
     return restricted_eigenvalues(matrices, polynomials)
+
+
+def typical_spectrum(patches: Patches, profile: Floats, among: Indices) -> Floats:
+    """The eigenvalues of a typical one of those patches without smoothing, smallest first."""
+    sizes = np.diff(patches.starts)[among]
+    typical = among[sizes == np.sort(sizes)[len(sizes) // 2]]
+    some, quiet = typical[evenly(len(typical), TYPICAL_PATCHES)], np.zeros(len(patches.sites))
+    return np.median(
+        np.sort(np.abs(patch_eigenvalues(patches, some, profile, quiet)), axis=1), axis=0
+    )
 
 
 def slope_moments(patches: Patches, samples: Samples) -> tuple[Floats, Floats]:

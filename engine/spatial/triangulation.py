@@ -186,6 +186,16 @@ def spreads_of(corners: Floats) -> tuple[Floats, Floats]:
     return spreads[:, 0], spreads[:, corners.shape[1] - 2]
 
 
+def colours_of(adjacency: sparse.csr_array) -> Indices:
+    """A small number for each node of a graph, which none of its neighbours has."""
+    starts, others = adjacency.indptr.tolist(), adjacency.indices.tolist()
+    colours = [-1] * adjacency.shape[0]
+    for node in range(len(colours)):
+        taken = {colours[other] for other in others[starts[node] : starts[node + 1]]}
+        colours[node] = min(set(range(len(taken) + 1)) - taken)
+    return np.array(colours, np.int64)
+
+
 def _kept(simplices: Indices, neighbours: Indices, kept: Mask) -> tuple[Indices, Indices]:
     numbers = np.r_[np.where(kept, np.cumsum(kept) - 1, -1), -1]
     return simplices[kept], numbers[neighbours[kept]]

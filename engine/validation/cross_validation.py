@@ -21,15 +21,16 @@ from engine.loops.patches import Patches, evaluate_patches, patch_weights
 from engine.loops.radial import VALUE
 from engine.settings import Settings
 from engine.solvers.patches import (
+    TYPICAL_PATCHES,
     Neighbourhoods,
     default_neighbours,
     fit_patches,
     gather_patches,
-    patch_eigenvalues,
+    typical_spectrum,
 )
+from engine.validation.cut_holdout import CutHoldout
 from engine.validation.probes import Probes
 
-_TYPICAL = 15  # patches, of whose spectra the median is taken
 GAP_PROBES = 3000
 _MOST_FAILURES = 0.1  # the share of probes at which small fits may fail and still stand in
 _HIDDEN_SHARE = 0.08  # of the sites in one fold; with more, the holes would run into each other
@@ -54,6 +55,7 @@ class Holdout:
         self.samples, self.probes, self._neighbours = samples, probes, neighbours
         self._denoised = denoised
         self._values = np.full(len(samples), np.nan) if denoised else samples.values
+        self.is_telling = np.ones(len(probes), bool)
         self._owners = np.arange(len(probes))
         self._origins = np.zeros((len(probes), 3))  # each probe is the middle of its patch
         self._neighbourhoods: dict[int, Neighbourhoods] = {}
@@ -117,9 +119,25 @@ class Holdout:
         return _spectrum(patches, settings)
 
 
+def holdout_of(
+    samples: Samples,
+    probes: Probes,
+    neighbours: int | None = None,
+    denoised: Callable[[Floats], Floats] | None = None,
+) -> Holdout | CutHoldout:
+    """One that respects the lines, if there are any."""
+    if not samples.barriers:
+        return Holdout(samples, probes, neighbours, denoised)
+
+    def count(degree: int) -> int:
+        return neighbours or round(_neighbours(2, degree) * samples.dilution)
+
+    return CutHoldout(samples, probes, count, denoised)
+
+
 def nearest_spectrum(samples: Samples, settings: Settings) -> Floats:
     """The same for a patch of the very nearest sites, which on a track do not leave it."""
-    sites = evenly(len(samples), _TYPICAL)
+    sites = evenly(len(samples), TYPICAL_PATCHES)
     members, reaches = samples.around(sites, _neighbours(samples.dimension, settings.degree))
     starts = members.shape[1] * np.arange(len(sites) + 1)
     powers = monomial_powers(samples.dimension, settings.degree)
@@ -129,12 +147,8 @@ def nearest_spectrum(samples: Samples, settings: Settings) -> Floats:
 
 
 def _spectrum(patches: Patches, settings: Settings) -> Floats:
-    sizes = np.diff(patches.starts)
-    typical = np.flatnonzero(sizes == np.sort(sizes)[len(sizes) // 2])
     profile = kernel(settings.kernel).profile.packed(settings.radius)
-    quiet = np.zeros(len(patches.sites))
-    spectra = patch_eigenvalues(patches, typical[evenly(len(typical), _TYPICAL)], profile, quiet)
-    return np.median(np.sort(np.abs(spectra), axis=1), axis=0)
+    return typical_spectrum(patches, profile, np.arange(len(patches.reaches)))
 
 
 Predictor = Callable[[Indices, Floats], tuple[Floats, Floats]]
@@ -159,7 +173,7 @@ def hold_out(
     if not stand_ins:
         folds = make_folds(samples, probes.drawn(GAP_PROBES), 3 if len(samples) < 20_000 else 1)
         return cross_validate(samples, folds, predict)
-    holdout = Holdout(samples, probes)
+    holdout = holdout_of(samples, probes)
     errors = np.sum([weight * holdout.errors(small) for weight, small in stand_ins], axis=0)
     if np.isnan(errors).mean() > _MOST_FAILURES:
         return None

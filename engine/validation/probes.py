@@ -67,8 +67,13 @@ class Splitter:
 
     def __init__(self, samples: Samples) -> None:
         self.samples, self._usual = samples, np.flatnonzero(~far_sites(samples))
+        around = self._usual
+        if len(measured := around[~samples.is_fixed[around]]) >= min(
+            _FEWEST_FOR_HOLES, len(around) / 10
+        ):
+            self._usual = measured  # the lines' own nodes are too easy to predict from each other
         self.on_contours = _on_contours(samples)
-        some = samples.sites[self._usual[evenly(len(self._usual), 50_000)]]
+        some = samples.sites[around[evenly(len(around), 50_000)]]
         self._hull, gaps = Hull(some, samples.dimension), samples.gaps
         self._places = self._hull.places(_PLACES if len(some) >= _FEWEST_FOR_HOLES else 0)
         self._in_gaps: Floats = np.zeros(len(self._places))
@@ -147,7 +152,9 @@ def _on_contours(samples: Samples) -> bool:
     """Whether the sites of each of several values lie along curves, rather than filling areas."""
     if samples.dimension == 1 or len(samples) < 100:
         return False
-    typical = evenly(len(samples), 1000)
+    if not len(typical := np.flatnonzero(~samples.is_fixed)):
+        typical = np.arange(len(samples))
+    typical = typical[evenly(len(typical), 1000)]
     near = samples.around(typical, 7)[0]
     offsets = samples.sites[near] - samples.sites[typical, None]
     same = samples.values[near] == samples.values[typical, None]
