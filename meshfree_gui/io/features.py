@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -24,8 +25,6 @@ _LEVELS = frozenset(
 )
 _MEASURES = frozenset(["shape", "length", "leng", "len", "area", "perimeter", "hectares", "acres"])
 _NAMES = ("name", "label", "title", "id")
-_IDS = ("point", "point_id", "pointid", "pt_id", "ptnum", "name", "station", "id")
-_CODES = ("code", "desc", "descr", "descriptio", "description")
 _ARC_STEP = np.radians(2)  # a circle's area is then short by 0.02%
 
 
@@ -167,7 +166,9 @@ def as_table(features: Features, options: ReadOptions, needs_heights: bool) -> T
     if lines := int(features.are_lines.sum()) * bool(is_line[is_kept].any()):
         table.notes.append(f"The vertices of {counted(lines, 'line')} are taken as points.")
     table.leave_out(~is_kept)
-    table.ids, table.codes = (_words_of_points(features, titles) for titles in (_IDS, _CODES))
+    table.ids, table.codes = (
+        _words_of_points(features, find) for find in (naming.id_column, naming.code_column)
+    )
     table.axes, table.role_lines = ("x", "y", height), features.roles
     return table
 
@@ -181,7 +182,7 @@ def has_points(features: Features, options: ReadOptions) -> bool:
 
 def as_lines(features: Features, options: ReadOptions, role: str | None) -> Lines:
     """The lines that the file gives for this role, or else all its others."""
-    if role in features.roles:
+    if role and role in features.roles:
         return features.roles[role]
     is_line = features.are_lines
     if not is_line.any():
@@ -219,14 +220,17 @@ def _names(features: Features, owners: np.ndarray) -> list[str]:
     return as_text(features.fields[called[0]][owners]) if called else [""] * len(owners)
 
 
-def _words_of_points(features: Features, titles: Sequence[str]) -> np.ndarray | None:
-    """For each vertex, from the first of these fields that tells lone points apart."""
-    is_point = features.shapes == Shape.POINTS
-    for name in (n for title in titles for n in features.fields if n.casefold() == title):
-        words = np.where(is_point, np.array(as_text(features.fields[name]))[features.owners], "")
-        if {*words.tolist()} - {"", "0"}:
-            return words.repeat(features.counts)
-    return None
+def _words_of_points(
+    features: Features, find: Callable[[Sequence[str]], int | None]
+) -> np.ndarray | None:
+    """For each vertex, from the field that `find` picks by its name. Only lone points have any."""
+    # A shapefile cuts the names of its fields to ten letters.
+    names = [re.sub(r"(?i)^descriptio$", "description", name) for name in features.fields]
+    if (place := find(names)) is None:
+        return None
+    texts = np.array(as_text(list(features.fields.values())[place]), dtype=object)
+    words = np.where(features.shapes == Shape.POINTS, texts[features.owners], "")
+    return words.repeat(features.counts) if {*words.tolist()} - {"", "0"} else None
 
 
 def as_text(values: np.ndarray) -> list[str]:

@@ -12,24 +12,7 @@ from meshfree_gui.io.formats import identify
 from meshfree_gui.io.formats.format import ReadRequest
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.reading import GUESS_ALL
-from meshfree_gui.io.roles import assign_roles
-from meshfree_gui.io.table import Table
-from meshfree_gui.io.text import names as naming
-
-_GROUPS = frozenset(
-    [
-        "line",
-        "polyline",
-        "breakline",
-        "fault",
-        "ring",
-        "polygon",
-        "part",
-        "segment",
-        "string",
-        "group",
-    ]
-)
+from meshfree_gui.io.vertex_tables import lines_in_table
 
 
 @dataclass(frozen=True)
@@ -100,7 +83,7 @@ def read_lines(
             request = ReadRequest(path, options, report, role=role or "lines")
             lines = vector.as_lines(format.read_features(request), options, role)
         elif format.is_table and format.read:
-            lines = _joined_rows(format.read(ReadRequest(path, options, report)), options)
+            lines = lines_in_table(format.read(ReadRequest(path, options, report)), options)
         else:
             raise FileError(
                 f"The {format.title} format holds no lines.",
@@ -108,60 +91,3 @@ def read_lines(
             )
         report(1.0)
     return replace(lines, sources=(path,))
-
-
-def _joined_rows(table: Table, options: ReadOptions) -> Lines:
-    """A line ends at a row without a vertex, where its name changes, and where it closes."""
-    group = _group_column(table, options)
-    labels = table.columns[group] if group else np.zeros(len(table))
-    notes = [f"Each value of {group} is one line."] if group else []
-    if group and options.columns is None:
-        names = tuple(name for name in table.names if name != group)
-        table = replace(table, columns={n: c for n, c in table.columns.items() if n != group})
-        table.names, table.sample = names, ()
-    chosen = assign_roles(table, options.columns).chosen[:3]
-    if table.has_header and options.columns is None and naming.height_column(chosen[2:]) is None:
-        chosen = chosen[:2]
-    vertices = np.column_stack([table.columns[name] for name in chosen]).astype(np.float64)
-    rows = np.flatnonzero(np.isfinite(vertices[:, :2]).all(axis=1))
-    numbers = rows if table.lines is None else table.lines[rows]
-    steps = np.diff(numbers)
-    # Some files have a blank line after every row.
-    is_break = (steps > steps.min(initial=2)) | (labels[rows][1:] != labels[rows][:-1])
-    parts, names = [], []
-    for run in np.split(rows, np.flatnonzero(is_break) + 1):
-        for part in _split_rings(vertices[run]):
-            if len(part) > 1:
-                parts.append(part if np.isfinite(part).all() else part[:, :2])
-                names.append(vector.as_text(labels[run[:1]])[0] if group else str(len(parts)))
-    if not parts:
-        raise FileError("No two rows make a line.", "Give one vertex on each row, in order.")
-    if lone := len(rows) - sum(map(len, parts)):
-        notes.append(f"Left out {lone:,} of the vertices, which join no other.")
-    return Lines.of(parts, names=tuple(names), crs=table.crs, notes=(*table.notes, *notes))
-
-
-def _group_column(table: Table, options: ReadOptions) -> str | None:
-    """The column that says which line a vertex belongs to: it stays the same for several rows."""
-    if len(table.columns) < 3:
-        return None
-    for name, column in table.columns.items():
-        changes = np.diff(column[np.isfinite(column)])
-        if 2 * (np.count_nonzero(changes) + 1) > len(changes) + 1:
-            continue
-        if table.has_header:
-            if naming.is_label(name) or _GROUPS.intersection(naming.words(name)):
-                return name
-        elif name == table.names[0] and options.columns is None:
-            counts_up = column[0] in (0, 1) and set(changes) == {0, 1}
-            return name if counts_up else None
-    return None
-
-
-def _split_rings(vertices: np.ndarray) -> list[np.ndarray]:
-    parts, start, sites = [], 0, vertices[:, :2].tolist()
-    for row, site in enumerate(sites):
-        if row >= start + 3 and site == sites[start] and row + 2 < len(sites):
-            parts.append(vertices[start : row + 1])
-            start = row + 1
-    return [*parts, vertices[start:]]

@@ -37,8 +37,8 @@ def _write(stream: BinaryIO, contours: ContourMap, progress: Progress) -> Notes:
         size = float(np.ptp(np.vstack([points for _, points in lines]), axis=0).max())
         height = float(f"{_TEXT_SHARE * size:.2g}")
         index_lines = [line for line, is_index in zip(lines, are_index, strict=True) if is_index]
-        for level, place, angle in _labels(index_lines or lines, height) if height else ():
-            x, y = place.real, place.imag
+        for level, middle, angle in _labels(index_lines or lines, height) if height else ():
+            x, y = middle.real, middle.imag
             stream.write(
                 f"0\nTEXT\n8\n{_LABELS}\n10\n{x}\n20\n{y}\n30\n{level}\n40\n{height}\n"
                 f"1\n{level + 0:.12g}\n50\n{angle:.2f}\n72\n1\n"

@@ -290,8 +290,8 @@ def _joined(runs: list[_Run]) -> list[_Run]:
         (run.layer, *end) for run in pieces for end in run.vertices[[0, -1]].round(6).tolist()
     ]
     meetings: dict[tuple[Any, ...], list[int]] = {}
-    for end, place in enumerate(places):  # piece n has the ends 2n and 2n + 1
-        meetings.setdefault(place, []).append(end)
+    for number, place in enumerate(places):  # piece n has the ends 2n and 2n + 1
+        meetings.setdefault(place, []).append(number)
     partners = {a: b for ends in meetings.values() if len(ends) == 2 for a, b in (ends, ends[::-1])}
     joined, used = [run for run in runs if not run.is_piece], set[int]()
     # Open chains start from a free end, and what is then left is rings.

@@ -269,8 +269,8 @@ def _read_variable(
     heights = data.read(tuple(taken.get(name, slice(None)) for name in data.dimensions))
     request.progress(0.6)
     if pair is None:
-        rows, columns = np.indices(heights.shape, np.float64, sparse=True)
-        table = _table(columns, rows, heights, data, request)
+        rows, columns = (np.arange(float(size)) for size in heights.shape)
+        table = _table(columns, rows[:, None], heights, data, request)
         table.doubt("The file gives no position, so x and y count its cells.")
     else:
         x, y = (_along(each, plan) for each in pair)
@@ -306,7 +306,8 @@ def _along(coordinate: _Variable, plan: list[str]) -> np.ndarray:
     """Shaped so as to broadcast over the dimensions of the plan."""
     values = coordinate.read()
     if coordinate.stored.dtype.itemsize == 4 and values.ndim == 1 < len(plan):
-        even = np.linspace(*(float(str(np.float32(end))) for end in values[[0, -1]]), len(values))
+        first, last = (float(str(np.float32(end))) for end in values[[0, -1]])
+        even = np.linspace(first, last, len(values))
         if np.abs(even - values).max() <= 2 * np.spacing(np.float32(np.abs(values).max())):
             values = even  # as it was before float32 rounded it
     own = coordinate.dimensions

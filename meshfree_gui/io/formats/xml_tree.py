@@ -1,5 +1,6 @@
 """XML from strangers: parsed with no entities, under limits on its size and depth."""
 
+import io
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -58,9 +59,12 @@ def parse_xml(path: Path, progress: Progress, ignored: Collection[str] = ()) -> 
     # A DTD can also swell a file by giving every element long attributes by default.
     parser = DefusedXMLParser(target=_Builder(ignored), forbid_dtd=True)
     try:
-        with path.open(encoding=_encoding(path), errors="replace") as text:
+        with (
+            path.open("rb") as stream,
+            io.TextIOWrapper(stream, _encoding(path), "replace") as text,
+        ):
             while chunk := text.read(_CHUNK):
-                progress(text.buffer.tell() / size)
+                progress(stream.tell() / size)
                 parser.feed(chunk)
         return parser.close()
     except DefusedXmlException as error:

@@ -45,6 +45,9 @@ def find_labels(
         point = None
     if code is not None and _are_measurements(filled[code]):
         code = None
+    if code is None:
+        lines = (at for at, name in enumerate(free) if naming.names_a_line(name))
+        code = next((at for at in lines if filled[at] and not _are_numbers(filled[at])), None)
     if not any(names) and not hemispheres:
         numeric = [at for at, column in enumerate(filled) if _are_numbers(column)]
         after = range(numeric[1] + 1, len(filled)) if len(numeric) > 1 else ()

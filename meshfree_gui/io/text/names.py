@@ -55,6 +55,7 @@ CODES = (
     _set("description desc descr descripcion descricao beschreibung feature"),
     _set("d remark remarks note notes comment comments bemerkung"),
 )
+LINES = _set("line polyline breakline fault ring polygon boundary part segment string group layer")
 NORMAL_NAMES = (("nx", "ny", "nz"), ("normalx", "normaly", "normalz"))
 COLOUR_NAMES = (
     ("red", "green", "blue"),
@@ -120,6 +121,11 @@ def is_label(name: str) -> bool:
     """Whether the name is that of a column that numbers the rows."""
     found = words(name)
     return found[-1] in LABELS if found else name.lower() in ("point", "pt", "#")
+
+
+def names_a_line(name: str) -> bool:
+    """Whether the name is that of a column that says which line a vertex is on."""
+    return not LINES.isdisjoint(words(name))
 
 
 def id_column(names: Sequence[str]) -> int | None:

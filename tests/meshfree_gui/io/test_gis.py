@@ -182,12 +182,27 @@ def test_a_bln_ring_flagged_1_is_a_hole_in_the_ring_round_it(saved):
         "> a\n0 0\n1 0\n1 2\n> b\n5 5\n6 7\n",
         "x,y\n0,0\n1,0\n1,2\nnan,nan\n5,5\n6,7\n",
         "line,north,east\n7,0,0\n7,0,1\n7,2,1\n9,5,5\n9,7,6\n",
+        "x,y,name\n0,0,a\n1,0,a\n1,2,a\n5,5,b\n6,7,b\n",
+        "line,x,y\nkerb,0,0\nkerb,1,0\nkerb,1,2\nwall,5,5\nwall,6,7\n",
         "1 0 0\n1 1 0\n1 1 2\n2 5 5\n2 6 7\n",
     ],
 )
 def test_a_table_of_vertices_is_split_into_its_lines(saved, text):
     parts = read_lines(saved(text)).parts
     assert [part.tolist() for part in parts] == [[[0, 0], [1, 0], [1, 2]], [[5, 5], [6, 7]]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5000010.5,500020.5,9.5,TOE\n2,5000011.5,500021.5,9.7,TOE\n3,5000013.5,500021.5,9.1,TOE\n",
+        "0,0,5\n0,10,5\n1,10,6\n1,0,7\n",
+        "lat,lon,depth\n52,13,1\n52.1,13,2\n52,13.1,3\n",
+    ],
+)
+def test_a_table_gives_the_same_coordinates_as_lines_and_as_points(saved, text):
+    (line,) = read_lines(saved(text)).parts
+    assert np.array_equal(line, read_cloud(saved(text)).points)
 
 
 def test_contours_in_a_geopackage_open_in_gdal(tmp_path):
