@@ -18,6 +18,7 @@ from engine.surfaces.meshing import polygons_of
 from engine.validation.calibration import Errors
 from meshfree_gui.drawing import ColourScale, Field, Highlight
 from meshfree_gui.io import Cloud
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds.boundaries import footprint_of
 from meshfree_gui.kinds.dataset import NO_ROWS, Dataset
 from meshfree_gui.kinds.fit import Fit, FitRequest
@@ -81,6 +82,9 @@ class DifferenceFit(Fit):
         sites = np.vstack([some[evenly(len(some), _MOST_SAMPLED)] for some in each])
         sites = np.vstack([self.nodes, sites[self.overlap.holds(sites)]])
         points, like = np.column_stack([sites, self.model(sites)]), self.after.data
+        points = points[np.isfinite(points[:, 2])]  # there is none inside a fault's polygon
+        if not len(points):
+            raise UsageError("The two surfaces have no heights in common.", "Check their faults.")
         value = like.roles.value if self.after.kind is DIFFERENCE else f"Δ{like.roles.value}"
         names = (*like.roles.coordinates, value)
         columns = dict(zip(names, points.T, strict=True))
@@ -148,10 +152,16 @@ class Difference(HeightField):
             errors = fit.model.uncertainty(centres)
         except engine.FitError as error:
             return [Remark("warning", error.cause, "caution")], Errors(math.nan)
+        changes = fit.model(centres)
+        is_known = np.isfinite(errors + changes)
+        if not is_known.any():
+            return [Remark("warning", "The error is unknown.", "caution")], Errors(math.nan)
+        errors, changes, areas = errors[is_known], changes[is_known], areas[is_known]
         typical = math.sqrt(np.average(errors**2, weights=areas))
-        share = np.average(np.abs(fit.model(centres)) > _STANDARD_ERRORS * errors, weights=areas)
+        share = np.average(np.abs(changes) > _STANDARD_ERRORS * errors, weights=areas)
+        unit = self.data.metric.height_unit
         texts = [
-            f"Expect an error of about {rounded(typical)}.",
+            f"Expect an error of about {with_unit(rounded(typical), unit)}.",
             f"The change exceeds twice its standard error over {share:.0%} of the area.",
         ]
         if fit.after.data.cloud is fit.before.data.cloud:

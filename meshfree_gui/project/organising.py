@@ -56,7 +56,7 @@ def with_difference(project: Project, after_id: UUID, before_id: UUID) -> Projec
             raise UsageError(cause, "Choose two height fields.")
     if after is before:
         raise UsageError("A surface does not differ from itself.", "Choose two surfaces.")
-    name = project.unused_name(f"{after.name} − {before.name}")
+    name = project.unused_name(" − ".join(x.name.removesuffix(" surface") for x in (after, before)))
     layer = DifferenceLayer(name, after.points, DIFFERENCE, after=after_id, before=before_id)
     return project.with_layers(layer).selecting(layer.id)
 

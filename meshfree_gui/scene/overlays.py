@@ -40,10 +40,15 @@ class OverlayActors:
         width = camera.focal_length / camera.distance
         for overlay, (casing, own) in zip(self._shown, self._actors, strict=False):
             # Crowded points and lines thin out, so that they do not bury the surface.
-            apart = width / np.sqrt(max(len(overlay.points), 1))
-            line = float(np.clip(0.2 * apart, 1, 2)) * pixel_ratio
-            own.prop.point_size = float(np.clip(0.16 * apart, 1, 6) * pixel_ratio)
-            own.prop.opacity = 1.0 if overlay.are_joined else float(np.clip(0.15 * apart, 0.3, 1))
-            own.prop.line_width, casing.prop.line_width = line, 1.8 * line
+            if overlay.are_joined:
+                apart = width / max(np.count_nonzero(np.isnan(overlay.points[:, 0])), 1)
+                line = float(np.clip(apart / 10, 1, 2)) * pixel_ratio
+                own.prop.line_width, casing.prop.line_width = line, 1.8 * line
+                own.prop.opacity = float(np.clip(apart / 20, 0.15, 1))
+                casing.visibility = apart > 20
+            else:
+                apart = width / np.sqrt(len(overlay.points))
+                own.prop.point_size = float(np.clip(0.16 * apart, 1, 6) * pixel_ratio)
+                own.prop.opacity = float(np.clip(0.1 * apart, 0.15, 1))
             bring_forward(casing, camera, 8)
             bring_forward(own, camera, 11 if overlay.are_joined else 4)

@@ -203,7 +203,9 @@ def _revise(context: AppContext) -> None:
 
 
 def _read_again(context: AppContext, source: Source) -> None:
-    is_untouched = not (context.file.is_unsaved or context.file.path)
+    assert context.project
+    has_others = set(context.project.data_files) > set(context.project.data.cloud.sources)
+    is_untouched = not (context.file.is_unsaved or context.file.path or has_others)
     # Until there is work to keep, settling how a file is read is still only opening it.
     (context.session.open if is_untouched else context.session.reread)(source)
 

@@ -138,7 +138,6 @@ LAYERS: Menu[AppContext] = Menu(
         partial(_on_current, organising.duplicated),
         enabled=has_project,
         tip="Copy the selected layer, to change the copy",
-        label="Duplicate",
     ),
     Command(
         "&Remove Layer",
@@ -148,6 +147,6 @@ LAYERS: Menu[AppContext] = Menu(
         label="Remove",
     ),
 )
-BUTTONS = ("Add…", "Duplicate", "Remove", "Difference…")
-OTHERS = ("Rename Layer", "Show Layer", "New Surface", "Show Beside")
+BUTTONS = ("Add…", "Remove", "Difference…")
+OTHERS = ("Rename Layer", "Duplicate Layer", "Show Layer", "New Surface", "Show Beside")
 """In the panel, beside the list and in its menu."""

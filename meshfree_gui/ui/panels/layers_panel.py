@@ -13,6 +13,7 @@ from meshfree_gui.jobs.session import Session
 from meshfree_gui.operations.overlays import colour_of
 from meshfree_gui.project.layers import (
     LINE_ROLES,
+    DifferenceLayer,
     Layer,
     LineLayer,
     PointLayer,
@@ -94,12 +95,17 @@ class LayersPanel(QWidget):
         return self._items[layer_id]
 
     def offer(self, buttons: Sequence[QAction], others: Sequence[QAction]) -> None:
-        """All are in the list's own menu."""
+        """The others are behind one more button, and all are in the list's own menu."""
         self.tree.addActions([*buttons, *others])
         for action in buttons:
             button = QToolButton(autoRaise=True)
             button.setDefaultAction(action)
             self._buttons.addWidget(button)
+        more = QToolButton(autoRaise=True, text="More")
+        describe(more, "More", "Rename, duplicate or compare the selected layer")
+        more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        more.addActions(others)
+        self._buttons.addWidget(more)
         self._buttons.addStretch(1)
 
     def rename(self) -> None:
@@ -195,6 +201,9 @@ def _fill(item: QTreeWidgetItem, project: Project, layer: Layer) -> None:
         detail, about = f"{len(layer.data.rows):,}", counted(len(layer.data.rows), "point")
     elif isinstance(layer, LineLayer):
         detail = about = counted(len(layer.lines.counts), "line")
+    elif isinstance(layer, DifferenceLayer):
+        names = (project.layer(each, Layer).name for each in (layer.after, layer.before))
+        detail, about = "", "“{}” minus “{}”".format(*names)
     else:
         assert isinstance(layer, SurfaceLayer)
         detail, about = "pinned" * (layer.id == project.pinned_id), layer.kind.title
@@ -223,7 +232,7 @@ def _icon(layer: Layer, colour: str) -> QIcon:
                 painter.setPen(casing)
                 painter.drawLine(4, 25, 13, 9)
                 painter.drawLine(13, 9, 28, 19)
-        elif isinstance(layer, SurfaceLayer) and layer.kind.is_derived:
+        elif isinstance(layer, DifferenceLayer):
             painter.fillRect(4, 7, 12, 18, QColor("#3b4cc0"))
             painter.fillRect(16, 7, 12, 18, QColor("#b40426"))
         else:

@@ -90,7 +90,7 @@ def test_the_command_line_exports_a_saved_difference(tmp_path, monkeypatch, caps
         x, _, change = read_clouds([tmp_path / name]).points.T
         assert (x.min(), x.max()) == (4, 10)
         assert change == pytest.approx(x - 7, abs=1e-5)
-    assert "june surface − Surface" in (tmp_path / "d.html").read_text("utf-8")
+    assert "june − Surface" in (tmp_path / "d.html").read_text("utf-8")
     assert main(["analyse", "a.meshfree"]) == 0
     assert main(["fit", "a.meshfree", "-o", "d.ply", "--attributes", "power"]) == 2
     assert "no power function of a difference" in capsys.readouterr().err
