@@ -160,8 +160,8 @@ def _survey(model: Model | float, name: str) -> Survey | float:
             Remedy("Give a number, or a fit to (N, 2) points"),
         )
     sites, values = _rows_of(model)
-    triangles = {"method": "triangles", "geographic": model.settings.get("geographic")}
-    tin = fit_quietly(sites, values, triangles)
+    kept = {name: model.settings.get(name) for name in ("geographic", "breaklines", "faults")}
+    tin = fit_quietly(sites, values, {"method": "triangles", **kept})
     points = np.column_stack([sites, values])
     return Survey(name, model, model.uncertainty, tin, points, footprints.footprint(sites))
 

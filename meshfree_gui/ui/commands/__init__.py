@@ -9,5 +9,5 @@ TOOLBAR = (
     *("Undo", "Redo", SEPARATOR),
     *("Edit Points", "Select Points", "Leave Out", "Crop", "Restore All", SEPARATOR),
     *("Compare Methods", "Pin This Fit", SEPARATOR),
-    *("Profile", "Volumes"),
+    *("Section", "Volumes"),
 )

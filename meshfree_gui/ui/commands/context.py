@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,11 +17,12 @@ from meshfree_gui.kinds import Kind
 from meshfree_gui.operations.exporting import ExportKind, ExportOptions
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import Source
-from meshfree_gui.ui.dialogs.measuring_dialogs import CompareDialog, VolumesDialog
+from meshfree_gui.ui.dialogs.measuring_dialogs import CompareDialog
 from meshfree_gui.ui.dialogs.scales_dialog import ScalesDialog
+from meshfree_gui.ui.dialogs.volume_dialog import VolumeDialog
 from meshfree_gui.ui.lessons import Lessons
 from meshfree_gui.ui.panels.layers_panel import LayersPanel
-from meshfree_gui.ui.panels.profile_panel import ProfilePanel
+from meshfree_gui.ui.panels.section_panel import SectionPanel
 from meshfree_gui.ui.shell.context import Context
 from meshfree_gui.ui.viewing.arrangement import with_views
 from meshfree_gui.ui.viewing.views import ViewGrid
@@ -28,6 +30,7 @@ from meshfree_gui.ui.widgets import ElidedLabel
 
 T = TypeVar("T")
 _MOST_RECENT_FILES = 8
+_MEASURED = ("volumes", "section")  # the keys of a project's views that name layers
 
 
 class AppContext(Context):
@@ -39,10 +42,10 @@ class AppContext(Context):
         self.layers = LayersPanel(session)
         self.views = views = ViewGrid(session, self.selection)
         self.file = ProjectFile(session, preferences.recovery_folder, self._with_views)
-        self.profile = ProfilePanel(session, views)
+        self.section = self.profile = SectionPanel(session, views)
         self.comparison = CompareDialog(session, window)
         self.scales = ScalesDialog(views, window)
-        self.volumes = VolumesDialog(session, window)
+        self.volumes = VolumeDialog(session, window)
         self.lessons = Lessons()
         self.shows_diagnostics = True
         self.sliders: dict[str, QWidget] = {}
@@ -64,6 +67,7 @@ class AppContext(Context):
             self.results.changed,
             self.selection.changed,
             self.layers.current_changed,
+            self.section.switched,
             views.count_changed,
             views.tool_changed,
             views.display_changed,
@@ -96,7 +100,10 @@ class AppContext(Context):
 
     def _with_views(self) -> Project:
         assert self.project
-        return with_views(self.project, self.views)
+        project = with_views(self.project, self.views)
+        views = {key: each for key, each in project.views.items() if key not in _MEASURED}
+        measured = self.volumes.saved(project) | self.section.saved(project)
+        return replace(project, views=views | measured)
 
 
 def has_project(context: AppContext) -> bool:

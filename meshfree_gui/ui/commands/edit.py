@@ -10,7 +10,8 @@ from meshfree_gui.operations.reproduce import as_command, as_python
 from meshfree_gui.project.editing import MOST_POINTS, is_editable
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.organising import choosing_again
-from meshfree_gui.ui.commands.context import AppContext, has_fit, has_plan, has_project
+from meshfree_gui.ui.commands import measure
+from meshfree_gui.ui.commands.context import AppContext, has_fit, has_project
 from meshfree_gui.ui.commands.coordinates import FLIP, SYSTEM
 from meshfree_gui.ui.commands.file import paste
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu
@@ -131,6 +132,7 @@ EDIT: Menu[AppContext] = Menu(
         lambda c: c.selection.fitted_count,
         "Leave out everything but the selected points",
     ),
+    measure.CROP,
     Command(
         lambda c: "Res&tore Selected" if len(c.selection.rows) else "Res&tore All",
         lambda c: c.selection.restore(),
@@ -172,19 +174,6 @@ FIT: Menu[AppContext] = Menu(
     _shower("pinned", "Show Pinned &Fit"),
     _shower("difference", "Show &Difference"),
     SEPARATOR,
-    Command(
-        "P&rofile",
-        lambda c: c.profile.switch(c.views.display.profile is None),
-        "Ctrl+Shift+P",
-        has_plan,
-        "Plot the surface and its error band along a line that you drag in a view",
-        checked=lambda c: c.views.display.profile,
-    ),
-    Command(
-        "Area and &Volumes…",
-        lambda c: c.volumes.start(),
-        enabled=has_plan,
-        tip="Measure the area, and the cut and fill against a level or the pinned fit",
-        label="Volumes",
-    ),
+    measure.SECTION,
+    measure.VOLUMES,
 )

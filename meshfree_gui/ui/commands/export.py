@@ -233,6 +233,7 @@ def _export(kind: ExportKind, context: AppContext) -> None:
     assert project
     options = context.export_options.get(kind, ExportOptions())
     export = Export(surface, project, options, context.state.notices)
+    export = replace(export, volumes=context.volumes.table_for(project))
     if kind.options:
         grids = {**GRID_FORMATS, ".grd": "Surfer or GMT grid"}
         ask = partial(context.ask_to_open, "The grid whose cells to take", "Grids", grids)
@@ -276,10 +277,10 @@ def _save_picture(context: AppContext) -> None:
 
 
 def _plot(context: AppContext) -> QWidget | None:
-    """The views of a curve, or else the profile."""
+    """The views of a curve, or else the section."""
     if context.kind and context.kind.is_plot:
         return context.views
-    return context.profile.figure if context.profile.isVisible() else None
+    return context.section.figure if context.section.isVisible() else None
 
 
 def _save_plot(context: AppContext) -> None:
@@ -317,7 +318,7 @@ def _sweep(name: str) -> Command[AppContext]:
     return Command(title, run, enabled=partial(_can_sweep, name))
 
 
-_PLOT_TIP = "The views of a curve, or a profile, as a drawing that can be scaled"
+_PLOT_TIP = "The views of a curve, or a section, as a drawing that can be scaled"
 
 EXPORT: Menu[AppContext] = Menu(
     "&Export",

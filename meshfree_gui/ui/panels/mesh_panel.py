@@ -24,6 +24,8 @@ _FOOTPRINTS = {
         "Follow the outermost points into every bay wider than a distance",
     ),
 }
+_UNBOUNDED = "Where the surface ends, on screen and in exports"
+_BOUNDED = "The surface ends on its boundary. To choose, take that role from the layer of lines."
 
 
 class MeshPanel(QWidget):
@@ -31,7 +33,7 @@ class MeshPanel(QWidget):
         super().__init__()
         self._state, self._results = session.state, session.results
         self.footprint = narrow_combo()
-        describe(self.footprint, "Footprint", "Where the surface ends, on screen and in exports")
+        describe(self.footprint, "Footprint", _UNBOUNDED)
         for kind in surfaces.FOOTPRINTS:
             title, description = _FOOTPRINTS[kind]
             add_choice(self.footprint, title, kind, description)
@@ -121,7 +123,13 @@ class MeshPanel(QWidget):
         self.no_gaps.setChecked(not mesh.fills_gaps)
         if isinstance(shown, Volume):
             self._present_volume(mesh, shown)
-        self.footprint.setCurrentIndex(self.footprint.findData(mesh.footprint))
+        is_bounded = bool(project.surface.boundaries)
+        self.footprint.setEnabled(not is_bounded)
+        self.footprint.setPlaceholderText("Its boundary")
+        self.footprint.setCurrentIndex(
+            -1 if is_bounded else self.footprint.findData(mesh.footprint)
+        )
+        describe(self.footprint, "Footprint", _BOUNDED if is_bounded else _UNBOUNDED)
         takers = ("distance", "concave")
         needs = f"Applies only to {' and '.join(f'“{_FOOTPRINTS[name][0]}”' for name in takers)}"
         self.distance.present(

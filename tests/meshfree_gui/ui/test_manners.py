@@ -71,7 +71,7 @@ def test_every_control_has_a_name_a_tooltip_and_a_key_of_its_own(window, user):
     user.open(method="rbf", kernel="cubic")
     making = MakeDialog(SyntheticData(), window)
     for action in (
-        window.commands["Profile"],
+        window.commands["Section"],
         window.commands["Volumes"],
         window.commands["Scales"],
     ):

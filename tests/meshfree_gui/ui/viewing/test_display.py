@@ -88,9 +88,9 @@ def test_the_status_bar_reads_the_quantity_under_the_cursor(window, user):
     assert float(words[-1]) == pytest.approx(model.leave_one_out()[7], rel=0.05)
 
 
-def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, user, ramp):
-    view, panel, dialog = window.views[0], window.context.profile, window.context.volumes
-    window.commands["Profile"].trigger()
+def test_a_dragged_line_gives_a_section_and_volumes_follow_their_ends(window, user, ramp):
+    view, panel, dialog = window.views[0], window.context.section, window.context.volumes
+    window.commands["Section"].trigger()
     user.wait()
     ends = np.array([[0.2, 0.1, 0.4], [0.8, 0.9, 1.6]])
     user.box(view.canvas, *(pixel_of(view, end) for end in ends), PLAIN)
@@ -98,19 +98,20 @@ def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, use
     user.click(panel.copy)
     header, *rows = QApplication.clipboard().text().splitlines()
     distance, x, y, z, error = np.loadtxt(rows).T
-    assert header.split() == ["distance", "x", "y", "z", "uncertainty"]
+    assert header.split() == ["Chainage", "x", "y", "z", "uncertainty"]
     assert (x[0], y[0], x[-1], y[-1], distance[-1]) == pytest.approx(
         (0.2, 0.1, 0.8, 0.9, 1), abs=0.02
     )
     assert np.allclose(z, 2 * x)
     assert np.allclose(error, window.session.results.fit.model.uncertainty(np.c_[x, y]))
-    window.commands["Profile"].trigger()
+    window.commands["Section"].trigger()
     assert not panel.isVisible()
     assert window.views.tool == "look"
 
     def figures():
         user.wait_until(lambda: not dialog.worker.is_busy)
-        return [float(label.text().replace("−", "-")) for label in dialog.figures.values()]
+        (found,) = dialog.found.rows
+        return [found.area, found.surface_area, found.added, found.removed, found.net]
 
     dialog.start()
     user.type(dialog.level.box, "0.5")
@@ -118,7 +119,6 @@ def test_a_dragged_line_gives_a_profile_and_volumes_follow_the_datum(window, use
     user.shortcut(Qt.Key.Key_P)
     window.data_panel.value_chosen.emit("w")
     user.wait()
-    dialog.to_pin.click()
     assert figures()[2:] == pytest.approx([0, 0.25, -0.25], abs=1e-3)
 
 

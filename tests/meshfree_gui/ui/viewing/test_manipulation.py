@@ -79,8 +79,8 @@ def test_a_sweep_is_filmed_and_changes_nothing(window, user, tmp_path, monkeypat
     assert not window.commands["Undo"].isEnabled()
 
     user.wait()
-    window.commands["Profile"].trigger()
-    user.wait_until(lambda: window.context.profile.profile)
+    window.commands["Section"].trigger()
+    user.wait_until(lambda: window.context.section.section)
     user.answer_next_dialog(tmp_path / "profile.svg")
     window.commands["Plot as SVG"].trigger()
     drawing = ElementTree.parse(tmp_path / "profile.svg")
