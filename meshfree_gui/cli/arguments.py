@@ -162,6 +162,8 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
     """The name - stands for a table on standard input."""
     is_piped = list(paths) == [Path("-")]
     settings = _given(options, ["method", *OPTIONS])
+    if covariates := dict(getattr(options, "covariate", ())):
+        settings["covariates"] = tuple(covariates)
     mesh = _given(options, vars(MeshSettings()))
     footprint = mesh.setdefault("footprint", "distance") if "distance" in mesh else None
     if footprint not in (None, "distance", "no-gaps"):
@@ -178,6 +180,9 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
         mesh,
         leaves_out_blunders=getattr(options, "leave_out_blunders", False),
         surface=options.surface,
+        accuracy=getattr(options, "accuracy", None),
+        further=tuple(getattr(options, "also", ())),
+        grids=tuple((name, path) for name, path in covariates.items() if path),
     )
 
 

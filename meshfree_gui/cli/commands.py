@@ -24,6 +24,7 @@ from meshfree_gui.loading import for_good
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations import exporting as exports
 from meshfree_gui.operations import fitting, measuring
+from meshfree_gui.operations.knowledge import knowing_locations
 from meshfree_gui.operations.opening import open_source, read_source
 from meshfree_gui.operations.reproduce import as_options
 from meshfree_gui.project.layers import Project
@@ -48,6 +49,9 @@ def fit(options: Namespace) -> int:
         _check_mesh_options(project, source)
         locations = exports.locations_in(options.at, project) if options.at else None
         surface, works = fitting.fit_surface(project), None
+        if locations is not None:
+            is_all = all(kind.needs_locations for kind in kinds)
+            surface = knowing_locations(surface, options.at, locations, is_all)
         if datum is not None:
             works = measuring.cut_and_fill(fitting.require_heights(surface, project.name), datum)
         told = (

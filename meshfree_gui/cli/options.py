@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from engine.core.errors import FitError
+from engine.data.response import ERRORS, TRANSFORM
 from engine.methods import METHODS, OPTIONS
 from engine.options import (
     AUTO,
@@ -143,6 +144,20 @@ def extent(text: str) -> Extent:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def further_file(text: str) -> tuple[Path, float | None]:
+    name, _, accuracy = text.rpartition("=")
+    if name and not os.path.lexists(text):
+        return Path(name), positive(accuracy)
+    return Path(text), None
+
+
+def covariate(text: str) -> tuple[str, Path | None]:
+    name, has_grid, grid = text.partition("=")
+    if not name or (has_grid and not grid):
+        raise argparse.ArgumentTypeError(f"“{text}” is neither COLUMN nor COLUMN=GRID")
+    return name, Path(grid) if grid else None
+
+
 def attributes(text: str) -> tuple[str, ...]:
     names = () if text == "none" else tuple(dict.fromkeys(words(text)))
     if set(names) <= set(ATTRIBUTES):
@@ -238,11 +253,31 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
     fit = parser.add_argument_group("the fit (what is left out is chosen from the data)")
     methods = [AUTO, *METHODS]
     fit.add_argument("--method", choices=methods, metavar="M", help=", ".join(methods))
+    known = parser.add_argument_group("what you know of the values")
     own = parser.add_argument_group("single methods")
     for name, option in OPTIONS.items():
         if option.has_flag:
-            group = fit if name in COMMON else own
+            group = known if option in (ERRORS, TRANSFORM) else fit if name in COMMON else own
             group.add_argument(f"--{name.replace('_', '-')}", **_flag(option))
+    known.add_argument(
+        "--accuracy", type=positive, metavar="S", help="the values' standard error, with no column"
+    )
+    known.add_argument(
+        "--also",
+        type=further_file,
+        action="append",
+        default=[],
+        metavar="FILE[=S]",
+        help="a further file to fit the same surface to, with its accuracy; may be repeated",
+    )
+    known.add_argument(
+        "--covariate",
+        type=covariate,
+        action="append",
+        default=[],
+        metavar="COLUMN[=GRID]",
+        help="a column that the values follow, and a grid of it; may be repeated",
+    )
     fit.add_argument(
         "--leave-out-blunders",
         action="store_true",

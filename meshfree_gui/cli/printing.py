@@ -17,6 +17,7 @@ from engine.core.errors import counted, rounded
 from engine.methods import COLUMN_OPTIONS
 from engine.surfaces.earthworks import Earthworks
 from meshfree_gui.io.metric import Metric, with_unit
+from meshfree_gui.kinds.fit import ModelFit
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.settings import advise
 from meshfree_gui.kinds.surface import ModelSurface, Surface
@@ -65,12 +66,14 @@ def as_data(surface: Surface, works: Earthworks | None = None) -> dict[str, Any]
     data: dict[str, Any] = {
         "points": len(fit.data.rows),
         "surface": surface.kind.name,
-        "settings": dict(fit.settings) | columns,
+        "settings": {n: v for n, v in fit.settings.items() if n not in COLUMN_OPTIONS} | columns,
         "explanation": fit.reasons,
         "verdict": str(verdict),
         "trust": verdict.trust,
         "remedies": verdict.remedies,
     }
+    if isinstance(fit, ModelFit) and fit.model.effects:
+        data["effects"] = [asdict(effect) for effect in fit.model.effects]
     if isinstance(surface, ScanSurface):
         data["mesh"] = asdict(surface.fit.mesh_report)
     elif isinstance(surface, ModelSurface) and not surface.kind.is_derived:

@@ -106,6 +106,14 @@ def read_labelled_locations(path: Path, dimension: int, fitted: Fitted) -> Locat
         return locations_of(table, dimension, fitted)
 
 
+def columns_at_locations(path: Path, dimension: int, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """Those of these that a file of locations has, in any letter case."""
+    with explained(path, "read") as report:
+        table = _read_table(ReadRequest(path, ReadOptions(matrix=False), report, False, dimension))
+    known = {name.lower(): column for name, column in table.columns.items()}
+    return {name: known[name.lower()] for name in names if name.lower() in known}
+
+
 def choose_columns(cloud: Cloud, columns: Sequence[str]) -> Cloud:
     """The cloud with other columns in its roles, without its file.
 

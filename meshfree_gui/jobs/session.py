@@ -17,6 +17,7 @@ from meshfree_gui.kinds import KINDS
 from meshfree_gui.notices import Notice, Report, UsageError
 from meshfree_gui.operations.adding import Addition, added, read_addition, reconciled
 from meshfree_gui.operations.exporting import Export, Written, locations_in, require_destination
+from meshfree_gui.operations.knowledge import knowing_locations
 from meshfree_gui.operations.opening import open_source, reimport
 from meshfree_gui.project.layers import Opened, Project
 from meshfree_gui.project.source import Source
@@ -150,5 +151,7 @@ def _reread(project: Project, source: Source, report: Report) -> list[_Reread]:
 def _export(export: Export, path: Path, at: Path | None, report: Report) -> list[Written]:
     require_destination(path, [*export.project.inputs, *([at] if at else [])])
     if at:
-        export = replace(export, locations=locations_in(at, export.project))
+        locations = locations_in(at, export.project)
+        surface = knowing_locations(export.surface, at, locations, is_all=True)
+        export = replace(export, surface=surface, locations=locations)
     return export.write([path], report)

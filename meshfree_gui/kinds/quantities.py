@@ -9,7 +9,7 @@ import numpy as np
 
 from engine import Reconstruction
 from meshfree_gui.drawing import ColourScale, Field
-from meshfree_gui.kinds import DIFFERENCE, KINDS, SCAN, VOLUME, views
+from meshfree_gui.kinds import DIFFERENCE, HEIGHT, KINDS, SCAN, VOLUME, views
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.scan import ScanSurface
 from meshfree_gui.kinds.surface import Kind, ModelSurface, Surface
@@ -153,6 +153,22 @@ _RECORDS = (
         "The standard error of a new measurement, in the values' units",
         _of_values(views.uncertainty) | {DIFFERENCE: views.uncertainty},
         at=lambda surface, x: surface.model.uncertainty(x),
+    ),
+    Quantity(
+        "lower",
+        "Lower limit",
+        "The lower end of the band that holds 95% of new measurements",
+        {HEIGHT: partial(views.band, 0)},
+        at=lambda surface, x: surface.model.interval(x)[0],
+        colour_map="viridis",
+    ),
+    Quantity(
+        "upper",
+        "Upper limit",
+        "The upper end of the band that holds 95% of new measurements",
+        {HEIGHT: partial(views.band, 1)},
+        at=lambda surface, x: surface.model.interval(x)[1],
+        colour_map="viridis",
     ),
     Quantity(
         "slope",

@@ -145,6 +145,16 @@ def uncertainty(surface: ModelSurface, resolution: int) -> Field:
     return _magnitude_of(surface, resolution, surface.model.uncertainty, label, meaning, unit)
 
 
+def band(end: int, surface: ModelSurface, resolution: int) -> Field:
+    """The lower or the upper end of the 95% band, in the colours of the surface."""
+    field, side = surface.field(resolution), ("below", "above")[end]
+    mesh = surface.mesh(resolution)
+    values = surface.model.interval(surface.sites_of(mesh))[end]
+    label = f"{('Lower', 'Upper')[end]} limit of {surface.data.roles.value}"
+    field = surface.drape(mesh, values, field.scale, label, field.unit)
+    return replace(field, caption=f"One new measurement in forty is likely to fall {side} this.")
+
+
 def power(surface: ModelSurface, resolution: int) -> Field:
     meaning = "Bounds the error, whatever the values."
     return _magnitude_of(surface, resolution, surface.model.power, "Power function", meaning)

@@ -281,7 +281,8 @@ def _prepare_table(export: Export) -> _Output:
     assert given is not None
     locations = surface.data.metric.beside(given)
     chosen = export.options.attributes
-    names = ("uncertainty",) if chosen is None else chosen
+    band = ("lower", "upper") if surface.fit.settings.get("transform") == "log" else ()
+    names = ("uncertainty", *band) if chosen is None else chosen
     columns, notices = [surface.model(locations)], _location_notices(surface, locations)
     for name in names:
         try:

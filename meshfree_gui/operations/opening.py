@@ -26,7 +26,9 @@ from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
 from meshfree_gui.operations.adding import read_files
 from meshfree_gui.operations.coordinates import with_placing
 from meshfree_gui.operations.fitting import fit_surface, require_values
+from meshfree_gui.operations.knowledge import columns_named, with_knowledge, with_value_apart
 from meshfree_gui.project.codec import load_project
+from meshfree_gui.project.inputs import without_fitted_rows
 from meshfree_gui.project.layers import LineLayer, Opened, PointLayer, Project
 from meshfree_gui.project.source import Source
 from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
@@ -40,16 +42,20 @@ def open_source(
     Three columns whose kind nobody has said are taken as `expected`, or else as they look.
     """
     project, notices = read_source(source, report)
+    project, told = with_value_apart(project, source)
+    notices += told
     if value := _value_to_add(project, source):
         text = f"The points fill a volume, so “{value}” is taken as their value."
         project = project.with_data(project.data.with_columns([*project.data.names, value]))
         notices += (Notice("note", text),)
     project = _with_settings(project.with_kind(_kind_of(project, source, expected)), source)
+    project, told = with_knowledge(project, source, report)
+    notices += told
     if source.leaves_out_blunders:
         project.require_fitted()
         found = require_values(fit_surface(project)).fit.blunders
         text = f"Left out {found.listed()}." if found else "No blunders were found to leave out."
-        project = project.with_data(project.data.without(found.rows))
+        project = without_fitted_rows(project, found.rows)
         notices += (Notice("note", text),)
     return Opened(project, notices)
 
@@ -102,6 +108,8 @@ def _kind_of(project: Project, source: Source, expected: Kind | None) -> Kind:
     if source.surface is None:
         if source.is_project or kind.columns != 3:
             return kind
+        if source.settings.keys() & {"errors", "covariates", "transform"}:
+            return HEIGHT
         return expected or KINDS[project.data.recognised.kind]
     wanted = KINDS[source.surface]
     if kind.columns < wanted.columns and not wanted.has_values:
@@ -134,6 +142,8 @@ def _value_to_add(project: Project, source: Source) -> str | None:
     if len(data.spare_columns) != 1 or len(data.rows) < 50 or data.recognised.kind == "implicit":
         return None
     (name,) = data.spare_columns
+    if name in columns_named(data, source):
+        return None
     rows = np.unique(np.random.default_rng(0).integers(len(data.rows), size=2000))
     points, values = data.points[rows], data.column(name)[rows]
     sides = np.ptp(points, axis=0)

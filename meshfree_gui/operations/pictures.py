@@ -110,7 +110,7 @@ def histogram_picture(errors: np.ndarray) -> bytes:
 def curve_picture(x: np.ndarray, y: np.ndarray, band: np.ndarray, points: np.ndarray) -> bytes:
     figure = _figure()
     axes = figure.add_subplot(xlabel="x", ylabel="value")
-    axes.fill_between(x, y - band, y + band, color="#2f7fd6", alpha=0.2, linewidth=0)
+    axes.fill_between(x, band[0], band[1], color="#2f7fd6", alpha=0.2, linewidth=0)
     axes.plot(x, y, color="#2f7fd6")
     drawn = points[_drawn(len(points))]
     axes.scatter(drawn[:, 0], drawn[:, 1], s=np.clip(1200 / (len(drawn) + 1), 0.5, 12), c=_INK)

@@ -141,11 +141,11 @@ def _pictures(surface: Surface) -> Iterator[str]:
         yield from _maps(surface)
     elif isinstance(surface, Curve):
         nodes = np.linspace(surface.extent[0, 0], surface.extent[1, 0], 1000)
-        band: np.ndarray = np.zeros(len(nodes))
+        band = np.array([surface.model(nodes)] * 2)
         with suppress(engine.FitError):
-            band = 1.96 * surface.model.uncertainty(nodes)
+            band = np.array(surface.model.interval(nodes))
         picture = pictures.curve_picture(nodes, surface.model(nodes), band, surface.fit.points)
-        yield _figure(picture, "The fit, with 1.96 standard errors on each side.")
+        yield _figure(picture, "The fit, and the band that holds 95% of new measurements.")
     else:
         for axis, name in enumerate("xyz"):
             yield _figure(pictures.mesh_picture(surface.full_mesh, axis), f"Seen along {name}.")

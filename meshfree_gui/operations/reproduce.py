@@ -6,16 +6,18 @@ import re
 import shlex
 import subprocess
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
+from uuid import UUID
 
 from engine.methods import COLUMN_OPTIONS, OPTIONS
 from meshfree_gui.io import ReadOptions
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import Project
+from meshfree_gui.project.layers import PointLayer, Project
 from meshfree_gui.project.source import Source
 
 _NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
@@ -32,6 +34,7 @@ def as_command(project: Project, fit: Fit) -> str:
     if len(project.data.left_out):
         raise UsageError("A command cannot say which points are left out.", _SAVE_FIRST)
     options = dict(project.surface.recipe)
+    options.pop("covariates", None)
     if any(name in _NO_FLAG or _is_table(value) for name, value in options.items()):
         raise UsageError("Some of these settings have no option on the command line.", _SAVE_FIRST)
     if len(project.data.names) == 3:
@@ -41,8 +44,31 @@ def as_command(project: Project, fit: Fit) -> str:
     words = ["meshfree", "fit", *(str(path.absolute()) for path in source.paths)]
     for name, value in (_reading(project, source) | options).items():
         words.append(_option(name, value))
+    words += _knowledge(project)
     outputs = ["--at", "points.csv", "-o", "values.csv"]
     return _quoted([*words, *(outputs if project.surface.kind.is_plot else ["-o", "surface.ply"])])
+
+
+def _knowledge(project: Project) -> Iterator[str]:
+    surface, points = project.surface, {each.id: each for each in project.layers_of(PointLayer)}
+
+    def path_of(layer_id: UUID) -> Path:
+        layer = points.get(layer_id)
+        source = layer and layer.source
+        is_plain = layer and not (layer.data.columns or len(layer.data.left_out))
+        if not (is_plain and source and len(source.paths) == 1 and not source.is_project):
+            raise UsageError("The fit uses a layer that is not simply a file.", _SAVE_FIRST)
+        return source.paths[0].absolute()
+
+    if project.points.accuracy:
+        yield f"--accuracy={project.points.accuracy}"
+    for each in surface.further_points:
+        yield f"--also={path_of(each)}" + (
+            f"={points[each].accuracy}" * bool(points[each].accuracy)
+        )
+    grids = dict(surface.covariate_layers)
+    for name in surface.recipe.get("covariates", ()):
+        yield f"--covariate={name}" + (f"={path_of(grids[name])}" if name in grids else "")
 
 
 def as_options(changes: Mapping[str, Any]) -> str:
@@ -69,6 +95,8 @@ def as_python(project: Project, fit: Fit) -> str:
         raise UsageError(
             "Python reads files of points, not projects.", "Open the points' own file."
         )
+    if project.surface.further_points:
+        raise UsageError("This surface is fitted to several layers.", "Copy it as a command.")
     data, paths = project.data, [str(path.absolute()) for path in source.paths]
     reading = _arguments(_changed(source.reading, ReadOptions()))
     lines = [
@@ -88,8 +116,15 @@ def as_python(project: Project, fit: Fit) -> str:
     if not project.surface.kind.has_values:
         normals = "None" if data.normals is None else "cloud.normals[kept]"
         return _with_call(lines, "mesh = engine.reconstruct", ["table[kept]", normals, *arguments])
+    if project.points.accuracy and "errors" not in given:
+        arguments.append(f"errors={project.points.accuracy!r}")
     for name in (name for name in given if name in COLUMN_OPTIONS):
-        if COLUMN_OPTIONS[name].per_axis:
+        if COLUMN_OPTIONS[name].several:
+            columns = (
+                f"{n!r}: cloud.columns[{n!r}][kept]" for n in map(data.column_name, given[name])
+            )
+            arguments.append(f"{name}={{{', '.join(columns)}}}")
+        elif COLUMN_OPTIONS[name].per_axis:
             arguments.append(f"{name}={_stacked(tuple(map(data.column_name, given[name])))}[kept]")
         else:
             arguments.append(f"{name}=cloud.columns[{data.column_name(given[name])!r}][kept]")

@@ -32,6 +32,7 @@ from meshfree_gui.project.geometry_codec import (
     write_cloud,
     write_lines,
 )
+from meshfree_gui.project.inputs import can_give_covariate, with_covariate
 from meshfree_gui.project.layers import (
     LINE_ROLES,
     PINNED_NAME,
@@ -135,7 +136,10 @@ def _write_layers(project: Project) -> dict[str, Any]:
         if isinstance(layer, PointLayer):
             data = layer.data
             cloud = clouds.setdefault(data.cloud, len(clouds))
-            return {"type": "points", "cloud": cloud} | _write_edits(data) | _write_made(data)
+            known = {"accuracy": layer.accuracy} if layer.accuracy else {}
+            return (
+                {"type": "points", "cloud": cloud, **known} | _write_edits(data) | _write_made(data)
+            )
         if isinstance(layer, LineLayer):
             return {"type": "lines"} | write_lines(layer.lines)
         assert isinstance(layer, SurfaceLayer)
@@ -144,7 +148,9 @@ def _write_layers(project: Project) -> dict[str, Any]:
             inputs = {"after": places[layer.after], "before": places[layer.before]}
             return {"type": "difference", **inputs, **roles, **_write_settings(layer)}
         settings = _write_settings(layer) | _write_choice(project, layer)
-        fitted = {"points": places[layer.points], "surface": layer.kind.name}
+        fitted: dict[str, Any] = {"points": places[layer.points], "surface": layer.kind.name}
+        if layer.covariate_layers:
+            fitted["covariate_layers"] = {n: places[each] for n, each in layer.covariate_layers}
         return {"type": "surface", **fitted, **roles, **settings}
 
     return {
@@ -212,7 +218,9 @@ class _Reader:
             name = str(item["name"])
             if item["type"] == "points":
                 data = _read_data(clouds[item["cloud"]], item, _read_made(item))
-                layers[place] = PointLayer(name, data)
+                accuracy = item.get("accuracy")
+                require(accuracy is None or 0 < accuracy < np.inf, "an accuracy")
+                layers[place] = PointLayer(name, data, accuracy=accuracy)
             elif item["type"] == "lines":
                 layers[place] = LineLayer(name, read_lines(item))
             elif item["type"] == "difference":
@@ -227,6 +235,11 @@ class _Reader:
         surfaces = {at: each for at, each in layers.items() if isinstance(each, SurfaceLayer)}
         active = surfaces[section["active"]]
         project = Project(tuple(layers[place] for place in items), active.id)
+        for place, surface in surfaces.items():
+            for covariate, at in items[place].get("covariate_layers", {}).items():
+                project = project.selecting(surface.id)
+                require(can_give_covariate(project, layers[at]), f"the layer of “{covariate}”")
+                project = with_covariate(project, covariate, layers[at].id).selecting(active.id)
         if section.get("pinned") is not None:
             project = replace(project, pinned_id=surfaces[section["pinned"]].id)
         return self._with_choices(project)

@@ -78,6 +78,8 @@ def _change(old: Project, new: Project) -> str:
         return "Surface"
     if new.pinned_id != old.pinned_id:
         return "Pin" if new.pinned_id else "Unpin"
+    if new.surface.covariate_layers != old.surface.covariate_layers:
+        return "Covariates"
     before, after = old.surface.recipe, new.surface.recipe
     changed = (name for name in (*after, *before) if before.get(name) != after.get(name))
     return next(changed, "mesh").replace("_", " ").title()
@@ -106,6 +108,8 @@ def _change_of_layers(old: Project, new: Project) -> str | None:
             return "Rename Layer"
         if layer.visible != was.visible:
             return "Show Layer" if layer.visible else "Hide Layer"
+        if getattr(layer, "accuracy", None) != getattr(was, "accuracy", None):
+            return "Accuracy"
         if isinstance(layer, LineLayer) and layer != was:
             return "Edit Lines"
         if isinstance(layer, SurfaceLayer) and isinstance(was, SurfaceLayer):

@@ -5,7 +5,7 @@ from uuid import UUID
 
 import numpy as np
 
-from meshfree_gui.project.layers import PointLayer, Project, SurfaceLayer
+from meshfree_gui.project.layers import Layer, PointLayer, Project, SurfaceLayer
 
 
 def layers_to_draw_on(project: Project) -> list[PointLayer]:
@@ -16,15 +16,20 @@ def layers_to_draw_on(project: Project) -> list[PointLayer]:
 
 
 def covariate_sources(project: Project) -> list[PointLayer | SurfaceLayer]:
-    """The layers that could give a covariate: not one that depends on the active surface."""
+    """The layers that are worth offering to give a covariate."""
     surface = project.surface
-    points = [each for each in _alike(project) if each.id not in surface.further_points]
-    surfaces = [
-        each
-        for each in project.layers_of(SurfaceLayer)
-        if each.kind.has_plan and surface.kind.has_plan and not _uses(project, each, surface.id)
-    ]
+    used = {each for _, each in surface.covariate_layers}
+    points = [x for x in _alike(project) if x.id in used or x.id not in surface.further_points]
+    surfaces = [x for x in project.layers_of(SurfaceLayer) if can_give_covariate(project, x)]
     return [*points, *surfaces]
+
+
+def can_give_covariate(project: Project, layer: Layer) -> bool:
+    """To the active surface. One that depends on that surface cannot."""
+    if isinstance(layer, SurfaceLayer):
+        have_plans = layer.kind.has_plan and project.surface.kind.has_plan
+        return have_plans and not _depends_on(project, layer, project.surface.id)
+    return isinstance(layer, PointLayer)
 
 
 def with_accuracy(project: Project, layer_id: UUID, accuracy: float | None) -> Project:
@@ -73,10 +78,11 @@ def _alike(project: Project) -> list[PointLayer]:
     ]
 
 
-def _uses(project: Project, surface: SurfaceLayer, layer_id: UUID) -> bool:
+def _depends_on(project: Project, surface: SurfaceLayer, layer_id: UUID) -> bool:
+    """Whether it is that layer, or cannot be fitted before that one."""
     used = {*surface.needs, *(each for _, each in surface.covariate_layers)}
     return surface.id == layer_id or any(
-        _uses(project, each, layer_id)
+        _depends_on(project, each, layer_id)
         for each in project.layers_of(SurfaceLayer)
         if each.id in used
     )

@@ -40,6 +40,8 @@ class PointLayer(Layer):
     data: Dataset
     source: Source | None = field(default=None, compare=False)
     """What gives these points when it is read. Those that are edited or made up have none."""
+    accuracy: float | None = field(default=None, kw_only=True)
+    """The standard error of its values, where no column gives one."""
 
     @property
     def stem(self) -> str:
@@ -73,6 +75,8 @@ class SurfaceLayer(Layer):
     faults: tuple[UUID, ...] = ()
     further_points: tuple[UUID, ...] = ()
     """Other layers of points that it draws on."""
+    covariate_layers: tuple[tuple[str, UUID], ...] = ()
+    """The points or the surface that give a covariate everywhere, by the covariate's name."""
     choice: Choice | None = None
 
     @classmethod
@@ -98,6 +102,16 @@ class SurfaceLayer(Layer):
         if role:
             ids[role] += (layer_id,)
         return replace(self, **ids)
+
+    def without(self, layer_id: UUID) -> SurfaceLayer:
+        """It ceases to use that layer. A covariate that the layer gave goes with it."""
+        surface = self.with_role(layer_id, None)
+        if not (gone := {name for name, each in self.covariate_layers if each == layer_id}):
+            return surface
+        names = [name for name in self.recipe.get("covariates", ()) if name not in gone]
+        kept = tuple(pair for pair in self.covariate_layers if pair[0] not in gone)
+        recipe = self.recipe.changed(covariates=names or None)
+        return replace(surface, recipe=recipe, covariate_layers=kept)
 
     def as_kind(self, kind: Kind) -> SurfaceLayer:
         """Settings mean something else, or nothing, for another kind."""
@@ -207,16 +221,22 @@ class Project:
 
     def request(self, surface: SurfaceLayer) -> FitRequest:
         """All that the surface's fit depends on, with its inputs looked up."""
-        data = self.layer(surface.points, PointLayer).data
+        points = [
+            self.layer(each, PointLayer) for each in (surface.points, *surface.further_points)
+        ]
+        grids = {each.id: each.data for each in self.layers_of(PointLayer)}
+        accuracies = tuple(each.accuracy for each in points)
         options = {name: getattr(surface.mesh, name) for name in surface.kind.fitted_mesh_options}
         request = FitRequest(
             surface.kind.name,
-            data,
+            points[0].data,
             surface.recipe,
             options,
             breaklines=self.lines(surface.breaklines),
             faults=self.lines(surface.faults),
-            further=tuple(self.layer(each, PointLayer).data for each in surface.further_points),
+            further=tuple(each.data for each in points[1:]),
+            accuracies=accuracies if any(accuracies) else (),
+            covariates=tuple((name, grids.get(each)) for name, each in surface.covariate_layers),
             operands=self._operands(surface),
         )
         if surface.choice and surface.choice.request == request:
@@ -252,7 +272,7 @@ class Project:
 
         def freed(layer: Layer) -> Layer:
             for each in gone:
-                layer = layer.with_role(each, None) if isinstance(layer, SurfaceLayer) else layer
+                layer = layer.without(each) if isinstance(layer, SurfaceLayer) else layer
             return layer
 
         project = replace(
@@ -355,7 +375,7 @@ class Project:
     def with_pin(self, recipe: Recipe) -> Project:
         """Pin a copy of the active surface, through a copy of its points that no edit reaches."""
         self.require_fitted()
-        points = PointLayer(self.name, self.data, visible=False)
+        points = PointLayer(self.name, self.data, visible=False, accuracy=self.points.accuracy)
         pinned = replace(self.surface, name=PINNED_NAME, id=uuid4(), points=points.id)
         pinned = replace(pinned, recipe=recipe, choice=None)
         return replace(self.without_pin().with_layers(points, pinned), pinned_id=pinned.id)
@@ -376,6 +396,8 @@ class Project:
             return self
         pinned = self.layer(self.pinned_id, SurfaceLayer)
         is_in_use = pinned is self.surface or self.with_dependents([pinned.id]) != {pinned.id}
+        given = (each for user in self.layers_of(SurfaceLayer) for _, each in user.covariate_layers)
+        is_in_use = is_in_use or pinned.id in given
         if is_in_use or pinned.name != PINNED_NAME:
             return replace(self, pinned_id=None)
         project = self.without_layers(pinned.id)
@@ -384,7 +406,9 @@ class Project:
         return project if is_used else project.without_layers(pinned.points)
 
     def _operands(self, surface: SurfaceLayer) -> tuple[Operand, ...]:
-        ids = (surface.after, surface.before) if isinstance(surface, DifferenceLayer) else ()
+        surfaces = {each.id for each in self.layers_of(SurfaceLayer)}
+        ids = [each for _, each in surface.covariate_layers if each in surfaces]
+        ids += (surface.after, surface.before) if isinstance(surface, DifferenceLayer) else ()
         return tuple(
             Operand(each.id, self.request(each), each.mesh, self.lines(each.boundaries))
             for each in (self.layer(layer_id, SurfaceLayer) for layer_id in ids)

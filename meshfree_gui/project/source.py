@@ -26,6 +26,11 @@ class Source:
     leaves_out_blunders: bool = False
     surface: str | None = None
     """The name of a kind. None has it told from the points."""
+    accuracy: float | None = None
+    further: tuple[tuple[Path, float | None], ...] = ()
+    """Other files to which the one surface is fitted, each with its accuracy."""
+    grids: tuple[tuple[str, Path], ...] = ()
+    """The files that give covariates everywhere, by the covariates' names."""
 
     @property
     def name(self) -> str:

@@ -16,6 +16,7 @@ from meshfree_gui.ui.commands.coordinates import SystemButton
 from meshfree_gui.ui.panels.data_panel import DataPanel
 from meshfree_gui.ui.panels.diagnostics_panel import DiagnosticsPanel
 from meshfree_gui.ui.panels.fit_panel import FitPanel
+from meshfree_gui.ui.panels.knowledge_panel import KnowledgePanel
 from meshfree_gui.ui.panels.mesh_panel import MeshPanel
 from meshfree_gui.ui.panels.shape_panel import ShapePanel
 from meshfree_gui.ui.panels.verdict_panel import BlundersPanel
@@ -43,7 +44,7 @@ class MainWindow(ShellWindow):
         self.diagnostics_panel = DiagnosticsPanel(session, self.blunders_panel)
         self.data_panel = DataPanel(session)
         self.fit_panel = FitPanel(session)
-        self.shape_panel = ShapePanel(session)
+        self.shape_panel, self.knowledge_panel = ShapePanel(session), KnowledgePanel(session)
         self.mesh_panel = MeshPanel(session, self.commands["Export Mesh…"])
         self.start_screen = StartScreen(preferences.recent_files)
         self.addAction(self.commands["Presentation Mode"])  # so that F5 works with nothing open
@@ -56,6 +57,7 @@ class MainWindow(ShellWindow):
             context.layers,
             self.data_panel,
             self.fit_panel,
+            self.knowledge_panel,
             self.shape_panel,
             self.mesh_panel,
         )

@@ -5,24 +5,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFormLayout, QToolButton, QWidget
 
 from engine.methods import METHODS
 from engine.options import LOCAL_ANISOTROPY, NEIGHBOURS
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.ui.number_control import NumberControl
 from meshfree_gui.ui.panels.method_options import number_control
-from meshfree_gui.ui.widgets import FLUSH, column, describe
+from meshfree_gui.ui.widgets import Fold
 
 _ANY = (-math.inf, math.inf)
 
 
-class ShapePanel(QWidget):
+class ShapePanel(Fold):
     def __init__(self, session: Session) -> None:
-        super().__init__()
+        super().__init__("Bounds and anisotropy", "Show or hide the settings that few need")
         self._state, self._results = session.state, session.results
-        self._is_in_use = False
         self.low, self.high = (
             NumberControl(name, f"The surface never goes {side} this", within=_ANY, unset="None")
             for name, side in (("Lower bound", "below"), ("Upper bound", "above"))
@@ -34,15 +31,6 @@ class ShapePanel(QWidget):
             "Direction", "Of their length, in degrees counter-clockwise from x", within=(-360, 360)
         )
         self.local, self.patch = number_control(LOCAL_ANISOTROPY), number_control(NEIGHBOURS)
-        self.toggle = QToolButton(autoRaise=True)
-        self.toggle.setText("Bounds and anisotropy")
-        describe(self.toggle, "Bounds and anisotropy", "Show or hide the settings that few need")
-        self.toggle.setCheckable(True)
-        self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self._body = QWidget()
-        self._form = form = QFormLayout(self._body)
-        form.setContentsMargins(0, 0, 0, 0)
-        form.setVerticalSpacing(5)
         for title, control in (
             ("At least", self.low),
             ("At most", self.high),
@@ -51,10 +39,8 @@ class ShapePanel(QWidget):
             (LOCAL_ANISOTROPY.title, self.local),
             (NEIGHBOURS.title, self.patch),
         ):
-            form.addRow(title, control)
-        column(self.toggle, self._body, on=self, margins=FLUSH)
+            self.form.addRow(title, control)
 
-        self.toggle.toggled.connect(self._unfold)
         for end, control in enumerate((self.low, self.high)):
             control.changed.connect(partial(self._set_bound, end))
         for part, control in enumerate((self.ratio, self.angle)):
@@ -65,11 +51,6 @@ class ShapePanel(QWidget):
         self.patch.changed.connect(lambda value: session.state.change_settings(neighbours=value))
         session.state.changed.connect(self._present)
         session.results.fit_changed.connect(self._present)
-        self._unfold(False)
-
-    def _unfold(self, is_open: bool) -> None:
-        self.toggle.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
-        self._body.setVisible(is_open)
 
     def _set_bound(self, end: int, limit: float | None) -> None:
         bounds = [self.low.value, self.high.value]
@@ -87,7 +68,7 @@ class ShapePanel(QWidget):
         kind = self._state.project.surface.kind
         self.setVisible(kind.has_values and not kind.is_derived)
         for control in (self.ratio, self.angle):
-            self._form.setRowVisible(control, kind.has_plan)
+            self.form.setRowVisible(control, kind.has_plan)
         chosen: Any = fit.settings if fit else {}
         for control, limit in zip((self.low, self.high), given.bounds or (None, None), strict=True):
             control.present(limit, is_auto=limit is None)
@@ -102,11 +83,8 @@ class ShapePanel(QWidget):
                 is_auto=own is None,
                 why_disabled=unused.get(name, "") if own is None else "",
             )
-        # A setting in force must not be out of sight.
         used = (given.bounds, given.anisotropy, given.local_anisotropy, given.neighbours)
-        was_in_use, self._is_in_use = self._is_in_use, any(each is not None for each in used)
-        if self._is_in_use and not was_in_use:
-            self.toggle.setChecked(True)
+        self.show_if_in_use(any(each is not None for each in used))
 
 
 def _ratio_and_angle(anisotropy: Any) -> tuple[float | None, float | None]:
