@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,9 +95,11 @@ def _load(path: Path) -> Any:
             raise damaged("it does not end as a DXF drawing does")
     logging.getLogger("ezdxf").setLevel(logging.ERROR)  # it remarks on every harmless quirk
     try:
-        return readfile(path)
-    except (DXFError, OSError):
+        with suppress(DXFError, OSError):
+            return readfile(path)
         return recover.readfile(path)[0]
+    except (DXFError, LookupError, ValueError) as error:
+        raise damaged("its sections or entities cannot be decoded") from error
 
 
 class _Drawing:

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -105,24 +105,35 @@ def _opened(path: Path) -> Iterator[Variables]:
         start = stream.read(4)
     if start == b"CDF\x05":
         raise FileError("The 64-bit data form of NetCDF is not read.", "Convert it to NetCDF-4.")
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as held:
         warnings.simplefilter("ignore")  # scipy's, that views of the file outlive it
-        if start.startswith(b"CDF"):
-            from scipy.io import netcdf_file
+        try:
+            variables = (_classic if start.startswith(b"CDF") else _modern)(path, held)
+        except (FileError, ImportError, MemoryError):
+            raise
+        except Exception as error:  # the libraries' own words would not help
+            raise damaged("its list of variables cannot be decoded") from error
+        yield variables
 
-            with path.open("rb") as stream, netcdf_file(stream, mmap=True) as classic:
-                yield {
-                    name: _Variable(name, each.dimensions, vars(each), each.data)
-                    for name, each in classic.variables.items()
-                }
-        else:
-            import h5netcdf
-            import h5py
 
-            with h5py.File(path, "r", locking=False) as container:
-                _require_one_file(container)
-                with h5netcdf.File(container, "r", phony_dims="sort") as modern:
-                    yield dict(_variables_of(modern))
+def _classic(path: Path, held: ExitStack) -> Variables:
+    from scipy.io import netcdf_file
+
+    file = held.enter_context(netcdf_file(held.enter_context(path.open("rb")), mmap=True))
+    return {
+        name: _Variable(name, each.dimensions, vars(each), each.data)
+        for name, each in file.variables.items()
+    }
+
+
+def _modern(path: Path, held: ExitStack) -> Variables:
+    import h5netcdf
+    import h5py
+
+    container = held.enter_context(h5py.File(path, "r", locking=False))
+    _require_one_file(container)
+    file = held.enter_context(h5netcdf.File(container, "r", phony_dims="sort"))
+    return dict(_variables_of(file))
 
 
 def _require_one_file(container: Any) -> None:
