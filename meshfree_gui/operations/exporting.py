@@ -188,15 +188,16 @@ def _prepare_tin(export: Export) -> _Output:
     tin = Tin(
         mesh.vertices,
         mesh.faces,
-        project.surface.name,
-        export.crs,
-        across.name if across else None,
-        up.name if up else None,
-        [part for lines in project.lines(project.surface.breaklines) for part in lines.parts],
+        crs=export.crs,
+        xy_unit=across.name if across else None,
+        z_unit=up.name if up else None,
+        breaklines=[
+            part for lines in project.lines(project.surface.breaklines) for part in lines.parts
+        ],
     )
     return _Output(
         f"a surface of {counted(len(mesh.faces), 'triangle')}",
-        lambda path, tick: write_tin(path, tin, tick),
+        lambda path, tick: write_tin(path, replace(tin, name=path.stem), tick),
         surface_notices=tuple(map(Notice.of_note, mesh.notes)),
     )
 
