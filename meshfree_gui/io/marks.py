@@ -8,7 +8,8 @@ import numpy as np
 from meshfree_gui.io.cloud import ReadOptions
 from meshfree_gui.io.errors import NoPoints
 from meshfree_gui.io.guesses import blank_marks
-from meshfree_gui.io.table import COLOURS, NORMALS, Table, counted
+from meshfree_gui.io.table import COLOURS, NORMALS, XYZ, Table, counted
+from meshfree_gui.io.text.names import height_column
 
 CLASS_TITLES = {
     0: "Never classified",
@@ -85,6 +86,17 @@ def obey_flags(table: Table, options: ReadOptions) -> None:
             if count
         ):
             table.offer(f"The file holds noise: {listed}.", "Drop the noise", drop_noise=True)
+
+
+def offer_heights(table: Table) -> None:
+    """Where z is zero throughout and another column is named as a height, offer that one."""
+    if not len(table) or table.columns["z"].any():
+        return
+    others = [name for name in table.columns if name not in XYZ + NORMALS + COLOURS]
+    if (place := height_column(others)) is not None:
+        name = others[place]
+        note = f"Every z is 0, and “{name}” may hold the heights."
+        table.offer(note, f"Fit {name}", columns=("x", "y", name))
 
 
 def blank_given_marks(table: Table, options: ReadOptions) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from meshfree_gui.io import marks
 from meshfree_gui.io.assembly import assemble, merge
 from meshfree_gui.io.cloud import Cloud, ReadOptions
+from meshfree_gui.io.damage import leave_out_zero_tail
 from meshfree_gui.io.errors import FileError, NoPoints, Progress, explained, part_of
 from meshfree_gui.io.formats import identify
 from meshfree_gui.io.formats.delimited import TEXT, read_stream
@@ -20,7 +21,7 @@ from meshfree_gui.io.placing import PLACING_OPTIONS, placed
 from meshfree_gui.io.reprojection import connected
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.survey import arrange_axes
-from meshfree_gui.io.table import Table
+from meshfree_gui.io.table import XYZ, Table
 from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 
@@ -198,7 +199,9 @@ def _read_table(request: ReadRequest) -> Table:
     may_be_text = format.may_end_in_text and not format.is_table
     if may_be_text and not table.doubtful and ends_unfinished(request.path):
         table.notes.append(UNFINISHED)
-    return _apply_options(table, format, request)
+    table = _apply_options(table, format, request)
+    leave_out_zero_tail(table, request.path)
+    return table
 
 
 def _pasted_table(content: str, options: ReadOptions, progress: Progress) -> Table:
@@ -222,6 +225,8 @@ def _apply_options(table: Table, format: Format, request: ReadRequest) -> Table:
             marks.keep_classes(table, options.classes)
         honoured |= {"classes", "drop_noise"}
     marks.obey_flags(table, options)
+    if table.axes == XYZ and options.columns is None:
+        marks.offer_heights(table)
     for name, value in vars(options).items():
         if value is not None and name not in honoured:
             is_of_classes = name in ("classes", "drop_noise")
