@@ -105,6 +105,8 @@ class Overlay:
     points: np.ndarray
     colour: str
     are_joined: bool
+    is_line_layer: bool = False
+    """A map draws those itself, in their symbols."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,9 @@ class Field:
     unit: str = ""
     """Of `values`."""
     metric: Metric = _NO_UNITS
+    crs: str | None = None
+    ids: np.ndarray | None = None
+    """Of the points, by their rows."""
 
     @property
     def title(self) -> str:

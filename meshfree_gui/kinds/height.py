@@ -95,6 +95,8 @@ class HeightField(ModelSurface):
             caption=self._about_picked("Close-up around" if is_close_up else "For"),
             is_graph=True,
             metric=data.metric,
+            crs=data.cloud.crs,
+            ids=data.cloud.ids,
             is_close_up=is_close_up,
             highlight=Highlight(picked, self._support(function, box)),
         )

@@ -161,6 +161,8 @@ class Surface(ABC):
             is_solid=self.kind.is_solid,
             unit=unit,
             metric=self.data.metric,
+            crs=self.data.cloud.crs,
+            ids=self.data.cloud.ids,
         )
 
     def _uncoloured(self, resolution: int, caption: str) -> Field:

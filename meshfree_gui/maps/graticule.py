@@ -12,7 +12,7 @@ from meshfree_gui.maps.labels import Space
 from meshfree_gui.maps.painter import CROSS, Painter, Pen, Text, Type, joined
 from meshfree_gui.maps.rendering import Frame
 
-_LEAST_APART = 120.0  # dots
+_LEAST_APART = 100.0  # dots
 CROSS_SIZE, _TICK = 14.0, 6.0
 _SAMPLES = 400  # along a side
 _MINUTES = np.array([1, 2, 5, 10, 15, 30])
@@ -87,8 +87,8 @@ def _crossings(side: np.ndarray, values: np.ndarray, step: float) -> list[tuple[
 def angle_in_words(angle: float, step: float, sides: str) -> str:
     """As in 110°30′W, to the nearest step. `sides` names the positive side, then the negative."""
     seconds = round(round(abs(angle) / step) * step * 3600, 6)
-    side = "" if seconds in (0, 180 * 3600) else sides[angle < 0]
+    side = "" if seconds in (0, 180 * 3600) else sides[int(angle < 0)]
     minutes, seconds = divmod(seconds, 60)
     degrees, minutes = divmod(int(minutes), 60)
-    parts = f"{degrees}°", f"{minutes:02}′" * (step < 1), f"{seconds:02g}″" * (step < 0.99 / 60)
-    return "".join(parts) + side
+    parts = f"{degrees}°", f"{minutes:02}′", f"{seconds:02g}″"
+    return "".join(parts[: 1 if step >= 1 else 2 if step > 0.99 / 60 else 3]) + side

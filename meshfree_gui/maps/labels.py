@@ -5,17 +5,19 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from meshfree_gui.maps.painter import Box, Text, Type
+from meshfree_gui.maps.painter import Box, Text, Type, joined
 
-_CELL = 2.0
+_CELL, _CROWD_CELL = 2.0, 12.0
 _LINE_HEIGHT = 1.1  # of the type's size
 _ALONG, _APART = 380.0, 34.0  # between the labels of one contour, and of any two
 _STRAIGHT = 0.9  # the least chord under a label, as a share of its arc
-_MOST_PLACES, _MOST_TRIES = 3000, 40  # on one contour
+_MOST_PLACES, _MOST_TRIES = 3000, 120  # on one contour
 _POINT_CELL = np.array([3.0, 1.8])  # in the type's size: each holds one label at most
 _MOST_POINT_LABELS = 2500
 # The side, and how far down, in the order that they are tried.
 _SIDES = ((1, -0.6), (1, 0.6), (-1, -0.6), (-1, 0.6), (1, 0.0), (-1, 0.0))
+
+Crowding = Callable[[np.ndarray], np.ndarray]
 
 
 class Space:
@@ -68,37 +70,45 @@ def places_along(line: np.ndarray, along: np.ndarray, distances: np.ndarray) -> 
     return np.column_stack([np.interp(distances, along, column) for column in line.T])
 
 
+def crowding_of(lines: np.ndarray, box: Box) -> Crowding:
+    """Gives about how many of these lines, which NaN parts, would run under a label at a place."""
+    middles, lengths = (lines[1:] + lines[:-1]) / 2, np.hypot(*np.diff(lines, axis=0).T)
+    columns, rows = (box.size // _CROWD_CELL).astype(int) + 1
+
+    def cells(places: np.ndarray) -> np.ndarray:
+        return np.asarray(((places - box[:2]) // _CROWD_CELL).astype(int) @ (1, columns))
+
+    seen = box.holds(middles)
+    counts = np.bincount(cells(middles[seen]), lengths[seen] / _CROWD_CELL, rows * columns)
+    return lambda places: counts[cells(places.clip(box[:2], box[2:]))]
+
+
 def label_contours(
-    lines: Iterable[tuple[str, np.ndarray]], space: Space, style: Type
+    lines: Iterable[tuple[str, np.ndarray]], crowding: Crowding, space: Space, style: Type
 ) -> tuple[list[Text], list[np.ndarray]]:
-    """Labels on the straightest stretches, and the lines with a gap left for each."""
+    """Labels on the straightest and clearest stretches, and each line with a gap for each."""
     labels: list[Text] = []
-    pieces, elbow_room = [], Space(space.box.inset(-_APART))
+    broken, elbow_room = [], Space(space.box.inset(-_APART))
     for words, line in lines:
         reach, along = style.width(words) / 2 + 2, distances_along(line)
+        loop = along[-1] if np.array_equal(line[0], line[-1]) else math.inf
         chosen: list[float] = []
-        for distance, at, angle in _straight_places(line, along, reach, space.box):
-            text, is_loop = Text(words, at, angle=angle), (line[0] == line[-1]).all()
-            apart = np.abs(np.array(chosen) - distance)
-            if (np.minimum(apart, along[-1] - apart) if is_loop else apart).min(
-                initial=_ALONG
-            ) < _ALONG:
+        for distance, at, angle in _straight_places(line, along, reach, crowding, space.box):
+            if any(not _ALONG <= abs(other - distance) <= loop - _ALONG for other in chosen):
                 continue
-            if elbow_room.is_free(extent(text, style)) and space.claim(text, style):
-                elbow_room.take(extent(text, style).inset(-_APART))
+            text = Text(words, at, angle=angle)
+            if elbow_room.is_free(box := extent(text, style)) and space.claim(text, style):
+                elbow_room.take(box.inset(-_APART))
                 chosen.append(distance)
                 labels.append(text)
-        cuts = np.sort(
-            [0.0, along[-1], *(each + side * reach for each in chosen for side in (-1, 1))]
-        )
-        for start, stop in cuts.reshape(-1, 2):
-            kept = np.concatenate([[start], along[(along > start) & (along < stop)], [stop]])
-            pieces.append(places_along(line, along, kept))
-    return labels, pieces
+        cuts = np.sort([0.0, along[-1], *np.add.outer(chosen, (-reach, reach)).ravel()])
+        kept = (np.r_[a, along[(along > a) & (along < b)], b] for a, b in cuts.reshape(-1, 2))
+        broken.append(joined([places_along(line, along, each) for each in kept]))
+    return labels, broken
 
 
 def _straight_places(
-    line: np.ndarray, along: np.ndarray, reach: float, box: Box
+    line: np.ndarray, along: np.ndarray, reach: float, crowding: Crowding, box: Box
 ) -> Iterable[tuple[float, np.ndarray, float]]:
     """The distance along a line, the place and the angle of each that could take a label."""
     seen = along[box.holds(line)]
@@ -112,11 +122,12 @@ def _straight_places(
     angles = (np.degrees(np.arctan2(-down, across)) + 90) % 180 - 90
     # Among equals, a label reads best when it is level and away from the line's ends.
     merits = straightness - 2e-4 * np.abs(angles) - 0.01 * np.abs(distances / along[-1] - 0.5)
+    merits -= 0.02 * crowding(middles)
     fit = np.flatnonzero((straightness > _STRAIGHT) & box.inset(reach).holds(middles))
     fit = fit[np.argsort(-merits[fit])]
     # The best few of each stretch, or one straight stretch would take every try.
     stretches = (distances[fit] // (_ALONG / 8)).astype(int)
-    fit = fit[np.sort(np.unique(stretches, return_index=True)[1])][: 3 * _MOST_TRIES]
+    fit = fit[np.sort(np.unique(stretches, return_index=True)[1])][:_MOST_TRIES]
     return zip(distances[fit].tolist(), middles[fit], angles[fit].tolist(), strict=True)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +13,7 @@ from meshfree_gui.formatting import power_of_ten, round_ticks, to_step
 from meshfree_gui.io.metric import with_unit
 from meshfree_gui.maps.painter import INK, Box, Painter, Pen, Text, Type
 from meshfree_gui.maps.plan import in_full
-from meshfree_gui.maps.rendering import Map, draw_sites
+from meshfree_gui.maps.rendering import GUESS_DASHES, Map, draw_sites
 from meshfree_gui.maps.symbols import SYMBOLS, draw_lines
 
 PADDING = 12.0
@@ -109,6 +109,9 @@ def _entries(
             if step := contours.index_interval if is_index else contours.interval:
                 words += f", every {with_unit(in_full(step), unit)}"
             entries.append((words, partial(painter.line, pen=pen)))
+    if contours and any(each.is_guess for each in contours.lines):
+        dashed = replace(style.contour, dashes=GUESS_DASHES)
+        entries.append(("Contour inferred across a gap", partial(painter.line, pen=dashed)))
     if drawn.shows_points:
         words = f"Point, with its {point_label}" if point_label else "Point"
         entries.append((words, lambda line: draw_sites(painter, line.mean(0)[None], 5, style)))

@@ -13,7 +13,7 @@ from scipy.ndimage import map_coordinates
 
 from engine.core.caching import cached_property
 from engine.surfaces.tracing import rasterise
-from meshfree_gui.drawing import ColourScale
+from meshfree_gui.drawing import ColourScale, Overlay
 from meshfree_gui.maps import labels
 from meshfree_gui.maps.ground import Ground
 from meshfree_gui.maps.painter import INK, SALTIRE, Box, Painter, Pen, Text, Type, joined
@@ -27,6 +27,7 @@ _LEAST_CONTOUR = 4.0  # dots across
 _MOST_LABELLED = 300  # contours
 _POINT_TINTS = 33
 _LONGEST_ID = 24
+GUESS_DASHES = (6.0, 3.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,9 @@ class Map:
     """Gives the label of each of the field's points."""
     most_labelled: int | None = None
     """With more points than this in view, none is labelled."""
+    others: Sequence[Overlay] = ()
+    """The points of other layers, and the outlines of their surfaces."""
+    shows_surface: bool = True
     is_shaded: bool = True
     colours: Colormap | None = None
     """In place of those of the field's scale."""
@@ -104,7 +108,9 @@ class Map:
         style, sites = self.style, frame.to_dots(self.plan.sites)
         size = point_size(self.plan, frame)
         with painter.within(frame.box):
-            self._draw_surface(painter, frame)
+            if self.shows_surface:
+                self._draw_surface(painter, frame)
+            self._draw_others(painter, frame)
             if self.shows_points and size > 2.5:  # among denser ones a contour's label has no room
                 space.take_places(sites)
             heights = self._draw_contours(painter, frame, space)
@@ -121,7 +127,7 @@ class Map:
                 ids = labels.label_points(sites, self.name_point, radius, space, style.point_type)
                 written.append((ids, style.point_type))
             for texts, type_ in written:
-                painter.write(texts, type_, HALO if style.is_dark else replace(HALO, opacity=0.45))
+                painter.write(texts, type_, HALO)
         return [(text, type_) for texts, type_ in written for text in texts]
 
     def tints(self, count: int) -> np.ndarray:
@@ -160,16 +166,32 @@ class Map:
         table[:, -1, 3] = 0
         return table.view(np.uint32).ravel()
 
+    def _draw_others(self, painter: Painter, frame: Frame) -> None:
+        for other in self.others:
+            places = frame.to_dots(self.plan.ground.to_plan(other.points))
+            if other.are_joined:
+                painter.line(places, Pen(other.colour, 1.5))
+            else:
+                places = places[frame.box.holds(places)]
+                size = 0.15 * np.sqrt(frame.box.size.prod() / max(len(places), 1))
+                painter.marks(places, float(np.clip(size, 1, 4)), other.colour)
+
     def _draw_contours(self, painter: Painter, frame: Frame, space: labels.Space) -> list[Text]:
         lines = self.contours.lines if self.contours else []
         lines = [each for each in lines if each.size * frame.scale > _LEAST_CONTOUR]
-        plain = joined([each.line for each in lines if not each.is_index])
-        painter.line(frame.to_dots(plain), self.style.contour)
-        index = [(each.label, frame.to_dots(each.line)) for each in lines if each.is_index]
-        index = [each for each in index if _meets(each[1], frame.box)]
-        texts, cut = labels.label_contours(index[:_MOST_LABELLED], space, self.style.contour_type)
-        rest = [line for _, line in index[_MOST_LABELLED:]]
-        painter.line(joined([*cut, *rest]), self.style.index_contour)
+        placed = [each._replace(line=frame.to_dots(each.line)) for each in lines]
+        crowding = labels.crowding_of(joined([each.line for each in placed]), frame.box)
+        index = [each for each in placed if each.is_index and _meets(each.line, frame.box)]
+        to_label = [(each.label, each.line) for each in index[:_MOST_LABELLED]]
+        texts, cut = labels.label_contours(to_label, crowding, space, self.style.contour_type)
+        index[: len(cut)] = (
+            each._replace(line=line) for each, line in zip(index, cut, strict=False)
+        )
+        plain = [each for each in placed if not each.is_index]
+        for group, pen in ((plain, self.style.contour), (index, self.style.index_contour)):
+            painter.line(joined([each.line for each in group if not each.is_guess]), pen)
+            guesses = joined([each.line for each in group if each.is_guess])
+            painter.line(guesses, replace(pen, dashes=GUESS_DASHES))
         return texts
 
     def _draw_lines(self, painter: Painter, frame: Frame, space: labels.Space) -> list[Text]:

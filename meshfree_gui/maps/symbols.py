@@ -96,8 +96,10 @@ def draw_scale_bar(
     """Along the foot of a box, as long as fits. `scale` is in dots to a unit of the plan."""
     style, room = Type(9), (box.size[0] - 34) / scale
     decade = 10.0 ** np.floor(np.log10(room))
-    length = max(factor * decade for factor in (1, 2, 4, 5) if factor * decade <= room * 1.000001)
-    count = 5 if f"{length:e}".startswith("5") else 4
+    length = max(
+        factor * decade for factor in (1, 2, 2.5, 4, 5) if factor * decade <= room * 1.000001
+    )
+    count = 5 if f"{length:e}".startswith(("5", "2.5")) else 4
     unit, size = ground.unit_for(length)
     start = box.left + 4 + align * (box.size[0] - 16 - length * scale)
     xs, y = start + np.linspace(0, length * scale, count + 1), box.bottom - 3

@@ -13,16 +13,12 @@ from meshfree_gui.drawing import COLOURS, Overlay, thinned
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.surface import Surface
+from meshfree_gui.maps.symbols import SYMBOLS
 from meshfree_gui.notices import EXPECTED_ERRORS
 from meshfree_gui.operations.fitting import FitStore
 from meshfree_gui.project.layers import Layer, LineLayer, PointLayer, Project, SurfaceLayer
 
-ROLE_COLOURS = {
-    None: "#5b2c8f",
-    "breaklines": "#0b4fa8",
-    "faults": "#14181f",
-    "boundaries": "#c8102e",
-}
+ROLE_COLOURS = {role: symbol.pen.colour for role, symbol in SYMBOLS.items()}
 _STEPS = 200  # across the surface, along a line that is draped on it
 _MOST_POINTS = 30_000  # of each layer
 
@@ -84,7 +80,8 @@ def overlays(
             rows = thinned(layer.data.rows, _MOST_POINTS)
             yield Overlay(layer.data.all_points[rows, :3], each.colour, are_joined=False)
         elif isinstance(layer, LineLayer):
-            yield Overlay(_placed(layer.lines, each.role, surface), each.colour, are_joined=True)
+            placed = _placed(layer.lines, each.role, surface)
+            yield Overlay(placed, each.colour, are_joined=True, is_line_layer=True)
         elif layer.id not in leaving_out:
             try:
                 other = store.surface_of(project, layer.id)

@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 
-from engine.core.errors import counted
+from engine.core.errors import counted, rounded
 from meshfree_gui.drawing import Field
 from meshfree_gui.formatting import to_step
 from meshfree_gui.io import READ_FORMATS
 from meshfree_gui.io.crs import crs_title
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.maps.painter import missing_letters
@@ -47,6 +48,8 @@ def make_sheet(
     if interval and contours.interval not in (None, interval):
         cause = f"An interval of {interval:g} gives more than {_MOST_LEVELS:,} contour levels."
         raise UsageError(cause, "Use a larger interval.")
+    if mapped == "height":
+        contours = contours.parted(lambda at: surface.model.gap_depth(plan.ground.to_data(at)) > 0)
     labels = options.point_labels or _usual_labels(len(field.points), has_ids=ids is not None)
     drawn = Map(
         plan,
@@ -134,6 +137,12 @@ def _facts(surface: HeightField, project: Project, crs: str | None) -> Iterator[
     if not surface.kind.is_derived:
         yield "Source", f"{project.name}, {counted(len(surface.data.rows), 'point')}"
     yield "Surface", surface.fit.describe()
+    errors = surface.verdict().errors
+    if errors and np.isfinite(errors.near):
+        words = f"{with_unit(rounded(errors.near), metric.height_unit)} RMS"
+        if errors.in_gaps:
+            words += f", and {with_unit(rounded(errors.in_gaps), metric.height_unit)} in gaps"
+        yield "Expected error", words
     yield "Drawn", f"{date.today().isoformat()}, with Meshfree"
 
 

@@ -104,11 +104,13 @@ class Scene:
     def look(self, viewpoint: Viewpoint, pixels: tuple[int, int], pixel_ratio: float) -> None:
         if self.field is None or self.frame is None:
             return
-        camera = self.camera = Camera(
-            viewpoint, self.frame.size, np.maximum(pixels, 1.0), self.text_scale
-        )
+        room, is_orthographic = np.maximum(pixels, 1.0), self.display.orthographic
+        camera = Camera(viewpoint, self.frame.size, room, self.text_scale, is_orthographic)
+        self.camera = camera
         lens = self._plotter.renderer.GetActiveCamera()
         lens.SetViewAngle(VIEW_ANGLE)
+        lens.SetParallelProjection(is_orthographic)
+        lens.SetParallelScale(room[1] / 2 * camera.distance / camera.focal_length)
         lens.SetFocalPoint(*viewpoint.focus)
         lens.SetPosition(*camera.eye)
         lens.SetViewUp(*camera.axes[1])
@@ -159,8 +161,7 @@ class Scene:
             return None
         point = self.surface_at(pixel)
         if point is None:
-            eye = self.camera.eye
-            ray = self.camera.unproject(pixel, 1.0) - eye
+            eye, ray = self.camera.ray(pixel)
             if ray[2] * eye[2] >= 0:
                 return None
             point = np.clip(eye - ray * eye[2] / ray[2], -self.frame.size, self.frame.size)
@@ -194,8 +195,8 @@ class Scene:
     def _hit(self, pixel: np.ndarray) -> Hit | None:
         if self.camera is None or self.field is None or not len(self.field.faces):
             return None
-        towards = self.camera.unproject(pixel, 1.0)
-        return first_hit(self._vertices, self.field.faces, self.camera.eye, towards)
+        eye, ray = self.camera.ray(pixel)
+        return first_hit(self._vertices, self.field.faces, eye, eye + ray)
 
     def _nearest(self, pixel: np.ndarray, hit: Hit | None) -> tuple[int, float]:
         """Which drawn point is seen nearest to a pixel, and how many pixels away."""

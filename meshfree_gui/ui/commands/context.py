@@ -25,6 +25,8 @@ from meshfree_gui.ui.panels.layers_panel import LayersPanel
 from meshfree_gui.ui.panels.section_panel import SectionPanel
 from meshfree_gui.ui.shell.context import Context
 from meshfree_gui.ui.viewing.arrangement import with_views
+from meshfree_gui.ui.viewing.sketching import Sketcher
+from meshfree_gui.ui.viewing.vertex_editing import VertexEditing
 from meshfree_gui.ui.viewing.views import ViewGrid
 from meshfree_gui.ui.widgets import ElidedLabel
 
@@ -41,6 +43,8 @@ class AppContext(Context):
         self.selection = Selection(session)
         self.layers = LayersPanel(session)
         self.views = views = ViewGrid(session, self.selection)
+        self.sketcher = Sketcher(session, views)
+        self.vertex_editing = VertexEditing(session, views)
         self.file = ProjectFile(session, preferences.recovery_folder, self._with_views)
         self.section = self.profile = SectionPanel(session, views)
         self.comparison = CompareDialog(session, window)
@@ -60,6 +64,7 @@ class AppContext(Context):
         self.file.used.connect(preferences.add_recent_file)
         self.file.saved.connect(lambda path: self.say(f"Saved the project to {path}"))
         session.exported.connect(lambda written: self.say(str(written)))
+        self.sketcher.said.connect(self.say)
         self.state.changed.connect(self.status.clear)
         self.state.opened.connect(lambda: self.export_options.clear())
         for signal in (

@@ -13,6 +13,7 @@ from meshfree_gui.project.organising import choosing_again
 from meshfree_gui.ui.commands import measure
 from meshfree_gui.ui.commands.context import AppContext, has_fit, has_project
 from meshfree_gui.ui.commands.coordinates import FLIP, SYSTEM
+from meshfree_gui.ui.commands.draw import SELECT_BY_POLYGON
 from meshfree_gui.ui.commands.file import paste
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu
 from meshfree_gui.ui.viewing.arrangement import pin, show_beside, unpin
@@ -113,9 +114,10 @@ EDIT: Menu[AppContext] = Menu(
         partial(_switch_tool, "select"),
         "Ctrl+L",
         _is_fitted,
-        "Drag a box, or click points. Ctrl and drag does so at any time.",
+        "Drag a box, or a lasso on a map, or click points. Ctrl and drag does so at any time.",
         checked=lambda c: c.views.tool == "select",
     ),
+    SELECT_BY_POLYGON,
     Command("Select &All", lambda c: c.selection.select_all(), KEYS.SelectAll, has_project),
     Command("Select &None", lambda c: c.selection.clear(), "Ctrl+Shift+A", has_project),
     Command(

@@ -37,7 +37,13 @@ def _count(count: int, title: str) -> Command[AppContext]:
 
 def _side(side: str) -> Command[AppContext]:
     key, viewpoint = "Ctrl+T" if side == "above" else "", STANDARD_VIEWS[side]
-    return Command(_SIDES[side], lambda c: c.views.set_viewpoint(viewpoint), key, _is_in_space)
+
+    def look(context: AppContext) -> None:
+        if all(view.is_map for view in context.views.views):
+            context.views.show_maps([False])
+        context.views.set_viewpoint(viewpoint)
+
+    return Command(_SIDES[side], look, key, _is_in_space)
 
 
 def _up(axis: str) -> Command[AppContext]:
@@ -57,7 +63,29 @@ def _stretcher(factor: float) -> Callable[[AppContext], None]:
     return stretch
 
 
-def _overlay(name: str, title: str, key: str) -> Command[AppContext]:
+def _has_map(context: AppContext) -> bool:
+    return has_plan(context) and any(view.is_map for view in context.views.views)
+
+
+def _switch_maps(context: AppContext) -> None:
+    context.views.show_maps([not _has_map(context)] * VIEW_COUNTS[-1])
+
+
+def _has_contours(context: AppContext) -> bool:
+    display = context.views.display
+    return display.map_contours if _has_map(context) else display.contours
+
+
+def _switch_contours(context: AppContext) -> None:
+    """In the kinds of view that are on screen. Only a map starts with them."""
+    are_maps = {has_plan(context) and view.is_map for view in context.views.views}
+    names = ("map_contours" if is_map else "contours" for is_map in are_maps)
+    context.views.change_display(**dict.fromkeys(names, not _has_contours(context)))
+
+
+def _overlay(
+    name: str, title: str, key: str = "", enabled: Callable[[AppContext], bool] = _is_in_space
+) -> Command[AppContext]:
     """A switch of the views' `Display`."""
 
     def is_on(context: AppContext) -> bool:
@@ -66,13 +94,15 @@ def _overlay(name: str, title: str, key: str) -> Command[AppContext]:
     def switch(context: AppContext) -> None:
         context.views.change_display(**{name: not is_on(context)})
 
-    return Command(title, switch, key, _is_in_space, checked=is_on)
+    return Command(title, switch, key, enabled, checked=is_on)
 
 
 VIEW: Menu[AppContext] = Menu(
     "&View",
     *map(_count, VIEW_COUNTS, _COUNTS),
     SEPARATOR,
+    Command("&Map", _switch_maps, "Ctrl+Shift+M", has_plan, checked=_has_map),
+    _overlay("orthographic", "Ortho&graphic"),
     Command("&Reset Camera", lambda c: c.views.reset_camera(), "Ctrl+0"),
     Menu("Loo&k From", *map(_side, _SIDES)),
     Menu("&Up Axis", *map(_up, ROTATIONS), enabled=lambda c: c.kind and c.kind.is_solid),
@@ -90,7 +120,11 @@ VIEW: Menu[AppContext] = Menu(
         lambda c: c.selection.show_left_out(not c.selection.shows_left_out),
         checked=lambda c: c.selection.shows_left_out,
     ),
-    _overlay("contours", "&Contour Lines", "Ctrl+Shift+L"),
+    _overlay("ids", "Poi&nt Ids", enabled=_has_map),
+    _overlay("shading", "Hill Shading", enabled=_has_map),
+    Command(
+        "&Contour Lines", _switch_contours, "Ctrl+Shift+L", _is_in_space, checked=_has_contours
+    ),
     _overlay("wireframe", "&Wireframe", "Ctrl+Shift+W"),
     Command(
         "Sc&ales…",

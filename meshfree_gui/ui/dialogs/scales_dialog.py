@@ -69,7 +69,8 @@ class ScalesDialog(ToolDialog):
         view = self._view
         field = view.viewport.scene.field
         self.interval.present(
-            display.interval or view.canvas.scene.lines.interval,
+            display.interval
+            or (None if field and field.is_draped and view.is_map else view.contour_interval),
             is_auto=display.interval is None,
             why_disabled="A curve has no contours" if field and field.is_curve else "",
         )
@@ -86,7 +87,7 @@ class ScalesDialog(ToolDialog):
         return self._grid[self.quantity.currentIndex()]
 
     def _set_interval(self, interval: float | None) -> None:
-        self._grid.change_display(interval=interval, contours=True)
+        self._grid.change_display(interval=interval, contours=True, map_contours=True)
 
     def _set_end(self, end: int, value: float | None) -> None:
         ranges, view = self._grid.display.ranges, self._view

@@ -11,6 +11,7 @@ from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.project.layers import Project
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.frame import ROTATIONS
+from meshfree_gui.scene.map_scene import MapWindow
 from meshfree_gui.ui.viewing.views import VIEW_COUNTS, ViewGrid
 
 
@@ -21,6 +22,8 @@ def with_views(project: Project, grid: ViewGrid) -> Project:
         "quantities": [view.quantity for view in grid.views],
         "camera": {key: getattr(grid.viewpoint, key) for key in _CAMERA},
         "points": grid.shows_points,
+        "maps": [view.is_map for view in grid.views],
+        "map_window": grid.map_window and list(grid.map_window),
         "display": {key: getattr(grid.display, key) for key in _DISPLAY},
     }
     return replace(project, views=views)
@@ -34,6 +37,11 @@ def restore_views(project: Project, grid: ViewGrid) -> None:
             grid.show_quantities(names[: VIEW_COUNTS[-1]])
     with suppress(TypeError, KeyError, ValueError):
         grid.set_viewpoint(_viewpoint(views["camera"]))
+    with suppress(TypeError):
+        if "quantities" in views:
+            grid.show_maps([bool(each) for each in views.get("maps", [False] * VIEW_COUNTS[-1])])
+    with suppress(TypeError, KeyError, ValueError):
+        grid.set_map_window(_map_window(views["map_window"]))
     grid.show_points(bool(views.get("points", grid.shows_points)))
     for name, read in _DISPLAY.items():
         with suppress(TypeError, KeyError, ValueError, AttributeError):
@@ -62,6 +70,11 @@ def _line(line: Any) -> tuple[float, ...]:
     return x0, y0, x1, y1
 
 
+def _map_window(window: Any) -> MapWindow:
+    x, y, width, height = window
+    return MapWindow(_number(x), _number(y), _number(width, 0), _number(height, 0))
+
+
 _CAMERA = ("azimuth", "elevation", "zoom", "focus", "framed_from")
 _DISPLAY: dict[str, Callable[[Any], object]] = {
     "up": _up,
@@ -71,6 +84,10 @@ _DISPLAY: dict[str, Callable[[Any], object]] = {
     "exaggeration": lambda factor: _number(factor, 0),
     "ranges": _ranges,
     "profile": _line,
+    "orthographic": bool,
+    "map_contours": bool,
+    "shading": bool,
+    "ids": bool,
 }
 
 

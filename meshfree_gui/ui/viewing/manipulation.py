@@ -60,6 +60,7 @@ class Manipulation(QObject):
             if view.canvas not in self._editors:
                 self._attach(view.canvas, SurfaceStage(view.canvas.scene))
                 self._attach(view.curve, view.curve.scene)
+                self._attach(view.map, view.map.scene)
         for viewport, editor in self._editors.items():
             field = viewport.scene.field
             editor.is_enabled = grid.tool == "edit" and field is not None and not field.is_pinned

@@ -1,11 +1,11 @@
-"""One view: a menu of quantities over a canvas or a plot, and its colour bar."""
+"""One view: a menu of quantities over a canvas, a map or a plot, and its colour bar."""
 
 import math
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
-from PySide6.QtWidgets import QComboBox, QGridLayout, QWidget
+from PySide6.QtWidgets import QButtonGroup, QComboBox, QGridLayout, QToolButton, QWidget
 
 from meshfree_gui.drawing import Field
 from meshfree_gui.formatting import short
@@ -17,6 +17,7 @@ from meshfree_gui.scene.frame import SceneFrame
 from meshfree_gui.ui.viewing.canvas import Canvas
 from meshfree_gui.ui.viewing.colour_bar import ColourBar
 from meshfree_gui.ui.viewing.curve_canvas import CurveCanvas
+from meshfree_gui.ui.viewing.map_canvas import MapCanvas
 from meshfree_gui.ui.viewing.viewport import ViewContent, Viewport
 from meshfree_gui.ui.widgets import (
     FLUSH,
@@ -34,6 +35,7 @@ from meshfree_gui.ui.widgets import (
 )
 
 _CENTRED = Qt.AlignmentFlag.AlignCenter
+_MODES = {"3-D": "A surface that can be turned", "Map": "From straight above, with north up"}
 
 
 class View(QWidget):
@@ -49,14 +51,24 @@ class View(QWidget):
         self.menu.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.menu.setMaxVisibleItems(24)
         describe(self.menu, "Quantity", "What this view shows")
+        self.modes = QButtonGroup(self)
+        for number, (title, meaning) in enumerate(_MODES.items()):
+            button = QToolButton(text=title, checkable=True, checked=not number, autoRaise=True)
+            describe(button, f"Show as {title}", meaning)
+            self.modes.addButton(button, number)
+        self.switch = QWidget()
+        row(*self.modes.buttons(), on=self.switch, margins=(6, 0, 0, 0), spacing=0)
         self.state = ElidedLabel()
         self.state.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         mute(self.state)
         self.canvas = Canvas(colours, self)
         self.curve = CurveCanvas(colours, self)
         self.curve.hide()
+        self.map = MapCanvas(colours, self)
+        self.map.hide()
+        self.viewports = self.canvas, self.curve, self.map
         self.viewport: Viewport = self.canvas
-        """Whichever of the two is in use."""
+        """Whichever of them is in use."""
         self.message = plain_label(wrap=True)
         self.message.setAlignment(_CENTRED)
         self.message.setMargin(24)
@@ -67,14 +79,15 @@ class View(QWidget):
         self.caption.setAlignment(Qt.AlignmentFlag.AlignHCenter | Qt.AlignmentFlag.AlignTop)
 
         middle = QGridLayout()
-        for widget in (self.canvas, self.curve, self.message):
+        for widget in (*self.viewports, self.message):
             middle.addWidget(widget, 0, 0)
         self._bar_row = QWidget()
         row(1, (self.colour_bar, 100), 1, on=self._bar_row, margins=FLUSH)
-        top, below = row(self.menu, (self.state, 1)), (self.label, self._bar_row, self.caption)
+        top = row(self.menu, self.switch, (self.state, 1))
+        below = self.label, self._bar_row, self.caption
         column(top, (middle, 1), *below, on=self, margins=(8, 8, 8, 2), spacing=2)
-        for viewport in (self.curve, self.canvas):
-            self.setTabOrder(self.menu, viewport)
+        for widget in (*self.viewports, *reversed(self.modes.buttons())):
+            self.setTabOrder(self.menu, widget)
         self.follow_font()
 
     def follow_font(self) -> None:
@@ -92,6 +105,22 @@ class View(QWidget):
     def quantity(self, name: str) -> None:
         self.menu.setCurrentIndex(self.menu.findData(name))
 
+    @property
+    def is_map(self) -> bool:
+        """As the switch has it. What is not a surface of heights is drawn as usual regardless."""
+        return self.modes.checkedId() == 1
+
+    @is_map.setter
+    def is_map(self, is_map: bool) -> None:
+        self.modes.button(int(is_map)).setChecked(True)
+
+    @property
+    def contour_interval(self) -> float | None:
+        drawn = self.map.scene.map
+        if drawn is None:
+            return self.canvas.scene.lines.interval
+        return drawn.contours.interval if drawn.contours else None
+
     def offer(self, quantities: Sequence[Quantity]) -> None:
         self.menu.clear()
         for entry in quantities:
@@ -99,15 +128,17 @@ class View(QWidget):
 
     def draw(self, content: ViewContent) -> None:
         field = content.field
-        curve, surface = (field, None) if field and field.is_curve else (None, field)
-        if field and self.viewport is not (wanted := self.curve if curve else self.canvas):
+        wanted: Viewport = self.canvas
+        if field and (field.is_curve or (self.is_map and not field.is_solid)):
+            wanted = self.curve if field.is_curve else self.map
+        if field and self.viewport is not wanted:
             wanted.show()
             if self.viewport.hasFocus():
                 wanted.setFocus()
             self.viewport.hide()
             self.viewport = wanted
-        self.curve.draw(content._replace(field=curve))
-        self.canvas.draw(content._replace(field=surface))
+        for viewport in self.viewports:
+            viewport.draw(content._replace(field=field if viewport is wanted else None))
 
     def present_words(self, field: Field | None, message: str, state: str) -> None:
         self.message.setText(message)
@@ -128,6 +159,10 @@ class View(QWidget):
                 interval = with_unit(f"{scene.lines.interval:g}", field.axis_units[2])
                 facts.append(f"Contours every {interval}")
             state = " · ".join(facts)
+        elif not state and field and (interval := self.contour_interval):
+            unit = field.unit if field.is_draped else field.axis_units[2]
+            whose = f" of {field.axis_names[2]}" if field.colours_points else ""
+            state = f"Contours{whose} every {with_unit(f'{interval:g}', unit)}"
         self.state.setText(state)
 
 

@@ -11,8 +11,10 @@ from PySide6.QtWidgets import QApplication, QRubberBand, QWidget
 
 from meshfree_gui.drawing import Field, Highlight, Marks, Overlay
 from meshfree_gui.jobs.selection import Selection
+from meshfree_gui.maps.symbols import MapLines
 from meshfree_gui.scene.camera import Viewpoint
 from meshfree_gui.scene.display import Display
+from meshfree_gui.scene.map_scene import MapWindow
 
 _CLICK_PIXELS = 12.0
 
@@ -29,6 +31,9 @@ class ViewContent(NamedTuple):
     is_preview: bool = False
     overlays: tuple[Overlay, ...] = ()
     shows_surface: bool = True
+    window: MapWindow | None = None
+    lines: tuple[MapLines, ...] = ()
+    """These two are a map's."""
 
 
 class Projection(Protocol):

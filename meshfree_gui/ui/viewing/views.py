@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QGridLayout, QWidget
 
@@ -12,15 +13,19 @@ from meshfree_gui.jobs.selection import Selection
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds import HEIGHT
 from meshfree_gui.kinds.quantities import VIEWS
+from meshfree_gui.maps.symbols import MapLines, visible_lines
 from meshfree_gui.notices import Notice
+from meshfree_gui.project.layers import Project
 from meshfree_gui.scene.camera import AT_EYE_LEVEL, Viewpoint
 from meshfree_gui.scene.display import Display
 from meshfree_gui.scene.frame import SceneFrame, guess_up
+from meshfree_gui.scene.map_scene import MapWindow
 from meshfree_gui.ui.viewing.matching import Matcher
 from meshfree_gui.ui.viewing.view import View
 from meshfree_gui.ui.viewing.viewport import Gesture, Tool, ViewContent, Viewport, select
 
 VIEW_COUNTS = (1, 2, 4)
+_MAP_TOOLS = ("draw", "vertices")
 _FIRST_QUANTITIES = ("surface", "power", "residuals", "cardinal")
 
 
@@ -41,11 +46,15 @@ class ViewGrid(QWidget):
         self._count = 0
         self.shows_points = True
         self.display = Display()
+        self.map_window: MapWindow | None = None
+        self.lines: tuple[MapLines, ...] = ()
         self._offered = list(VIEWS)
         self._kind = HEIGHT
         self._visible = True, True
         """The active surface's points, and the surface itself."""
         self._names: tuple[str, ...] = ()
+        self._system: object = None
+        self._active_id: object = None
         self._drawn: dict[View, tuple[str, Field, Highlight | None]] = {}
         # A close-up turns with the other views, but zooming in on them would lose it.
         self._whole = self._close_up = Viewpoint()
@@ -94,7 +103,24 @@ class ViewGrid(QWidget):
         self._whole = self._close_up = viewpoint
         self._present()
 
+    def set_map_window(self, window: MapWindow | None) -> None:
+        self.map_window = window
+        self._present()
+
+    def show_maps(self, are_maps: Sequence[bool]) -> None:
+        """For each view in turn."""
+        for view, is_map in zip(self._views, are_maps, strict=False):
+            view.is_map = is_map
+        self._follow_modes()
+
+    def require_map(self) -> None:
+        """Give the keys to a map, which the first view becomes if no other is one."""
+        if not any(view.is_map for view in self.views):
+            self.show_maps([True])
+        next(view for view in self.views if view.is_map).viewport.setFocus()
+
     def reset_camera(self) -> None:
+        self.map_window = None
         self.set_viewpoint(Viewpoint() if self._kind.has_values else AT_EYE_LEVEL)
 
     def show_points(self, shown: bool) -> None:
@@ -114,9 +140,15 @@ class ViewGrid(QWidget):
     def set_tool(self, tool: Tool) -> None:
         self.tool = tool
         for view in self._views:
-            view.canvas.set_tool(tool)
-            view.curve.set_tool(tool)
+            for viewport in view.viewports:
+                viewport.set_tool(tool)
+            # An edit can change the surface's extent, and the map must not move under the mouse.
+            if tool in (*_MAP_TOOLS, "edit") and view.map.scene.map and not self.map_window:
+                self.set_map_window(view.map.scene.present_window)
         self.tool_changed.emit()
+
+    def drop_tool(self) -> None:
+        self.set_tool("trace" if self.display.profile else "look")
 
     def hold_axes(self, is_held: bool) -> None:
         for view in self._views:
@@ -160,10 +192,14 @@ class ViewGrid(QWidget):
         view = View(self)
         view.offer([VIEWS[name] for name in self._offered])
         self._grid.addWidget(view, *divmod(len(self._views), 2))
+        view.is_map = bool(self._views) and self._views[0].is_map
+        view.switch.setVisible(self._kind.has_plan)
         self._views.append(view)
+        view.modes.idClicked.connect(self._follow_modes)
+        view.map.window_requested.connect(self.set_map_window)
         view.menu.activated.connect(self._watch)
-        view.canvas.traced.connect(lambda line: self.change_display(profile=line))
-        for viewport in (view.canvas, view.curve):
+        for viewport in view.viewports:
+            viewport.traced.connect(lambda line: self.change_display(profile=line))
             viewport.picked.connect(self._state.pick)
             viewport.set_tool(self.tool)
             viewport.selected.connect(self._select)
@@ -193,9 +229,30 @@ class ViewGrid(QWidget):
             for view in self._views:
                 view.offer([VIEWS[name] for name in offered])
             self._resize(self._count, names)
-        if (visible := (project.points.visible, project.surface.visible)) != self._visible:
-            self._visible = visible
+        for view in self._views:
+            view.switch.setVisible(self._kind.has_plan)
+        self._follow_place(project)
+        layers = (project.points.visible, project.surface.visible), visible_lines(project)
+        if layers != (self._visible, self.lines):
+            self._visible, self.lines = layers
             self._present()
+
+    def _follow_place(self, project: Project) -> None:
+        """The maps stay where they are, unless the coordinates change or the layer is elsewhere."""
+        system, window = (project.crs, project.data.metric.xy), self.map_window
+        if window and project.active_id != self._active_id:
+            sites = project.data.sites[:, :2]
+            low, high = sites.min(axis=0), sites.max(axis=0)
+            if (np.abs(window[:2] - (low + high) / 2) > high - low).any():
+                self.map_window = None
+        if system != self._system:
+            self.map_window = None
+        self._system, self._active_id = system, project.active_id
+
+    def _follow_modes(self) -> None:
+        if self.tool in _MAP_TOOLS and not any(view.is_map for view in self.views):
+            self.drop_tool()
+        self.change_display()
 
     def _select(self, gesture: Gesture) -> None:
         select(self._selection, gesture)
@@ -208,6 +265,8 @@ class ViewGrid(QWidget):
         project = self._state.project
         assert project
         self._drawn.clear()
+        if self.tool in _MAP_TOOLS:
+            self.drop_tool()
         up = "z" if project.surface.kind.has_values else guess_up(project.data.points)
         self.change_display(up=up, interval=None, exaggeration=None, ranges={}, profile=None)
         self.reset_camera()
@@ -260,7 +319,7 @@ class ViewGrid(QWidget):
         viewpoint = self._close_up if field and field.is_close_up else self._whole
         marks, points = self._selection.marks, self.shows_points
         content = ViewContent(field, highlight, marks, viewpoint, self.display, points, is_preview)
-        view.draw(self._with_layers(content))
+        view.draw(self._with_layers(content._replace(window=self.map_window, lines=self.lines)))
         view.present_words(field, message, state)
 
     def _with_layers(self, content: ViewContent) -> ViewContent:

@@ -1,0 +1,72 @@
+"""The commands that draw and edit lines on the map."""
+
+from functools import partial
+
+import numpy as np
+
+from engine.spatial.polygons import inside_of
+from meshfree_gui.io.lines import Lines
+from meshfree_gui.ui.commands.context import AppContext, has_plan
+from meshfree_gui.ui.shell.commands import SEPARATOR, Command, Menu
+from meshfree_gui.ui.viewing.vertex_editing import VERTEX_HINT
+from meshfree_gui.ui.viewing.viewport import rows_within
+
+
+def add_drawn(context: AppContext, name: str, role: str | None, vertices: np.ndarray) -> None:
+    """As a layer of its own. Only a breakline keeps the heights of the points it snapped to."""
+    project = context.project
+    assert project
+    name, kept = project.unused_name(name), vertices[:, : 3 if role == "breaklines" else 2]
+    lines = Lines.of([kept], names=(name,), crs=project.crs)
+    if role == "boundaries":
+        inside_of(kept)  # which refuses one that crosses itself
+    context.state.edit(project.with_lines(name, lines, role))
+
+
+def _drawer(title: str, name: str, role: str | None, tip: str) -> Command[AppContext]:
+    def start(context: AppContext) -> None:
+        done, hint = partial(add_drawn, context, name, role), f"Draw the {name.lower()}."
+        context.sketcher.start(done, closed=role == "boundaries", hint=hint)
+
+    return Command(title, start, enabled=has_plan, tip=tip, label=f"Draw {name}")
+
+
+def _edit_vertices(context: AppContext) -> None:
+    views = context.views
+    if views.tool == "vertices":
+        views.drop_tool()
+    else:
+        views.require_map()
+        views.set_tool("vertices")
+    context.say(VERTEX_HINT if views.tool == "vertices" else "")
+
+
+def _select_within(context: AppContext) -> None:
+    def select(outline: np.ndarray) -> None:
+        if data := context.selection.data:
+            context.selection.select(rows_within(outline, data.all_points))
+
+    context.sketcher.start(select, closed=True, hint="Draw round the points.")
+
+
+SELECT_BY_POLYGON: Command[AppContext] = Command(
+    "Select by Poly&gon", _select_within, enabled=has_plan, tip="Click its corners on the map"
+)
+
+DRAW: Menu[AppContext] = Menu(
+    "&Draw",
+    _drawer("&Boundary", "Boundary", "boundaries", "A polygon at which the surface ends"),
+    _drawer("B&reakline", "Breakline", "breaklines", "A line along which the surface may crease"),
+    _drawer("&Fault", "Fault", "faults", "A line along which the surface may step"),
+    _drawer("&Section Line", "Section", None, "A line that leaves the surface as it is"),
+    SEPARATOR,
+    Command(
+        "Edit &Vertices",
+        _edit_vertices,
+        enabled=lambda c: has_plan(c) and c.views.lines,
+        tip=VERTEX_HINT,
+        checked=lambda c: c.views.tool == "vertices",
+    ),
+    enabled=has_plan,
+    tip="Draw a boundary, a breakline, a fault or a section line on the map",
+)
