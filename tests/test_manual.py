@@ -102,6 +102,10 @@ def check_methods(after):
     assert_allclose(names.model(names.x), LinearNDInterpolator(names.points, names.values)(names.x))
 
 
+def check_coordinates(after):
+    assert_allclose(after("geographic=True").last, [-35, -35])
+
+
 def check_pdes(after):
     names = after("to seven places or better")
     assert_allclose(names.solution([[0.5, 0.0]]), 1, atol=5e-8, rtol=0)

@@ -165,9 +165,7 @@ def is_same(one: CRS | None, other: CRS | None) -> bool:
     if one is None or other is None:
         return one is other
     one, other = _unbound(one), _unbound(other)
-    if one.equals(other, ignore_axis_order=True) or _is_equivalent(one, other):
-        return True
-    return _code_of(one) == _code_of(other) is not None
+    return one.equals(other, ignore_axis_order=True) or _is_equivalent(one, other)
 
 
 def _code_of(crs: CRS) -> str | None:
@@ -176,6 +174,8 @@ def _code_of(crs: CRS) -> str | None:
         codes = [_code_of(part) or "" for part in parts]
         is_epsg = all(code.startswith("EPSG:") for code in codes)
         return "EPSG:" + "+".join(code[5:] for code in codes) if is_epsg else None
+    if crs.datum is None or _is_nameless(crs.datum.name):
+        return None
     # Below 100, PROJ also offers systems on the same ellipsoid but another datum.
     for match in crs.list_authority("EPSG", min_confidence=70):
         known = offline_pyproj().CRS.from_authority(match.auth_name, match.code)

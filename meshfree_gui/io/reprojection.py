@@ -74,7 +74,7 @@ def reconcile(item: Placed, name: str, like: Cloud, like_name: str = "the projec
     source, target = system_of(item.crs), system_of(like.crs)
     own, other = _metric_of(item), Metric.of(like)
     try:
-        moved = _in_plan_of(item, like, like_name)
+        moved = _in_plan_of(item, name, like, like_name)
         is_reversed = _has_heights(item) and _is_reversed(source, target, "Its heights")
     except FileError as error:
         cause = f"{name} and {like_name} cannot be brought into one coordinate system."
@@ -136,7 +136,7 @@ def names_a_depth(column: str) -> bool:
     return not depths.isdisjoint(words(column))
 
 
-def _in_plan_of(item: Placed, like: Cloud, like_name: str) -> Placed:
+def _in_plan_of(item: Placed, name: str, like: Cloud, like_name: str) -> Placed:
     source, target = (each and each.horizontal for each in map(system_of, (item.crs, like.crs)))
     own, other, plan = _metric_of(item), Metric.of(like), _plan_of(item)
     is_unread = any(each.crs and not system_of(each.crs) for each in (item, like))
@@ -152,14 +152,15 @@ def _in_plan_of(item: Placed, like: Cloud, like_name: str) -> Placed:
         moved = _transformed(item, source, _degrees_of(source))
         note = f"The longitudes and latitudes of {like_name} state no datum, so none is shifted."
         return _noting(replace(moved, crs=None, xy_unit=DEGREE.name), note)
-    sides = [("it", plan, own, source), (like_name, like.points[:, :2], other, target)]
+    sides = [(name, plan, own, source), (like_name, like.points[:, :2], other, target)]
     for (called, places, metric, system), (_, known, its, stated) in (sides, sides[::-1]):
         if system is not None:
             continue
-        remedy = f"Say which system {called} is in, {_SAY_WHICH}"
+        how = "with --crs or in its Import Options" if places is plan else _SAY_WHICH
+        remedy = f"Say which system {called} is in, {how}"
         is_flat = (metric.xy is not None and not metric.is_angular) or not is_on_globe(places)
         if its.is_angular and is_flat:
-            cause = f"One is in degrees, and the system of {called}, which is not, is not stated."
+            cause = f"One is in degrees, and {called} is in other units of no stated system."
             raise FileError(cause, f"{remedy}.")
         if stated and stated.is_projected and _is_there_in_degrees(places, known, stated):
             code = as_text(_degrees_of(stated)) or ""

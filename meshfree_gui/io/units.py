@@ -42,7 +42,7 @@ _SPELLINGS = {
     for name, spellings in {
         "m": "m metre metres meter meters masl mamsl",
         "ft": "ft foot feet",
-        "us-ft": "usft ftus",
+        "us-ft": "usft ftus ussurveyfoot ussurveyfeet",
         "km": "km kilometre kilometres kilometer kilometers",
         "cm": "cm",
         "mm": "mm",

@@ -93,6 +93,8 @@ def write_grid(
     z: np.ndarray,
     crs: str | None = None,
     progress: Progress | None = None,
+    *,
+    unit: str | None = None,
 ) -> Notes:
     """Write heights `z` (len(y), len(x)) at evenly spaced cell centres. NaN is no data."""
     path = Path(path)
@@ -109,7 +111,8 @@ def write_grid(
         heights = heights[:: -1 if dy > 0 else 1, :: -1 if dx < 0 else 1]
         dx, dy = abs(dx or dy), abs(dy or dx)
         system, notes = parse_crs(crs)
-        raster = Raster(heights, float(x.min()) - dx / 2, float(y.min()) - dy / 2, dx, dy, system)
+        west, south = float(x.min()) - dx / 2, float(y.min()) - dy / 2
+        raster = Raster(heights, west, south, dx, dy, system, unit)
         return notes + write(path, raster, report) + remove_stale(path)
 
 

@@ -77,6 +77,8 @@ class Raster:
     dx: float
     dy: float
     crs: Any
+    unit: str | None = None
+    """Of the cells' values, such as "ft"."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ told the driver of a GeoPackage, and sees only a copy of a shapefile's own parts
 """
 
 import io
+import re
 import struct
 import warnings
 import zipfile
@@ -208,6 +209,13 @@ def _likeliest_layer(source: str, role: str | None) -> int:
     return ranks.index(min(ranks))
 
 
+def _with_authority(wkt: str) -> str:
+    """Or GDAL guesses a code, and takes a UTM zone in feet for the one in metres."""
+    has_code = re.search(r"(AUTHORITY|ID)\[[^][]*\]\]$", wkt)
+    is_bare = wkt.startswith("PROJCS") and not has_code
+    return f'{wkt[:-1]},AUTHORITY["NONE","100000"]]' if is_bare else wkt
+
+
 def _write_geopackage(stream: BinaryIO, contours: ContourMap, progress: Progress) -> Notes:
     """One layer of 3-D lines. Built in memory, so that a full disk is reported."""
     import shapely
@@ -225,7 +233,7 @@ def _write_geopackage(stream: BinaryIO, contours: ContourMap, progress: Progress
             layer="contours",
             driver="GPKG",
             geometry_type="LineString Z",
-            crs=None if system is None else system.to_wkt(),
+            crs=None if system is None else _with_authority(system.to_wkt()),
             dataset_options={"VERSION": "1.2"},  # older programs warn of later ones
         )
     stream.write(memory.getbuffer())

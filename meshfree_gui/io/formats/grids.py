@@ -109,6 +109,8 @@ def _write_geotiff(path: Path, raster: Raster, progress: Progress) -> Notes:
             bigtiff="if_safer",
             geotiff_keys_flavor=flavour or "STANDARD",
         ) as image:
+            if raster.unit:
+                image.units = (raster.unit,)
             step = max(1, CELLS_PER_WRITE // columns)
             for top in range(0, rows, step):
                 progress(top / rows)

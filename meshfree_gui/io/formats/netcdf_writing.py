@@ -43,6 +43,8 @@ def write_netcdf(path: Path, raster: Raster, progress: Progress) -> Notes:
         progress(0.3)
         extremes = [each.reduce(raster.heights, axis=None) for each in (np.fmin, np.fmax)]
         of_heights: dict[str, Any] = {"_FillValue": np.nan, "actual_range": extremes}
+        if raster.unit:
+            of_heights["units"] = raster.unit.replace("us-ft", "US_survey_foot")
         if system:
             of_heights["grid_mapping"] = "crs"
             with warnings.catch_warnings():

@@ -2,29 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
 
-from PySide6.QtCore import QStringListModel, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
     QComboBox,
-    QCompleter,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
-    QLineEdit,
     QRadioButton,
     QWidget,
 )
 
 from meshfree_gui.io import ReadOptions
-from meshfree_gui.io.crs import crs_code, crs_title, listed_systems, require_system, system_of
+from meshfree_gui.io.crs import crs_code, crs_title, require_system, system_of
 from meshfree_gui.io.units import LENGTHS, UNITS, Unit
 from meshfree_gui.notices import EXPECTED_ERRORS
 from meshfree_gui.operations.coordinates import reprojected, units_in_words, with_system
 from meshfree_gui.project.layers import Opened, Project
+from meshfree_gui.ui.dialogs.system_edit import SystemEdit
 from meshfree_gui.ui.widgets import describe, narrow_combo, plain_label
-
-_SEPARATOR = " – "
 
 
 class CoordinatesDialog(QDialog):
@@ -35,13 +31,7 @@ class CoordinatesDialog(QDialog):
         self.setWindowTitle("Coordinate System")
         self._project, self.outcome = project, Opened(project)
         metric = project.data.metric
-        self.system = QLineEdit(crs_code(project.crs) or "")
-        self.system.setPlaceholderText("Part of a name, a code such as EPSG:32617, or WKT")
-        describe(self.system, "System", "Type part of a name to search, or give a code or WKT")
-        completer = QCompleter(QStringListModel(_choices(), self), self)
-        completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
-        completer.setFilterMode(Qt.MatchFlag.MatchContains)
-        self.system.setCompleter(completer)
+        self.system = SystemEdit(crs_code(project.crs), "Part of a name, a code or WKT")
         self.states = QRadioButton("The coordinates are &in this system already")
         self.moves = QRadioButton("&Reproject every layer into it")
         self.moves.setEnabled(bool(project.crs) or metric.is_angular)
@@ -96,10 +86,7 @@ class CoordinatesDialog(QDialog):
     @property
     def _typed(self) -> str | None:
         """None if it is the project's own."""
-        text = self.system.text().strip()
-        text = text if "[" in text else text.partition(_SEPARATOR)[0]
-        text = f"EPSG:{text}" if text.isdecimal() else text
-        return None if text in ("", crs_code(self._project.crs)) else text
+        return None if self.system.crs == crs_code(self._project.crs) else self.system.crs
 
     def _name_the_system(self) -> None:
         crs = self._typed
@@ -114,8 +101,3 @@ def _unit_menu(units: Mapping[str, Unit], now: str) -> QComboBox:
     for unit in units.values():
         menu.addItem(unit.title[0].upper() + unit.title[1:], unit.name)
     return menu
-
-
-@lru_cache(maxsize=1)
-def _choices() -> list[str]:
-    return [f"{code}{_SEPARATOR}{name}" for code, name in listed_systems()]

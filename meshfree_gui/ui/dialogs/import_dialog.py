@@ -20,10 +20,12 @@ from PySide6.QtWidgets import (
 
 from engine.core.errors import counted
 from meshfree_gui.io import Cloud, Preview, ReadOptions
+from meshfree_gui.io.crs import system_of
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Notice
 from meshfree_gui.operations.opening import ClassCounts, SourcePreview, inspect_source
 from meshfree_gui.project.source import Source
+from meshfree_gui.ui.dialogs.system_edit import SystemEdit
 from meshfree_gui.ui.widgets import (
     BLUE,
     GREEN,
@@ -138,6 +140,7 @@ class ImportDialog(QDialog):
         self.worker = Worker("inspect", self)
         self._source, self._known = source, known
         self.menus = [narrow_combo() for _ in _ROLES]
+        self.system = SystemEdit(source.reading.crs, "The file's own, if it has one")
         self.options = TableOptions(source.reading)
         self.classes, self._classes_heading = QListWidget(), heading("Classes to keep")
         self.preview = TextTable("Preview")
@@ -153,6 +156,7 @@ class ImportDialog(QDialog):
         buttons.rejected.connect(self.reject)
         for menu in self.menus:
             menu.activated.connect(self._choose_columns)
+        self.system.textChanged.connect(self._choose_system)
         self.options.changed.connect(self._choose_option)
         self.classes.itemChanged.connect(self._choose_classes)
         self.worker.produced.connect(self._take)
@@ -164,6 +168,8 @@ class ImportDialog(QDialog):
         roles = QFormLayout()
         for title, menu in zip(_ROLES.values(), self.menus, strict=True):
             roles.addRow(title, menu)
+        roles.addRow("Coordinate syste&m", self.system)
+        roles.setRowVisible(self.system, not self._source.is_project)
         side = QWidget()
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("n" * 40))
         choices = self.options, self._classes_heading, (self.classes, 10)
@@ -193,6 +199,12 @@ class ImportDialog(QDialog):
             self._change(columns=names)
         else:
             self._refuse("Choose a different column for each.")
+
+    def _choose_system(self) -> None:
+        if (crs := self.system.crs) and system_of(crs) is None:
+            self._refuse("Choose a system from the list, or give a code such as EPSG:32617.")
+        else:
+            self._change(crs=crs)
 
     def _choose_option(self, name: str, value: object) -> None:
         # Most options change what the columns are, so their roles are guessed afresh.
