@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from meshfree_gui.io.cloud import Cloud, ReadOptions
+from meshfree_gui.io.cloud import Cloud, Offer, ReadOptions
 from meshfree_gui.io.crs import as_text, crs_title, is_same, require_system, same_crs, system_of
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.metric import Metric, is_on_globe
@@ -14,6 +14,11 @@ from meshfree_gui.io.units import LENGTHS, UNITS, Unit, unit_called
 
 PLACING_OPTIONS = ("crs", "to_crs", "xy_unit", "z_unit", "depths")
 _MOST_SCALE_ERROR = 0.02  # the grids made for surveying stay far within this
+_MAY_BE_DEGREES = Offer(
+    "x and y look like longitude and latitude. Until you say so, slopes and volumes are not true.",
+    "Take them as degrees",
+    {"xy_unit": "degree"},
+)
 
 
 def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
@@ -33,6 +38,8 @@ def placed(clouds: Sequence[Cloud], options: ReadOptions) -> list[Cloud]:
             for cloud in each
         ]
         like = target
+    if len(each) == 1:
+        return [_offering_degrees(like)]
     return [c if c is like else reconcile(c, _name(c), like, _name(like)) for c in each]
 
 
@@ -55,6 +62,10 @@ def stated(cloud: Cloud, said: ReadOptions) -> Cloud:
             note = f"Heights are taken as {unit.title}, so the system of heights is set aside."
             cloud = replace(cloud, crs=as_text(system.horizontal), notes=(*cloud.notes, note))
         cloud = replace(cloud, z_unit=unit.name)
+    if (said.crs or said.xy_unit) and _MAY_BE_DEGREES.note in cloud.notes:
+        notes = tuple(note for note in cloud.notes if note != _MAY_BE_DEGREES.note)
+        offers = tuple(offer for offer in cloud.offers if offer != _MAY_BE_DEGREES)
+        cloud = replace(cloud, notes=notes, offers=offers)
     return connected(cloud)
 
 
@@ -82,6 +93,19 @@ def doubts(cloud: Cloud, sites: np.ndarray) -> list[str]:
             "or Edit › Coordinate System."
         ]
     return []
+
+
+def _offering_degrees(cloud: Cloud) -> Cloud:
+    """If it is a small patch of the globe, whose heights would make cliffs of any length."""
+    if cloud.crs or len(cloud.names) != 3 or Metric.of(cloud).xy is not None:
+        return cloud
+    some = cloud.points[:: len(cloud.points) // 10_000 + 1]
+    (width, depth, relief), nearest = np.ptp(some, axis=0), np.abs(some[:, :2]).min(axis=0)
+    side = max(width, depth)
+    if not (is_on_globe(some) and 0 < 3 * side < nearest.max() and relief > 10 * side):
+        return cloud
+    notes, offers = (*cloud.notes, _MAY_BE_DEGREES.note), (*cloud.offers, _MAY_BE_DEGREES)
+    return replace(cloud, notes=notes, offers=offers)
 
 
 def _unit(name: str, units: Mapping[str, Unit]) -> Unit:

@@ -205,3 +205,17 @@ def test_a_system_that_misleads_is_doubted():
     assert "cannot be" in doubts(cloud_of(UTM, crs="EPSG:4326"), UTM)[0]
     assert doubts(cloud_of(UTM, crs="EPSG:32617"), UTM) == []
     assert doubts(cloud_of(UTM, crs="EPSG:2236"), UTM / 10) == []
+
+
+def test_numbers_that_look_like_degrees_are_only_offered_as_those():
+    text = "x,y,z\n13.001,52.301,2\n13.002,52.303,7\n13.004,52.302,4"
+    cloud = read_pasted(text)
+    assert (Metric.of(cloud).unit, cloud.offers[0].changes) == ("", {"xy_unit": "degree"})
+    cloud = read_pasted(text, ReadOptions(**cloud.offers[0].changes))
+    assert (Metric.of(cloud).unit, cloud.crs, cloud.notes) == ("m", None, ())
+    assert read_pasted("x,y,z\n0,0,2\n1,0,70\n0,1,4").offers == ()
+
+
+def test_typed_angles_are_degrees():
+    cloud = read_pasted("x;y;z\n13°0'1\"E;52°20'0\"N;2\n13°0'9\"E;52°20'5\"N;7")
+    assert (Metric.of(cloud).is_angular, cloud.crs) == (True, None)
