@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 import engine
-from meshfree_gui.cli import arguments, commands, printing
+from meshfree_gui.cli import arguments, commands, printing, surveying
 from meshfree_gui.notices import EXPECTED_ERRORS, Notice, alert_if_windowed, keeping_log
 
 FAULT = 1
@@ -17,6 +17,8 @@ _COMMANDS = {
     "fit": (arguments.fit_parser, commands.fit),
     "analyse": (arguments.analyse_parser, commands.analyse),
     "compare": (arguments.compare_parser, commands.compare),
+    "volume": (surveying.volume_parser, surveying.volume),
+    "section": (surveying.section_parser, surveying.section),
     "lesson": (arguments.lesson_parser, commands.lesson),
     "info": (arguments.info_parser, commands.info),
 }

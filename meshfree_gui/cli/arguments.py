@@ -15,13 +15,15 @@ from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.exporting import EXPORT_KINDS, ExportKind, ExportOptions
-from meshfree_gui.project.source import EXAMPLES, Source
+from meshfree_gui.project.source import EXAMPLES, LINE_FLAGS, Source
 
 _WINDOW_EPILOGUE = """\
 other commands (each has its own --help, and only lesson needs a display):
   meshfree fit FILE -o OUT     fit a file and write the result
   meshfree analyse FILE        say how far its fit can be trusted, and why
   meshfree compare FILE        rank the methods on a file
+  meshfree volume BEFORE AFTER measure what was added and removed
+  meshfree section FILE …      follow a line through surveys
   meshfree info FILE           say what a file holds
   meshfree lesson [NAME]       open a live lesson
 
@@ -166,7 +168,7 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
         settings["covariates"] = tuple(covariates)
     mesh = _given(options, vars(MeshSettings()))
     footprint = mesh.setdefault("footprint", "distance") if "distance" in mesh else None
-    if footprint not in (None, "distance", "no-gaps"):
+    if footprint not in (None, "distance", "no-gaps", "concave"):
         cause = f"--distance has no meaning with --footprint {footprint}."
         raise UsageError(cause, "Leave one of them out.")
     text = (
@@ -180,6 +182,8 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
         mesh,
         leaves_out_blunders=getattr(options, "leave_out_blunders", False),
         surface=options.surface,
+        lines={role: tuple(paths) for role, paths in _given(options, LINE_FLAGS).items()},
+        crops=getattr(options, "crop", False),
         accuracy=getattr(options, "accuracy", None),
         further=tuple(getattr(options, "also", ())),
         grids=tuple((name, path) for name, path in covariates.items() if path),

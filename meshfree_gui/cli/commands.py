@@ -27,6 +27,7 @@ from meshfree_gui.operations import fitting, measuring
 from meshfree_gui.operations.knowledge import knowing_locations
 from meshfree_gui.operations.opening import open_source, read_source
 from meshfree_gui.operations.reproduce import as_options
+from meshfree_gui.operations.volumes import VolumeRequest, measure_volumes
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
 
@@ -48,7 +49,8 @@ def fit(options: Namespace) -> int:
         _check_outputs(options, project.inputs)
         _check_mesh_options(project, source)
         locations = exports.locations_in(options.at, project) if options.at else None
-        surface, works = fitting.fit_surface(project), None
+        store = fitting.FitStore()
+        surface, works = store.surface_of(project, project.active_id), None
         if locations is not None:
             is_all = all(kind.needs_locations for kind in kinds)
             surface = knowing_locations(surface, options.at, locations, is_all)
@@ -64,6 +66,9 @@ def fit(options: Namespace) -> int:
             remedy = "To fit without them, add --leave-out-blunders"
             notices.append(Notice("note", f"The fit includes {blunders.listed()}.", remedy))
         export = exports.Export(surface, project, exporting, opening, locations)
+        if datum is not None and exports.REPORT in kinds and not surface.kind.is_derived:
+            request = VolumeRequest(datum, project.active_id, project.surface.boundaries)
+            export = replace(export, volumes=measure_volumes(project, request, store))
         written = export.write(options.output, report)
 
     # Said only now, so that a failure prints its one message and nothing else.

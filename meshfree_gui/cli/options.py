@@ -34,6 +34,14 @@ from meshfree_gui.kinds.settings import RESOLUTIONS
 from meshfree_gui.maps import paper
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.gridding import Extent, parse_extent
+from meshfree_gui.project.source import LINE_FLAGS
+
+_FILES = "files of points, read as one cloud; or a .meshfree project; or - for standard input"
+_LINES = {
+    "boundaries": "polygons, with any holes, where the surface ends or a volume is measured",
+    "breaklines": "lines along which the surface may crease",
+    "faults": "lines along which the surface may step",
+}
 
 
 def words(text: str) -> tuple[str, ...]:
@@ -178,13 +186,13 @@ class Files(argparse.Action):
         return sorted(map(Path, glob.glob(word.replace("[", "[[]")) or glob.glob(word) or [word]))
 
 
-def add_files(parser: argparse.ArgumentParser, count: str = "+") -> None:
+def add_files(parser: argparse.ArgumentParser, count: str = "+", meaning: str = _FILES) -> None:
     parser.add_argument(
         "files",
         nargs=count,
         action=Files,
         metavar="FILE",
-        help="files of points, read as one cloud; or a .meshfree project; or - for standard input",
+        help=meaning,
     )
     add = parser.add_argument_group("reading (what is left out is guessed)").add_argument
     add(
@@ -283,6 +291,10 @@ def add_fit_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="fit again without the points that their neighbours contradict",
     )
+    add = parser.add_argument_group("files of lines (each may be repeated)").add_argument
+    for role, meaning in _LINES.items():
+        add(LINE_FLAGS[role], dest=role, action="append", type=Path, metavar="FILE", help=meaning)
+    add("--crop", action="store_true", help="fit only the points inside the boundary")
     _add_mesh_options(parser)
 
 
@@ -319,13 +331,13 @@ def _add_mesh_options(parser: argparse.ArgumentParser) -> None:
         "--footprint",
         choices=FOOTPRINTS,
         help="end at the points' convex hull (the default), at a distance from them or at their "
-        "box; no-gaps is the hull less the gaps",
+        "box; no-gaps is the hull less the gaps, and concave follows the outermost points",
     )
     mesh.add_argument(
         "--distance",
         type=positive,
         metavar="D",
-        help="that distance, in the units of x and y",
+        help="that distance, or the narrowest bay of a concave outline, in the units of x and y",
     )
     mesh.add_argument(
         "--resolution",

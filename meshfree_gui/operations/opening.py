@@ -20,11 +20,12 @@ from meshfree_gui.io import (
 from meshfree_gui.io.placing import PLACING_OPTIONS
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 from meshfree_gui.kinds import HEIGHT, KINDS, Kind
+from meshfree_gui.kinds.boundaries import cropped
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.settings import with_kernel, with_method
 from meshfree_gui.notices import Notice, Report, UsageError, ignore_progress
-from meshfree_gui.operations.adding import read_files
-from meshfree_gui.operations.coordinates import with_placing
+from meshfree_gui.operations.adding import added, read_addition, read_files
+from meshfree_gui.operations.coordinates import reprojected, with_placing
 from meshfree_gui.operations.fitting import fit_surface, require_values
 from meshfree_gui.operations.knowledge import columns_named, with_knowledge, with_value_apart
 from meshfree_gui.project.codec import load_project
@@ -41,9 +42,31 @@ def open_source(
 
     Three columns whose kind nobody has said are taken as `expected`, or else as they look.
     """
-    project, notices = read_source(source, report)
-    project, told = with_value_apart(project, source)
-    notices += told
+    # Lines that state no system are in that of the points, and so have to move with them.
+    to_crs = source.reading.to_crs if source.lines else None
+    unmoved = replace(source, reading=replace(source.reading, to_crs=None)) if to_crs else source
+    project, notices = read_source(unmoved, report)
+    project, told = with_line_files(project, source, report)
+    project, moved = reprojected(project, to_crs) if to_crs else Opened(project)
+    project, found = settled(project, source, HEIGHT if source.lines else expected, report)
+    return Opened(project, (*notices, *told, *moved, *found))
+
+
+def with_line_files(project: Project, source: Source, report: Report) -> Opened:
+    """A boundary or a footprint that is given takes the place of the surface's own boundaries."""
+    notices: tuple[Notice, ...] = ()
+    if "boundaries" in source.lines or "footprint" in source.mesh:
+        project = project.with_layers(replace(project.surface, boundaries=()))
+    for role, paths in source.lines.items():
+        addition = read_addition(Source(paths), project.reference.data.cloud, role, report)
+        project, told = added(project, addition)
+        notices += told
+    return Opened(project, notices)
+
+
+def settled(project: Project, source: Source, expected: Kind | None, report: Report) -> Opened:
+    """With the kind, the settings and the points that the source asks for."""
+    project, notices = with_value_apart(project, source)
     if value := _value_to_add(project, source):
         text = f"The points fill a volume, so “{value}” is taken as their value."
         project = project.with_data(project.data.with_columns([*project.data.names, value]))
@@ -51,6 +74,13 @@ def open_source(
     project = _with_settings(project.with_kind(_kind_of(project, source, expected)), source)
     project, told = with_knowledge(project, source, report)
     notices += told
+    if source.lines and not project.surface.kind.has_plan:
+        cause = f"Only a height field takes lines, and this is {project.surface.kind.noun}."
+        raise UsageError(cause, "Leave them out.")
+    if source.crops:
+        if not (boundaries := project.lines(project.surface.boundaries)):
+            raise UsageError("There is no boundary to crop the points to.", "Add --boundary FILE.")
+        project = project.with_data(cropped(project.data, boundaries))
     if source.leaves_out_blunders:
         project.require_fitted()
         found = require_values(fit_surface(project)).fit.blunders

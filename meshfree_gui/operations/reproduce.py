@@ -12,13 +12,15 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
+import numpy as np
+
 from engine.methods import COLUMN_OPTIONS, OPTIONS
 from meshfree_gui.io import ReadOptions
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
 from meshfree_gui.project.layers import PointLayer, Project
-from meshfree_gui.project.source import Source
+from meshfree_gui.project.source import LINE_FLAGS, Source
 
 _NO_FLAG = [name for name, option in OPTIONS.items() if not option.has_flag]
 _NOT_EXPORTED = ("slice_axis", "slice_at")
@@ -44,9 +46,28 @@ def as_command(project: Project, fit: Fit) -> str:
     words = ["meshfree", "fit", *(str(path.absolute()) for path in source.paths)]
     for name, value in (_reading(project, source) | options).items():
         words.append(_option(name, value))
-    words += _knowledge(project)
+    words += [*_knowledge(project), *_line_files(project)]
     outputs = ["--at", "points.csv", "-o", "values.csv"]
     return _quoted([*words, *(outputs if project.surface.kind.is_plot else ["-o", "surface.ply"])])
+
+
+def _line_files(project: Project) -> Iterator[str]:
+    """Lines that came with the points need no option, unless another takes their place."""
+    surface, cloud = project.surface, project.data.cloud
+    for role, flag in LINE_FLAGS.items():
+        used, own = project.lines(getattr(surface, role)), cloud.lines.get(role)
+        others = [
+            each for each in used if not (own and np.array_equal(each.vertices, own.vertices, True))
+        ]
+        is_replaced = role == "boundaries" and (others or surface.mesh.footprint != "hull")
+        if own and len(others) == len(used) and not is_replaced:
+            raise UsageError(f"A command cannot leave out the file's own {role}.", _SAVE_FIRST)
+        if is_replaced and len(others) < len(used):
+            yield f"{flag}={cloud.sources[0]}"
+        for lines in others:
+            if not lines.sources:
+                raise UsageError(f"Some of the {role} are not those of a file.", _SAVE_FIRST)
+            yield f"{flag}={lines.sources[0]}"
 
 
 def _knowledge(project: Project) -> Iterator[str]:

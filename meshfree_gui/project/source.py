@@ -10,6 +10,8 @@ from meshfree_gui.io import Cloud, ReadOptions, read_clouds, read_pasted
 from meshfree_gui.notices import Report, ignore_progress
 
 PROJECT_EXTENSION = ".meshfree"
+LINE_FLAGS = {"boundaries": "--boundary", "breaklines": "--breaklines", "faults": "--faults"}
+"""By the roles of lines."""
 _SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg", ".qix", ".qmd", ".sbn", ".sbx", ".tfw")
 
 
@@ -26,6 +28,10 @@ class Source:
     leaves_out_blunders: bool = False
     surface: str | None = None
     """The name of a kind. None has it told from the points."""
+    lines: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)
+    """Files of lines, by the role that they have for the surface."""
+    crops: bool = False
+    """The points outside its boundaries are left out."""
     accuracy: float | None = None
     further: tuple[tuple[Path, float | None], ...] = ()
     """Other files to which the one surface is fitted, each with its accuracy."""

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFrame, QScrollArea, QWidget
 from engine.core.errors import counted
 from meshfree_gui.notices import Notice
 from meshfree_gui.project.source import Source
-from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file, layers
+from meshfree_gui.ui.commands import MENU_BAR, TOOLBAR, file, layers, measure
 from meshfree_gui.ui.commands.context import AppContext, Preferences
 from meshfree_gui.ui.commands.coordinates import SystemButton
 from meshfree_gui.ui.panels.data_panel import DataPanel
@@ -68,6 +68,7 @@ class MainWindow(ShellWindow):
 
         context.sliders = {"radius": self.fit_panel.radius, "smoothing": self.fit_panel.smoothing}
         file.follow_reading(context)
+        measure.connect_buttons(context)
         self.start_screen.browse.clicked.connect(self.commands["Open"].trigger)
         self.start_screen.make.clicked.connect(self.commands["Make Data"].trigger)
         self.start_screen.lessons.clicked.connect(self.commands["All Lessons"].trigger)
@@ -135,7 +136,7 @@ class MainWindow(ShellWindow):
         self.views.release()
 
     def _lay_out(self) -> None:
-        middle = splitter(self.views, self.context.profile, is_vertical=True)
+        middle = splitter(self.views, self.context.section, is_vertical=True)
         middle.setSizes([680, 320])
         self.right = _side_bar(self.diagnostics_panel)
         self.workspace = splitter(_side_bar(*self._left_panels), middle, self.right)
@@ -160,7 +161,7 @@ class MainWindow(ShellWindow):
         bar.addPermanentWidget(self.system)
 
     def _chain_tabs(self) -> None:
-        middle = *self.views.views, self.context.profile
+        middle = *self.views.views, self.context.section
         chain_tabs(*self._left_panels, *middle, self.right, self.banner)
 
     def _size_panels(self, width: int) -> None:
