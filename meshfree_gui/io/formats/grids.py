@@ -14,6 +14,7 @@ from meshfree_gui.io.errors import FileError, Progress, damaged
 from meshfree_gui.io.formats import records
 from meshfree_gui.io.formats.format import Format, Notes, Raster, ReadRequest
 from meshfree_gui.io.guesses import blank_marks
+from meshfree_gui.io.side_files import read_projection, with_projection
 from meshfree_gui.io.table import Table, concatenate, counted
 from meshfree_gui.io.units import LENGTHS, unit_called
 
@@ -56,8 +57,6 @@ def _read_geotiff(request: ReadRequest) -> Table:
                 total += len(rows)
                 limits.require_point_count(total)
                 z = strip.data[rows, columns]
-                if (source.scales[0], source.offsets[0]) != (1, 0):
-                    z = z.astype(np.float64) * source.scales[0] + source.offsets[0]
                 # A picture's rows run downwards, and would otherwise be seen in a mirror.
                 a, b, c, d, e, f = source.transform[:6]
                 if source.transform.is_identity:
@@ -68,7 +67,8 @@ def _read_geotiff(request: ReadRequest) -> Table:
                 )
 
             cells = source.width * source.height
-            table = grid_table(concatenate(parts), cells, source.nodata is not None, request)
+            declares, scaling = source.nodata is not None, (source.scales[0], source.offsets[0])
+            table = grid_table(concatenate(parts), cells, declares, request, scaling)
             if b == d == 0:
                 table.centres = (
                     a * (np.arange(source.width) + 0.5) + c,
@@ -160,10 +160,7 @@ def _read_esri(request: ReadRequest) -> Table:
     x, y = _centres(header, "x", columns), _centres(header, "y", rows)[::-1]
     table = grid_table(_grid_points(heights, x, y), heights.size, mark is not None, request)
     table.centres = x, y
-    sidecar = request.path.with_suffix(".prj")
-    if sidecar.is_file() and sidecar.stat().st_size < 100_000:
-        wkt = sidecar.read_text(encoding="utf-8-sig", errors="replace").strip()
-        table.crs = wkt if "[" in wkt else None
+    table.crs = read_projection(request.path)
     return table
 
 
@@ -192,17 +189,20 @@ def _write_esri(path: Path, raster: Raster, progress: Progress) -> Notes:
     cell = {"cellsize": raster.dx} if is_square else {"dx": raster.dx, "dy": raster.dy}
     header = {"ncols": columns, "nrows": rows, "xllcorner": raster.west, "yllcorner": raster.south}
     header |= cell | {"NODATA_value": mark}
-    with atomic_path(path) as temporary:
-        with temporary.open("wb") as stream:
-            stream.write("".join(f"{key} {value!r}\n" for key, value in header.items()).encode())
-            line = " ".join(["%.15g"] * columns) + "\n"
-            records.write_rows(stream, line, raster.heights, progress, missing=str(mark))
-        if raster.crs is not None:
-            with atomic_path(path.with_suffix(".prj")) as sidecar:
-                sidecar.write_text(raster.crs.to_wkt(version="WKT1_ESRI"), encoding="utf-8")
-    if is_square:
-        return ()
-    return ("The cells are not square, which QGIS reads and ArcGIS does not. GeoTIFF suits both.",)
+    wkt = None if raster.crs is None else raster.crs.to_wkt(version="WKT1_ESRI")
+    with (
+        with_projection(path, wkt) as notes,
+        atomic_path(path) as temporary,
+        temporary.open("wb") as stream,
+    ):
+        stream.write("".join(f"{key} {value!r}\n" for key, value in header.items()).encode())
+        line = " ".join(["%.15g"] * columns) + "\n"
+        records.write_rows(stream, line, raster.heights, progress, missing=str(mark))
+    if not is_square:
+        notes.append(
+            "The cells are not square, which QGIS reads and ArcGIS does not. GeoTIFF suits both."
+        )
+    return tuple(notes)
 
 
 def _read_surfer(request: ReadRequest) -> Table:
@@ -232,17 +232,27 @@ def _read_surfer_text(request: ReadRequest) -> Nodes:
 
 def _read_surfer_6(stream: BinaryIO, progress: Progress) -> Nodes:
     columns, rows, *bounds = _unpack(stream, "<2h6d")
-    return _between(_read_heights(stream, "<f4", columns, rows, progress), *bounds[:4])
+    heights = _read_heights(stream, "<f4", columns, rows, progress)
+    _require_written(heights, *bounds[4:])
+    return _between(heights, *bounds[:4])
 
 
 def _read_surfer_7(stream: BinaryIO, progress: Progress) -> Nodes:
     stream.seek(0)
     _seek_section(stream, b"GRID")
-    rows, columns, west, south, dx, dy, _, _, _, blank = _unpack(stream, "<2i8d")
+    rows, columns, west, south, dx, dy, least, most, _, blank = _unpack(stream, "<2i8d")
     _seek_section(stream, b"DATA")
     heights = _read_heights(stream, "<f8", columns, rows, progress)
     heights[heights == blank] = np.nan
+    _require_written(heights, least, most)
     return heights, west + dx * np.arange(columns), south + dy * np.arange(rows)
+
+
+def _require_written(heights: np.ndarray, least: float, most: float) -> None:
+    """An interrupted copy ends in zeros, and the header's range shows that they are no heights."""
+    slack = 0.01 * (most - least)
+    if slack > 0 and not least - slack <= 0 <= most + slack and not heights.ravel()[-4:].any():
+        raise damaged(f"it ends in zeros, but its header gives heights from {least:g} to {most:g}")
 
 
 def _seek_section(stream: BinaryIO, tag: bytes) -> None:
@@ -280,14 +290,27 @@ def _grid_points(heights: np.ndarray, x: np.ndarray, y: np.ndarray) -> dict[str,
 
 
 def grid_table(
-    columns: dict[str, np.ndarray], cells: int, declares_no_data: bool, request: ReadRequest
+    columns: dict[str, np.ndarray],
+    cells: int,
+    declares_no_data: bool,
+    request: ReadRequest,
+    scaling: tuple[float, float] = (1, 0),
 ) -> Table:
-    """A grid's points as a table, without the marks that its header forgot to declare."""
+    """A grid's points as a table, without the marks that its header forgot to declare.
+
+    The heights are given as stored, since only then does a mark look like one, and are scaled here.
+    """
     table = Table(columns, axes=tuple(columns)[:3])
     if request.options.no_data is None and not declares_no_data:
         blank_marks(table, table.names[2:3], None)
+    if scaling != (1, 0):
+        name, (scale, offset) = table.names[2], scaling
+        table.columns[name] = table.columns[name].astype(np.float64) * scale + offset
+        table.scales[name] = scaling
     if empty := cells - len(table):
         table.notes.append(f"Left out {counted(empty, 'cell')} with no data.")
+        if request.options.no_data == ():
+            table.notes.append("The option “no-data” does not undo the file's own mark.")
     return table
 
 
