@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats
+from engine.core.caching import cached_property
 from engine.core.errors import FitError, Note, Remedy, counted
 from engine.data.response import Effect, Response, covariate_table
 from engine.data.samples import as_points
@@ -127,7 +128,36 @@ class Regression(Model):
                 f"but the covariates have shape {table.shape}.",
                 Remedy(f"Give an array of shape {shape}"),
             )
+        return self._yielding_to_lines(points, table)
+
+    def _yielding_to_lines(self, points: Floats, table: Floats) -> Floats:
+        """A breakline's heights were fitted with guessed covariates, so on it those must hold."""
+        if (trend := self._response.trend) is None or self._segments is None:
+            return table
+        import shapely
+
+        (tree, ends), reach = self._segments, self._samples.spacing / 2
+        rows = np.flatnonzero(np.isfinite(points).all(axis=1))
+        (near, found), distances = tree.query_nearest(
+            shapely.points(points[rows]), reach, return_distance=True, all_matches=False
+        )
+        rows, starts, stops = rows[near], ends[found, 0], ends[found, 1]
+        ways = stops - starts
+        shares = np.sum((points[rows] - starts) * ways, axis=1) / np.sum(ways**2, axis=1)
+        first, last = trend.guess(starts), trend.guess(stops)
+        guessed, table = first + shares.clip(0, 1)[:, None] * (last - first), table.copy()
+        table[rows] += (1 - distances[:, None] / reach) ** 2 * (guessed - table[rows])
         return table
+
+    @cached_property
+    def _segments(self) -> tuple[Any, Floats] | None:
+        """Those of the breaklines that have heights: a tree to search them, and their ends."""
+        if not (lines := [line[:, :2] for line in self.breaklines if line.shape[1] == 3]):
+            return None
+        import shapely
+
+        ends = np.vstack([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
+        return shapely.STRtree(shapely.linestrings(ends)), ends
 
 
 def guessed_covariates(model: Model, x: Floats) -> Floats:

@@ -211,7 +211,11 @@ class ModelFit(Fit):
             arguments["covariates"] = self.covariates.at_sites
         model = engine.fit(data.sites, values, **arguments)
         self.model = self.covariates.bound_to(model) if self.covariates else model
-        self.settings, self.notes, self.explanation = model.settings, model.notes, model.explanation
+        # The lines are layers, so they are no settings here.
+        self.settings = {
+            n: v for n, v in model.settings.items() if n not in ("breaklines", "faults")
+        }
+        self.notes, self.explanation = model.notes, model.explanation
         self.notes += _on_degrees(data, self.settings)
         radius = self.settings.get("radius")
         has_radius = radius is not None and (
@@ -293,6 +297,7 @@ class ModelFit(Fit):
         parts = ["of the logarithm"] if self.settings.get("transform") == "log" else []
         known = [effect.name for effect in self.model.effects if effect.is_used]
         known += ["errors"] if "errors" in self.settings else []
+        known += [role for role in ("breaklines", "faults") if getattr(self.request, role)]
         return [*parts, f"with {' and '.join(known)}"] if known else parts
 
 
@@ -307,6 +312,8 @@ def _arguments(request: FitRequest, data: Dataset) -> dict[str, Any]:
     arguments, sets = dict(request.fitted_recipe), (request.data, *request.further)
     accuracies = request.accuracies or [None] * len(sets)
     arguments["errors"] = errors_of(sets, accuracies, arguments.get("errors"))
+    for role, layers in (("breaklines", request.breaklines), ("faults", request.faults)):
+        arguments[role] = [part for lines in layers for part in lines.parts] or None
     for name in (arguments.keys() & COLUMN_OPTIONS.keys()) - {"errors", "covariates"}:
         if COLUMN_OPTIONS[name].per_axis:
             arguments[name] = np.column_stack([data.column(each) for each in arguments[name]])

@@ -147,14 +147,14 @@ class HeightField(ModelSurface):
         return []
 
 
-def _fit_heights(request: FitRequest) -> ModelFit:
+def _fit_heights(request: FitRequest, *operands: ModelSurface) -> ModelFit:
     data = request.data
     if data.recognised.kind == "implicit":
         plan = data.sites[:: len(data.sites) // 1000 + 1]
         if np.linalg.matrix_rank(plan - plan[0], rtol=1e-6) < 2:
             cause = f"{data.recognised.reason} No height field has that shape."
             raise UsageError(cause, "Choose the 3-D scan as the surface.", surface="implicit")
-    return ModelFit(request)
+    return ModelFit(request, *operands)
 
 
 def _lifted(sites: np.ndarray, function: Function) -> np.ndarray:

@@ -244,3 +244,20 @@ def test_they_all_combine_with_bounds_and_the_settings_give_the_same_fit():
     grid = surfaces.grid(model, surfaces.footprint(points), resolution=20)
     nodes = np.c_[grid.xs, np.full(len(grid.xs), grid.ys[9])]
     np.testing.assert_allclose(grid.values[9, 3:-3], model(nodes, relief(nodes))[3:-3])
+
+
+@pytest.mark.slow
+def test_they_combine_with_a_breakline_and_a_fault():
+    def step(x):
+        return 0.5 * (x[:, 0] > 0.8)
+
+    points, logs, heights = stations(300)
+    values, line = np.exp(logs + step(points)), np.array([[0.2, 0.2, 200.0], [0.5, 0.7, 250.0]])
+    lines = {"breaklines": [line], "faults": [[[0.8, -1], [0.8, 2]]]}
+    known = {"errors": 0.01 * values, "covariates": heights, "transform": "log"}
+    model = engine.fit(points, values, **lines, **known).with_covariates(relief)
+    along = np.linspace(*line, 50)
+    np.testing.assert_allclose(model(along[:, :2]), along[:, 2], rtol=0.02)
+    np.testing.assert_allclose(model.breaklines[0][[0, -1]], line)
+    x = CHECKS[CHECKS[:, 0] > 0.7]
+    assert rms(np.log(model(x)) - (5 + franke(x) - 0.65 * relief(x) + step(x))) < 0.03
