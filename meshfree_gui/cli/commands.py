@@ -131,6 +131,7 @@ def info(options: Namespace) -> int:
         facts = {
             "points": len(data.points),
             "skipped": cloud.skipped + data.gaps,
+            "ignored": cloud.ignored,
             "left_out": len(data.left_out),
             "normals": cloud.normals is not None,
             "colours": cloud.colours is not None,

@@ -27,6 +27,7 @@ from engine.options import (
 )
 from engine.surfaces import FOOTPRINTS
 from meshfree_gui.io.crs import system_of
+from meshfree_gui.io.text.layout import AXIS_ORDERS, NON_DETECTS
 from meshfree_gui.io.units import LENGTHS, UNITS
 from meshfree_gui.kinds import SURFACES
 from meshfree_gui.kinds.quantities import ATTRIBUTES
@@ -213,6 +214,17 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+", meaning: str = 
         "--layer",
         metavar="L",
         help="a GeoPackage's or DXF's layer, LandXML's surface or NetCDF's variable",
+    )
+    add(
+        "--axis-order",
+        choices=AXIS_ORDERS,
+        help="whether a table has the easting or the northing first, as in PENZD or PNEZD",
+    )
+    add(
+        "--non-detects",
+        choices=list(NON_DETECTS),
+        metavar="N",
+        help="what stands in for a value such as <0.5: skip (the default), zero, half or limit",
     )
     add("--matrix", action=argparse.BooleanOptionalAction, help="a table is a matrix of heights")
     add = parser.add_argument_group("coordinates").add_argument

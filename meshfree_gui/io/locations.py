@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from meshfree_gui.io.cloud import Cloud
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.table import Table
@@ -28,6 +29,14 @@ class Fitted:
     sites: np.ndarray | None = None
     is_north_first: bool | None = None
     """Whether their own file was a survey with the northing first."""
+
+
+def is_north_first(cloud: Cloud) -> bool | None:
+    """Whether a survey's file had its northings first. Its stakeout list will be alike."""
+    columns = list(cloud.columns)
+    if cloud.ids is None or len(cloud.names) < 3 or not set(cloud.names) <= set(columns):
+        return None
+    return columns.index(cloud.names[1]) < columns.index(cloud.names[0])
 
 
 def locations_of(table: Table, dimension: int, fitted: Fitted) -> Locations:

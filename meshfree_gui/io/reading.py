@@ -244,6 +244,8 @@ def _interpret(table: Table, request: ReadRequest) -> Table:
     if options.matrix or may_guess:
         matrix = as_matrix(table, not may_guess, options.no_data)
         if matrix is not None:
+            if options.axis_order:
+                matrix.notes.append("The option “axis-order” does not apply to a matrix.")
             return matrix
     arrange_axes(table, options, request.location_dimension)
     blank_marks(table, list(table.columns), options.no_data)

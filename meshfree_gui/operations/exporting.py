@@ -20,7 +20,6 @@ from meshfree_gui.io import (
     TIN_FORMATS,
     Tin,
     atomic_path,
-    read_locations,
     require_not_input,
     write_contours,
     write_grid,
@@ -29,7 +28,9 @@ from meshfree_gui.io import (
     write_tin,
 )
 from meshfree_gui.io.errors import Progress
+from meshfree_gui.io.locations import Fitted, Locations, is_north_first
 from meshfree_gui.io.metric import with_unit
+from meshfree_gui.io.reading import read_labelled_locations
 from meshfree_gui.kinds import Kind
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
@@ -95,7 +96,7 @@ class Export:
     options: ExportOptions = field(default_factory=ExportOptions)
     notices: tuple[Notice, ...] = ()
     """What opening the project had to say, which a report repeats."""
-    locations: np.ndarray | None = None
+    locations: Locations | None = None
     """Where a table gives the fitted values."""
     volumes: VolumeTable | None = None
     """For the report."""
@@ -280,7 +281,7 @@ def _prepare_sheet(export: Export) -> _Output:
 def _prepare_table(export: Export) -> _Output:
     surface, given = require_values(export.surface), export.locations
     assert given is not None
-    locations = surface.data.metric.beside(given)
+    locations = surface.data.metric.beside(given.sites)
     chosen = export.options.attributes
     band = ("lower", "upper") if surface.fit.settings.get("transform") == "log" else ()
     names = ("uncertainty", *band) if chosen is None else chosen
@@ -293,11 +294,13 @@ def _prepare_table(export: Export) -> _Output:
                 raise
             columns.append(np.full(len(locations), np.nan))
             notices.append(Notice("note", f"The {name} column is empty. {error.cause}"))
-    rows = np.column_stack([given, *columns])
+    rows = np.column_stack([given.sites, *columns])
     return _Output(
         counted(len(rows), "fitted value"),
-        lambda path, tick: write_table(path, (*surface.data.names, *names), rows, tick),
-        tuple(notices),
+        lambda path, tick: write_table(
+            path, (*surface.data.names, *names), rows, tick, labels=given.labels
+        ),
+        (*(Notice("note", note) for note in given.notes), *notices),
     )
 
 
@@ -384,9 +387,11 @@ def export_kind(path: Path) -> ExportKind:
     return EXPORT_KINDS[path.suffix.lower()]
 
 
-def locations_in(path: Path, project: Project) -> np.ndarray:
+def locations_in(path: Path, project: Project) -> Locations:
     """The sites in a file, from the columns that are named as the project's if it has those."""
-    return read_locations(path, len(project.data.roles.coordinates), project.data.names)
+    data = project.data
+    fitted = Fitted(data.names, data.sites, is_north_first(data.cloud))
+    return read_labelled_locations(path, len(data.roles.coordinates), fitted)
 
 
 def require_format(path: Path, formats: Mapping[str, object]) -> None:

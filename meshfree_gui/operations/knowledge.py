@@ -4,8 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from meshfree_gui.io.locations import Locations
 from meshfree_gui.io.reading import columns_at_locations
 from meshfree_gui.io.reprojection import reconcile
 from meshfree_gui.kinds.dataset import Dataset
@@ -67,12 +66,12 @@ def with_knowledge(project: Project, source: Source, report: Report) -> Opened:
     return Opened(project, tuple(notices))
 
 
-def knowing_locations(surface: Surface, path: Path, locations: np.ndarray, is_all: bool) -> Surface:
+def knowing_locations(surface: Surface, path: Path, locations: Locations, is_all: bool) -> Surface:
     """With the covariates that a file of locations gives. `is_all` if no other place is wanted."""
     if not isinstance(surface.fit, ModelFit) or not (known := surface.fit.covariates):
         return surface
-    columns = columns_at_locations(path, locations.shape[1], list(known.columns))
-    given = surface.data.metric.beside(locations), columns
+    columns = columns_at_locations(path, locations.sites.shape[1], list(known.columns))
+    given = surface.data.metric.beside(locations.sites), columns
     known = replace(known, locations=given, is_only_at_locations=is_all)
     return replace(surface, fit=surface.fit.with_covariates(known))
 

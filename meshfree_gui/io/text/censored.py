@@ -52,6 +52,6 @@ class Censored:
             return
         note = f"{found} A fit of such a column leaves them out, and is biased without them."
         if choice is None and has_limits:
-            table.offer(note, "Use Half the Limit", non_detects="half")
+            table.offer(note, "Use half the limit", non_detects="half")
         else:
             table.notes.append(note)

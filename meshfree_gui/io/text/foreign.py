@@ -40,11 +40,13 @@ def refuse_prose(found: Sequence[Record], usual: Collection[int], first: int) ->
     rows, others = sum(are_rows), are_rows.count(False)
     longest = max((len(list(run)) for is_row, run in groupby(are_rows) if is_row), default=0)
     is_scattered = others > 2 * rows and 2 * longest <= rows
-    if above + others > _FEW_LINES and (is_scattered or (longest < 3 and rows < _FEW_LINES)):
+    is_buried = others > rows and above + others > 5 * rows
+    is_slight = longest < 3 and rows < _FEW_LINES
+    if above + others > _FEW_LINES and (is_scattered or is_buried or is_slight):
         raise FileError(
             f"The file is not a table of points: of its first {len(written):,} lines, only "
             f"{rows:,} could be rows of numbers.",
-            _REMEDY,
+            f"{_REMEDY} To read those rows all the same, choose their columns.",
         )
 
 

@@ -50,6 +50,8 @@ class NumberStyle:
         if _PLAIN.fullmatch(cell) and (self.decimal != "," or not AMBIGUOUS.fullmatch(cell)):
             return float(cell)
         text = _normalised(cell)
+        if self.decimal == "," and re.fullmatch(r"[+-]?[0-9]+,", text):
+            return float(text[:-1])
         ambiguous = AMBIGUOUS.fullmatch(text)
         if ambiguous and self.decimal not in (None, ambiguous[1]):
             return _value(text, self.decimal) if self.grouped else math.nan

@@ -15,6 +15,7 @@ from PySide6.QtWidgets import (
     QLineEdit,
     QListWidget,
     QListWidgetItem,
+    QPushButton,
     QWidget,
 )
 
@@ -105,6 +106,10 @@ class TableOptions(QWidget):
         for name in ("separator", "encoding"):
             self._form.setRowVisible(self.menus[name], not sheets)
 
+    def show_choices(self, reading: ReadOptions) -> None:
+        for name, menu in self.menus.items():
+            menu.setCurrentIndex(max(menu.findData(getattr(reading, name)), 0))
+
     def _choose(self, name: str, index: int) -> None:
         self.changed.emit(name, self.menus[name].itemData(index))
 
@@ -127,6 +132,7 @@ class TableOptions(QWidget):
 _ROLES = {"x": "&x, to the east", "y": "&y, to the north", "z": "&z, the value to fit"}
 _NO_COLUMN = "None: fit a curve"
 _MOST_COLUMNS_SHOWN = 60
+_SURVEY_SWAPPED = ("Northing", "Easting"), ("Latitude", "Longitude")
 _CODE = Qt.ItemDataRole.UserRole
 
 
@@ -139,12 +145,14 @@ class ImportDialog(QDialog):
         self.reading = source.reading
         self.worker = Worker("inspect", self)
         self._source, self._known = source, known
+        self._chosen: tuple[str, ...] = ()
         self.menus = [narrow_combo() for _ in _ROLES]
         self.system = SystemEdit(source.reading.crs, "The file's own, if it has one")
         self.options = TableOptions(source.reading)
         self.classes, self._classes_heading = QListWidget(), heading("Classes to keep")
         self.preview = TextTable("Preview")
         self.notes = plain_label(wrap=True)
+        self.offers = QDialogButtonBox()
         self.summary = plain_label(wrap=True)
         self.skipped = TextTable("Skipped rows")
         choices = QDialogButtonBox.StandardButton
@@ -175,7 +183,7 @@ class ImportDialog(QDialog):
         choices = self.options, self._classes_heading, (self.classes, 10)
         left = column(heading("Columns"), roles, *choices, 1, on=side, margins=(0, 0, 8, 0))
         left.insertSpacing(2, 10)
-        rows = (self.preview, 3), self.notes, self.summary, (self.skipped, 1)
+        rows = (self.preview, 3), self.notes, self.offers, self.summary, (self.skipped, 1)
         column((row(side, (column(heading("First rows"), *rows), 1)), 1), buttons, on=self)
         for widget in (self.options, self._classes_heading, self.classes, self.skipped):
             widget.hide()
@@ -195,10 +203,23 @@ class ImportDialog(QDialog):
     def _choose_columns(self) -> None:
         names = tuple(menu.currentText() for menu in self.menus)
         names = (names[0], names[2]) if names[1] == _NO_COLUMN else names
-        if all(names) and len(set(names)) == len(names):
+        if names[:2] in _SURVEY_SWAPPED and self._is_guessed(names):
+            # The names go with the roles, so that the x axis is still called Easting.
+            x, y = (self.menus[0].findText(name) for name in names[:2])
+            self._take_offer({"axis_order": "en" if x < y else "ne", "columns": None})
+        elif all(names) and len(set(names)) == len(names):
             self._change(columns=names)
         else:
             self._refuse("Choose a different column for each.")
+
+    def _is_guessed(self, names: Sequence[str]) -> bool:
+        """Whether these are the columns that the reader chose by itself, in whatever order."""
+        is_table = not self.options.isHidden()
+        return is_table and self.reading.columns is None and set(names) == set(self._chosen)
+
+    def _take_offer(self, changes: Mapping[str, Any]) -> None:
+        self._change(**changes)
+        self.options.show_choices(self.reading)
 
     def _choose_system(self) -> None:
         if (crs := self.system.crs) and system_of(crs) is None:
@@ -245,6 +266,7 @@ class ImportDialog(QDialog):
         self._say(str(notice), RED)
 
     def _present_preview(self, preview: Preview) -> None:
+        self._chosen = preview.chosen
         is_curve = len(preview.chosen) == 2
         roles = dict(zip(preview.chosen, "xz" if is_curve else _ROLES, strict=False))
         columns = {role: name for name, role in roles.items()}
@@ -280,6 +302,11 @@ class ImportDialog(QDialog):
 
     def _present_cloud(self, cloud: Cloud) -> None:
         self._present_notes(cloud.notes)
+        self.offers.clear()
+        for offer in () if self._source.is_project else cloud.offers:
+            button = QPushButton(offer.title, autoDefault=False)
+            button.clicked.connect(lambda _=False, changes=offer.changes: self._take_offer(changes))
+            self.offers.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
         listed = len(cloud.skipped_rows)
         self.skipped.fill(("Line", "Why it is skipped"), cloud.skipped_rows)
         self.skipped.setVisible(bool(listed))

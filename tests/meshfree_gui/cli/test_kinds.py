@@ -104,7 +104,7 @@ def test_a_boxs_corners_are_not_averaged_in_silence(capsys):
 
 
 def test_locations_that_are_missing_or_from_the_wrong_columns_are_pointed_out(capsys):
-    Path("ids.csv").write_text("7,0.1,0.2\n8,0.3,0.4\n9,,0.6\n")
+    Path("ids.csv").write_text("7,0.1\n8,0.3\n9,\n")
     assert run("fit franke.csv --kernel cubic --at ids.csv -o out.csv") == 0
     said = capsys.readouterr().err
     assert "such as (7, 0.1), lie well outside" in said

@@ -44,13 +44,15 @@ def test_a_surveyors_guess_is_shown_with_its_skipped_row_and_can_be_changed(wind
 
     def swap(dialog, settle):
         assert "PNEZD" in dialog.notes.text()
-        assert dialog.preview.horizontalHeaderItem(2).text() == "x: column 3"
+        assert dialog.preview.horizontalHeaderItem(2).text() == "x: Easting"
         assert dialog.preview.item(0, 4).text() == "<b>BANK"
         assert dialog.skipped.item(0, 0).text() == "21"
-        assert "column 4" in dialog.skipped.item(0, 1).text()
-        set_role(dialog, 0, "column 2")
+        assert "Elevation" in dialog.skipped.item(0, 1).text()
+        set_role(dialog, 0, "Northing")
         assert not dialog.ok.isEnabled()
-        set_role(dialog, 1, "column 3")
+        set_role(dialog, 1, "Easting")
+        settle()
+        assert dialog.preview.horizontalHeaderItem(1).text() == "x: Easting"
 
     wait = in_import_dialog(user, swap)
     window.open_path(tmp_path / "survey.txt")
@@ -138,3 +140,36 @@ def test_another_reading_is_offered_and_one_click_applies_it(window, user, tmp_p
     user.wait_until(lambda: len(window.session.state.project.data.points) == 18)
     user.wait()
     assert "noise" not in user.banner
+
+
+def test_a_survey_is_swapped_in_one_click_and_its_blunder_is_listed_by_id(window, user, tmp_path):
+    north, east = np.random.default_rng(1).random((2, 80))
+    z = north + east**2 + 5 * (np.arange(80) == 7)
+    rows = (f"{501 + i},{5000 + north[i]},{2000 + east[i]},{z[i]},GND\n" for i in range(80))
+    (tmp_path / "job.csv").write_text("".join(rows))
+    asked = []
+    user.in_next_dialog(lambda dialog: (dialog.reject(), asked.append(True)), ImportDialog)
+    window.open_path(tmp_path / "job.csv")
+    user.wait_until(lambda: asked)
+    user.wait()
+    (row,) = [row for row in window.banner.rows if row.remedy.text() == "Swap x and y"]
+    user.click(row.remedy)
+    user.wait_until(lambda: window.session.state.project.data.sites[0, 0] > 5000)
+    user.wait()
+    assert window.session.state.project.data.names == ("Easting", "Northing", "Elevation")
+    assert window.blunders_panel.table.item(0, 0).text() == "508"
+
+
+def test_the_import_dialog_offers_half_the_detection_limit(window, user, tmp_path):
+    rows = (f"{X[i]},{Y[i]},{'<0.5' if i % 2 else i + 1}\n" for i in range(20))
+    (tmp_path / "wells.csv").write_text("x,y,benzene\n" + "".join(rows))
+
+    def accept_offer(dialog, settle):
+        (button,) = dialog.offers.buttons()
+        button.click()
+        assert dialog.options.menus["non_detects"].currentText() == "Half the limit"
+
+    wait = in_import_dialog(user, accept_offer)
+    window.open_path(tmp_path / "wells.csv")
+    wait()
+    assert window.session.state.project.data.values[:4].tolist() == [1, 0.25, 3, 0.25]
