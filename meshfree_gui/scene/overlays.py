@@ -45,7 +45,7 @@ class OverlayActors:
                 line = float(np.clip(apart / 10, 1, 2)) * pixel_ratio
                 own.prop.line_width, casing.prop.line_width = line, 1.8 * line
                 own.prop.opacity = float(np.clip(apart / 20, 0.15, 1))
-                casing.visibility = apart > 20
+                casing.visibility = bool(apart > 20)
             else:
                 apart = width / np.sqrt(len(overlay.points))
                 own.prop.point_size = float(np.clip(0.16 * apart, 1, 6) * pixel_ratio)
