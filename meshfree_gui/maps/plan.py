@@ -119,6 +119,8 @@ class Plan:
         span = high - low
         # A wild fit would have no end of levels.
         low, high = max(finite.min(), low - span), min(finite.max(), high + span)
+        # A boundary may hold little of the relief. Very little is only a level fit's ripples.
+        span = high - low if 1e-3 * span < high - low < span else span
         interval = interval or round_step(
             span / (_DRAPED_LEVELS if field.is_draped else _USUAL_LEVELS)
         )

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, LinearSegmentedColormap
 
 from engine.core.errors import counted, rounded
-from meshfree_gui.drawing import Field
+from meshfree_gui.drawing import ColourScale, Field
 from meshfree_gui.formatting import to_step
 from meshfree_gui.io import READ_FORMATS
 from meshfree_gui.io.crs import crs_title
@@ -50,7 +50,8 @@ def make_sheet(
         raise UsageError(cause, "Use a larger interval.")
     if mapped == "height":
         contours = contours.parted(lambda at: surface.model.gap_depth(plan.ground.to_data(at)) > 0)
-    labels = options.point_labels or _usual_labels(len(field.points), has_ids=ids is not None)
+    usual = _usual_labels(len(field.points), has_ids=ids is not None)
+    labels = options.point_labels or (usual if project.points.visible else "none")
     drawn = Map(
         plan,
         PAPER,
@@ -89,6 +90,11 @@ def usual_title(project: Project) -> str:
 def _field(surface: HeightField, mapped: str) -> Field:
     field = surface.field(min(surface.resolution, _FINEST_MESH))
     if mapped == "height":
+        if (
+            surface.boundaries and not surface.kind.is_derived
+        ):  # which may hold little of the relief
+            low, high = np.nanpercentile(field.values, (0, 100)).clip(*field.box[:, 2])
+            return replace(field, scale=ColourScale.between(field.scale.colour_map, low, high))
         return field
     quantity = ATTRIBUTES[mapped]
     values = quantity.at_sites(surface, field.vertices[:, :2])

@@ -20,7 +20,9 @@ def add_drawn(context: AppContext, name: str, role: str | None, vertices: np.nda
     lines = Lines.of([kept], names=(name,), crs=project.crs)
     if role == "boundaries":
         inside_of(kept)  # which refuses one that crosses itself
-    context.state.edit(project.with_lines(name, lines, role))
+    context.state.edit(drawn := project.with_lines(name, lines, role))
+    if role is None:
+        context.section.choose((drawn.layers[-1].id, 0))
 
 
 def _drawer(title: str, name: str, role: str | None, tip: str) -> Command[AppContext]:
@@ -58,7 +60,7 @@ DRAW: Menu[AppContext] = Menu(
     _drawer("&Boundary", "Boundary", "boundaries", "A polygon at which the surface ends"),
     _drawer("B&reakline", "Breakline", "breaklines", "A line along which the surface may crease"),
     _drawer("&Fault", "Fault", "faults", "A line along which the surface may step"),
-    _drawer("&Section Line", "Section", None, "A line that leaves the surface as it is"),
+    _drawer("&Section Line", "Section", None, "A line along which to plot the surfaces"),
     SEPARATOR,
     Command(
         "Edit &Vertices",
