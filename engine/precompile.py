@@ -9,7 +9,7 @@ from engine.core.progress import step
 from engine.fitting import fit
 from engine.scans.reconstruction import reconstruct
 from engine.solvers.summation.choice import kernel_sum
-from engine.surfaces import simplify
+from engine.surfaces import simplify, tracing
 
 
 def warm_up() -> None:
@@ -17,6 +17,7 @@ def warm_up() -> None:
     points = np.random.default_rng(0).random((120, 2))
     jobs = [
         *(partial(_fit, points[:50], name) for name in ("auto", "partition_of_unity", "mls")),
+        partial(tracing.rasterise, points, np.array([[0, 1, 2]]), points, (1, 1)),
         partial(_fill_a_gap, points[:40]),
         partial(_solve_as_if_large, points),
         *(partial(_scan, method) for method in ("mls", "partition_of_unity")),

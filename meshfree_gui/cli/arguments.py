@@ -30,6 +30,7 @@ other commands (each has its own --help, and only lesson needs a display):
 examples:
   meshfree --example hills
   meshfree survey.csv --show surface --show uncertainty
+  meshfree survey.csv --map-view
   meshfree survey.csv --screenshot power.png --show power"""
 
 _FIT_EPILOGUE = """\
@@ -86,6 +87,7 @@ def window_parser() -> argparse.ArgumentParser:
         metavar="VIEW",
         help=f"what to show; repeat it for up to four views: {', '.join(VIEWS)}",
     )
+    parser.add_argument("--map-view", action="store_true", help="open the views as maps")
     parser.add_argument(
         "--screenshot",
         type=Path,

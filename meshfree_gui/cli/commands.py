@@ -200,8 +200,9 @@ def window(options: Namespace) -> int:
     with _importing_qt():
         from meshfree_gui.ui import application
     if not options.screenshot:
-        return application.run(source, options.show)
-    tell(application.take_screenshot(source, options.show, options.screenshot))
+        return application.run(source, options.show, as_maps=options.map_view)
+    picture, as_maps = options.screenshot, options.map_view
+    tell(application.take_screenshot(source, options.show, picture, as_maps=as_maps))
     return 0
 
 

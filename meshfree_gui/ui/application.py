@@ -19,6 +19,7 @@ from PySide6.QtCore import (
     QMessageLogContext,
     QObject,
     QSettings,
+    Qt,
     QTimer,
     QtMsgType,
     SignalInstance,
@@ -37,6 +38,7 @@ from meshfree_gui.ui.commands.file import offer_lost_work, open_paths, open_sour
 from meshfree_gui.ui.lessons.window import LessonWindow
 from meshfree_gui.ui.shell.pictures import save_picture
 from meshfree_gui.ui.shell.window import ShellWindow
+from meshfree_gui.ui.viewing.views import VIEW_COUNTS
 from meshfree_gui.ui.widgets import fit_to_screen
 from meshfree_gui.ui.window import MainWindow
 
@@ -51,12 +53,14 @@ _PACKAGES = (
 )
 
 
-def run(source: Source | None, quantities: Sequence[str]) -> int:
+def run(source: Source | None, quantities: Sequence[str], *, as_maps: bool = False) -> int:
     preferences = Preferences(QSettings("Meshfree", "Meshfree"), state_folder() / "recovery")
     with running(partial(MainWindow, preferences)) as window:
         window.restore_layout()
         if quantities:
             window.views.show_quantities(quantities)
+        if as_maps:
+            _open_as_maps(window.context)
         window.show()
         FileOpenEvents(window)
         QTimer.singleShot(0, window, partial(_begin, window.context, source))
@@ -92,6 +96,12 @@ class FileOpenEvents(QObject):
             open_paths(self._context, paths)
 
 
+def _open_as_maps(context: AppContext) -> None:
+    """For the first project only, and whatever it says of its views."""
+    show = partial(context.views.show_maps, [True] * VIEW_COUNTS[-1])
+    context.state.opened.connect(show, Qt.ConnectionType.SingleShotConnection)
+
+
 def _begin(context: AppContext, source: Source | None) -> None:
     if offer_lost_work(context):
         return
@@ -101,11 +111,15 @@ def _begin(context: AppContext, source: Source | None) -> None:
         threading.Thread(target=engine.warm_up, daemon=True).start()
 
 
-def take_screenshot(source: Source | None, quantities: Sequence[str], path: Path) -> list[Notice]:
+def take_screenshot(
+    source: Source | None, quantities: Sequence[str], path: Path, *, as_maps: bool = False
+) -> list[Notice]:
     """Save the window once it has settled, and return its warnings."""
     with running(partial(MainWindow, Preferences())) as window:
         session = window.session
         window.views.show_quantities(quantities)
+        if as_maps:
+            _open_as_maps(window.context)
         window.show()
         if source:
             session.open(source)
