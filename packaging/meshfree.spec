@@ -1,16 +1,34 @@
 # The stand-alone folder, for PyInstaller: python3 packaging/bootstrap.py bundle
+import re
 import sys
 from pathlib import Path
 
-from PyInstaller.utils.hooks import (
-    collect_data_files,
-    collect_dynamic_libs,
-    collect_submodules,
-    copy_metadata,
-)
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
+from PyInstaller.utils.hooks.qt import pyside6_library_info as qt
 
 HERE = Path(SPECPATH)
 ROOT = HERE.parent
+sys.path[:0] = [str(ROOT), str(HERE)]
+
+import third_party
+from meshfree_gui.licences import NOTICES
+
+# Python's modules that link to GPL libraries, or to Berkeley DB.
+COPYLEFT_MODULES = ["readline", "_gdbm", "_dbm"]
+# Of the rest, the virtual keyboard is GPL, and GTK's theme brings a GPL codec with it.
+QT_PLUGINS = re.compile(
+    r"platforms/(lib)?q(xcb|wayland|offscreen|minimal\.|windows|cocoa)|imageformats/(lib)?q(svg|gif|ico|jpeg)"
+    r"|platformthemes/.*portal|platforminputcontexts/.*(compose|ibus)"
+    r"|(styles|iconengines|xcbglintegrations|wayland-(?!.*-server/).*)/"
+)
+
+
+def wanted_plugins(kind, found=qt.collect_plugins):
+    return [each for each in found(kind) if QT_PLUGINS.match(f"{kind}/{Path(each[0]).name}")]
+
+
+# Left out before the analysis, so that the libraries which only they need are left out too.
+qt.collect_plugins = wanted_plugins
 
 
 def raster_icon():
@@ -32,18 +50,26 @@ analysis = Analysis(
         (str(ROOT / "resources"), "meshfree_gui/resources"),
         *copy_metadata("meshfree"),
         *collect_data_files("rasterio"),
+        *collect_data_files("pyogrio", excludes=["tests"]),
     ],
-    binaries=collect_dynamic_libs("finufft"),
     hiddenimports=[
         name
-        for package in ("engine", "meshfree_gui", "rasterio", "flint")
+        for package in ("engine", "meshfree_gui", "rasterio", "pyogrio", "flint")
         for name in collect_submodules(package, lambda name: ".test" not in name)
     ],
-    excludes=["IPython", "meshio", "mypy", "pymeshlab", "pytest", "tkinter", "trimesh"],
+    excludes=[*third_party.unneeded_modules(), *COPYLEFT_MODULES, "tkinter"],
     # numba caches compiled code only where it can find the source.
     module_collection_mode={"engine": "py", "pyvista": "pyz+py"},
     hooksconfig={"matplotlib": {"backends": ["Agg", "PDF", "SVG"]}},
 )
+contents = [*analysis.pure, *analysis.binaries, *analysis.datas]
+text, problems = third_party.notices(
+    [Path(source) for _, source, kind in contents if source and kind != "SYMLINK"],
+    [Path(source) for _, source, kind in contents if kind == "BINARY"],
+)
+notices = Path(workpath, NOTICES)
+notices.write_text(text, encoding="utf-8")
+analysis.datas.append((f"meshfree_gui/resources/{NOTICES}", str(notices), "DATA"))
 icon = None if sys.platform == "linux" else raster_icon()
 
 
@@ -67,6 +93,9 @@ if sys.platform == "darwin":
 else:
     import shutil
 
-    extras = [ROOT / "LICENSE", ROOT / "resources" / "icon.svg", *(HERE / sys.platform).iterdir()]
-    for path in extras:
+    extras = [ROOT / "LICENSE", notices, ROOT / "resources" / "icon.svg"]
+    for path in [*extras, *(HERE / sys.platform).iterdir()]:
         shutil.copy(path, Path(DISTPATH, "meshfree"))
+
+if problems:
+    sys.exit("\n  ".join(["The folder is built, but must not be passed on:", *problems]))

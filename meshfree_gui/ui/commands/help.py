@@ -2,12 +2,14 @@
 
 from importlib.metadata import version
 
-from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QMessageBox
+from PySide6.QtGui import QAction, QFontDatabase
+from PySide6.QtWidgets import QDialog, QDialogButtonBox, QMessageBox, QPlainTextEdit, QWidget
 
 from meshfree_gui.lessons import LESSONS
+from meshfree_gui.project.source import RESOURCES
 from meshfree_gui.ui.commands.context import AppContext
 from meshfree_gui.ui.shell.commands import KEYS, SEPARATOR, Command, Menu
+from meshfree_gui.ui.widgets import column
 
 _MOUSE_HELP = """\
 <table cellspacing="6">
@@ -39,7 +41,31 @@ def _show_about(context: AppContext) -> None:
         "<p>Turns points into surfaces, and shows how far each can be trusted.</p>"
         "<p>MIT licence. Built on Qt (LGPL), VTK, NumPy, SciPy and Numba.</p>"
     )
-    QMessageBox.about(context.window, "About Meshfree", text)
+    box = QMessageBox(context.window)
+    box.setWindowTitle("About Meshfree")
+    box.setText(text)
+    box.setIconPixmap(context.window.windowIcon().pixmap(64))
+    licences = box.addButton("Third-Party &Licences…", QMessageBox.ButtonRole.ActionRole)
+    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Close))
+    box.exec()
+    box.deleteLater()
+    if box.clickedButton() is licences:
+        _show_licences(context.window)
+
+
+def _show_licences(window: QWidget) -> None:
+    from meshfree_gui.licences import RULE, notices
+
+    dialog, page = QDialog(window), QPlainTextEdit(notices(RESOURCES), readOnly=True)
+    dialog.setWindowTitle("Third-Party Licences")
+    page.setAccessibleName("Licences")
+    page.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+    buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)
+    buttons.rejected.connect(dialog.reject)
+    column(page, buttons, on=dialog)
+    dialog.resize(page.fontMetrics().horizontalAdvance(RULE) * 4 // 3, window.height() * 3 // 4)
+    dialog.exec()
+    dialog.deleteLater()
 
 
 LESSONS_MENU: Menu[AppContext] = Menu(
