@@ -14,6 +14,7 @@ from meshfree_gui.io import (
     ReadOptions,
     choose_columns,
     las_classes,
+    list_layers,
     preview_pasted,
     preview_table,
 )
@@ -200,9 +201,15 @@ class ClassCounts(NamedTuple):
     counts: tuple[tuple[int, str, int], ...]
 
 
+class LayerNames(NamedTuple):
+    """Of the layers within one file."""
+
+    names: tuple[str, ...]
+
+
 def inspect_source(
-    source: Source, known: Cloud | None, wants_classes: bool, report: Report
-) -> Iterator[SourcePreview | ClassCounts | Cloud]:
+    source: Source, known: Cloud | None, is_first_look: bool, report: Report
+) -> Iterator[SourcePreview | ClassCounts | LayerNames | Cloud]:
     """What the import dialog shows of a source, with the quick findings first.
 
     `known` is what the source gives as it stands, or a project's cloud.
@@ -214,7 +221,8 @@ def inspect_source(
         preview = preview_table(source.paths[0], source.reading)
     if preview:
         yield SourcePreview(preview, is_table=True)
-    elif wants_classes and not source.is_project:
+    elif is_first_look and not source.is_project:
+        yield LayerNames(list_layers(source.paths[0]))
         yield _classes(source, report)
     cloud = known or source.read(report)
     if source.is_project and source.reading.columns:

@@ -24,7 +24,7 @@ from meshfree_gui.io import Cloud, Preview, ReadOptions
 from meshfree_gui.io.crs import system_of
 from meshfree_gui.jobs.worker import Worker
 from meshfree_gui.notices import Notice
-from meshfree_gui.operations.opening import ClassCounts, SourcePreview, inspect_source
+from meshfree_gui.operations.opening import ClassCounts, LayerNames, SourcePreview, inspect_source
 from meshfree_gui.project.source import Source
 from meshfree_gui.ui.dialogs.system_edit import SystemEdit
 from meshfree_gui.ui.widgets import (
@@ -145,8 +145,10 @@ class ImportDialog(QDialog):
         self.reading = source.reading
         self.worker = Worker("inspect", self)
         self._source, self._known = source, known
+        self._lists_layers = False
         self._chosen: tuple[str, ...] = ()
         self.menus = [narrow_combo() for _ in _ROLES]
+        self.layers, self._layers_heading = narrow_combo(), heading("Layer of the file")
         self.system = SystemEdit(source.reading.crs, "The file's own, if it has one")
         self.options = TableOptions(source.reading)
         self.classes, self._classes_heading = QListWidget(), heading("Classes to keep")
@@ -165,6 +167,9 @@ class ImportDialog(QDialog):
         for menu in self.menus:
             menu.activated.connect(self._choose_columns)
         self.system.textChanged.connect(self._choose_system)
+        self.layers.activated.connect(
+            lambda: self._choose_option("layer", self.layers.currentData())
+        )
         self.options.changed.connect(self._choose_option)
         self.classes.itemChanged.connect(self._choose_classes)
         self.worker.produced.connect(self._take)
@@ -180,13 +185,22 @@ class ImportDialog(QDialog):
         roles.setRowVisible(self.system, not self._source.is_project)
         side = QWidget()
         side.setFixedWidth(self.fontMetrics().horizontalAdvance("n" * 40))
-        choices = self.options, self._classes_heading, (self.classes, 10)
+        choices = (
+            self._layers_heading,
+            self.layers,
+            self.options,
+            self._classes_heading,
+            (self.classes, 10),
+        )
         left = column(heading("Columns"), roles, *choices, 1, on=side, margins=(0, 0, 8, 0))
         left.insertSpacing(2, 10)
         rows = (self.preview, 3), self.notes, self.offers, self.summary, (self.skipped, 1)
         column((row(side, (column(heading("First rows"), *rows), 1)), 1), buttons, on=self)
         for widget in (self.options, self._classes_heading, self.classes, self.skipped):
             widget.hide()
+        self._layers_heading.hide()
+        self.layers.hide()
+        self.layers.setAccessibleName("Layer of the file")
         self.classes.setAccessibleName("Classes to keep")
         self.resize(920, 560)
 
@@ -195,7 +209,10 @@ class ImportDialog(QDialog):
         source = replace(self._source, reading=self.reading)
         is_known = source.is_project or self.reading == self._source.reading
         job = partial(
-            inspect_source, source, self._known if is_known else None, not self.classes.count()
+            inspect_source,
+            source,
+            self._known if is_known else None,
+            not (self.classes.count() or self._lists_layers),
         )
         self.worker.submit(job, "Reading")
         self._say("Reading every row…", GREY)
@@ -249,18 +266,20 @@ class ImportDialog(QDialog):
         tint(self.summary, colour)
         self.ok.setEnabled(colour != RED)
 
-    def _take(self, finding: SourcePreview | ClassCounts | Cloud) -> None:
+    def _take(self, finding: SourcePreview | ClassCounts | LayerNames | Cloud) -> None:
         if isinstance(finding, SourcePreview):
             self.options.setVisible(finding.is_table)
             self.options.offer_sheets(finding.preview.sheets)
             self._present_preview(finding.preview)
+        elif isinstance(finding, LayerNames):
+            self._present_layers(finding.names)
         elif isinstance(finding, ClassCounts):
             self._present_classes(finding)
         else:
             self._present_cloud(finding)
 
     def _take_failure(self, notice: Notice) -> None:
-        if not self.preview.columnCount():
+        if not (self.preview.columnCount() or self._lists_layers):
             self.options.show()  # a separator or an encoding may be all that is wrong
         self.skipped.hide()
         self._say(str(notice), RED)
@@ -289,6 +308,15 @@ class ImportDialog(QDialog):
                 if cell := self.preview.item(line, place):
                     cell.setBackground(shade)
         self._present_notes(preview.notes if preview.chosen else ())
+
+    def _present_layers(self, names: Sequence[str]) -> None:
+        self._lists_layers, given = bool(names), self.reading.layer
+        self.layers.clear()
+        for name in dict.fromkeys([None, *names, given]):
+            self.layers.addItem("Auto" if name is None else name, name)
+        self.layers.setCurrentIndex(0 if given is None else self.layers.findData(given))
+        for widget in (self._layers_heading, self.layers):
+            widget.setVisible(len(names) > 1)
 
     def _present_classes(self, classes: ClassCounts) -> None:
         with QSignalBlocker(self.classes):
