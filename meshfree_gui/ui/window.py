@@ -69,6 +69,7 @@ class MainWindow(ShellWindow):
         context.sliders = {"radius": self.fit_panel.radius, "smoothing": self.fit_panel.smoothing}
         file.follow_reading(context)
         measure.connect_buttons(context)
+        context.section.draw.clicked.connect(self.commands["Draw Section"].trigger)
         self.start_screen.browse.clicked.connect(self.commands["Open"].trigger)
         self.start_screen.make.clicked.connect(self.commands["Make Data"].trigger)
         self.start_screen.lessons.clicked.connect(self.commands["All Lessons"].trigger)

@@ -46,7 +46,7 @@ class AppContext(Context):
         self.sketcher = Sketcher(session, views)
         self.vertex_editing = VertexEditing(session, views)
         self.file = ProjectFile(session, preferences.recovery_folder, self._with_views)
-        self.section = self.profile = SectionPanel(session, views)
+        self.section = SectionPanel(session, views)
         self.comparison = CompareDialog(session, window)
         self.scales = ScalesDialog(views, window)
         self.volumes = VolumeDialog(session, window)

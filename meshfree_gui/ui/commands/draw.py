@@ -11,13 +11,16 @@ from meshfree_gui.ui.shell.commands import SEPARATOR, Command, Menu
 from meshfree_gui.ui.viewing.vertex_editing import VERTEX_HINT
 from meshfree_gui.ui.viewing.viewport import rows_within
 
+_HOLE = "Hole"
+
 
 def add_drawn(context: AppContext, name: str, role: str | None, vertices: np.ndarray) -> None:
     """As a layer of its own. Only a breakline keeps the heights of the points it snapped to."""
     project = context.project
     assert project
+    holes = (0,) if name == _HOLE else ()
     name, kept = project.unused_name(name), vertices[:, : 3 if role == "breaklines" else 2]
-    lines = Lines.of([kept], names=(name,), crs=project.crs)
+    lines = Lines.of([kept], names=(name,), holes=holes, crs=project.crs)
     if role == "boundaries":
         inside_of(kept)  # which refuses one that crosses itself
     context.state.edit(drawn := project.with_lines(name, lines, role))
@@ -58,6 +61,7 @@ SELECT_BY_POLYGON: Command[AppContext] = Command(
 DRAW: Menu[AppContext] = Menu(
     "&Draw",
     _drawer("&Boundary", "Boundary", "boundaries", "A polygon at which the surface ends"),
+    _drawer("&Hole", _HOLE, "boundaries", "A polygon that is left out of the surface"),
     _drawer("B&reakline", "Breakline", "breaklines", "A line along which the surface may crease"),
     _drawer("&Fault", "Fault", "faults", "A line along which the surface may step"),
     _drawer("&Section Line", "Section", None, "A line along which to plot the surfaces"),
