@@ -181,6 +181,14 @@ def check_gaps(after):
     assert lake.uncertainty([[0.5, 0.5]]) > lake.uncertainty([[0.1, 0.1]])
 
 
+def check_knowledge(after):
+    names = after("errors=sigma")
+    assert np.abs(names.weighed(names.points) - names.values)[::3].max() < 0.02
+    assert after("about -0.0065").climate.effects[0].per_unit == pytest.approx(-0.0065, rel=0.01)
+    names = after("farther up than down")
+    assert (names.high - names.skewed(names.x) > names.skewed(names.x) - names.low).all()
+
+
 def check_flat_limit(after):
     names = after("radius=1e4")
     assert names.last.startswith(re.search(r'# "(.*) \.\.\."', names.block)[1])

@@ -72,7 +72,8 @@ class KnowledgePanel(Fold):
     def _remove_covariate(self, name: str, _checked: bool = False) -> None:
         self._edit(inputs.without_covariate, name)
 
-    def _draw_on(self, layer_id: UUID, is_on: bool) -> None:
+    def _draw_on(self, layer_id: UUID, _checked: bool = False) -> None:
+        is_on = self.layers[layer_id].isChecked()
         self._edit(Project.with_role, layer_id, "further_points" if is_on else None)
 
     def _present(self) -> None:
