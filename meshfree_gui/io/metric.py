@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,14 +11,8 @@ import numpy as np
 
 from meshfree_gui.io.cloud import Cloud
 from meshfree_gui.io.crs import system_of
-from meshfree_gui.io.units import (
-    METRE,
-    Unit,
-    names_a_height,
-    unit_called,
-    unit_in_name,
-    unit_in_names,
-)
+from meshfree_gui.io.text.names import HEIGHTS, HORIZONTAL, height_column, words
+from meshfree_gui.io.units import DEGREE, METRE, Unit, unit_called, unit_in_name
 
 # The Earth's shape. Those of its datums differ by a part in ten thousand at most.
 _SEMI_MAJOR, _SEMI_MINOR = 6_378_137.0, 6_356_752.314
@@ -177,6 +172,24 @@ class Metric:
         sines, e = np.sin(latitudes * self._radians), self._eccentricity
         shares = sines / (1 - (e * sines) ** 2) + np.arctanh(e * sines) / e
         return np.asarray(self.semi_axes[1] ** 2 / 2 * shares)
+
+
+def unit_in_names(x: str, y: str) -> Unit | None:
+    """What the names of two coordinates say of both."""
+    first, second = unit_in_name(x), unit_in_name(y)
+    longitudes, latitudes = HORIZONTAL[-1]
+    if longitudes.intersection(words(x)) and latitudes.intersection(words(y)):
+        return first or DEGREE
+    # Two angles may be any pair, such as an azimuth and a dip.
+    return first if first == second and first is not DEGREE else None
+
+
+def names_a_height(column: str) -> bool:
+    """Rather than some other quantity, such as rainfall. A column with no name may be one."""
+    if re.fullmatch(r"column \d+", column):
+        return True
+    column = column.removeprefix("Δ")
+    return height_column([column]) is not None and HEIGHTS[-1].isdisjoint(words(column))
 
 
 def is_on_globe(sites: np.ndarray) -> bool:

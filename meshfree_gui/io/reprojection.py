@@ -21,10 +21,10 @@ from meshfree_gui.io.crs import (
 )
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.lines import Lines
-from meshfree_gui.io.metric import Metric, is_on_globe
+from meshfree_gui.io.metric import Metric, is_on_globe, unit_in_names
 from meshfree_gui.io.table import named
 from meshfree_gui.io.text.names import words
-from meshfree_gui.io.units import DEGREE, Unit, unit_called, unit_in_name, unit_in_names
+from meshfree_gui.io.units import DEGREE, Unit, unit_called, unit_in_name
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -4,8 +4,6 @@ import math
 import re
 from dataclasses import dataclass
 
-from meshfree_gui.io.text.names import HEIGHTS, HORIZONTAL, height_column, words
-
 
 @dataclass(frozen=True)
 class Unit:
@@ -82,21 +80,3 @@ def unit_in_name(column: str) -> Unit | None:
     if len(found) < 2 or "/" in column or re.search(r"[a-z]\^?[23²³]\W*$", text):
         return None
     return next((_SPELLINGS[word] for word in found[1:] if word in _SPELLINGS), None)
-
-
-def unit_in_names(x: str, y: str) -> Unit | None:
-    """What the names of two coordinates say of both."""
-    first, second = unit_in_name(x), unit_in_name(y)
-    longitudes, latitudes = HORIZONTAL[-1]
-    if longitudes.intersection(words(x)) and latitudes.intersection(words(y)):
-        return first or DEGREE
-    # Two angles may be any pair, such as an azimuth and a dip.
-    return first if first == second and first is not DEGREE else None
-
-
-def names_a_height(column: str) -> bool:
-    """Rather than some other quantity, such as rainfall. A column with no name may be one."""
-    if re.fullmatch(r"column \d+", column):
-        return True
-    column = column.removeprefix("Δ")
-    return height_column([column]) is not None and HEIGHTS[-1].isdisjoint(words(column))

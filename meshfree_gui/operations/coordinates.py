@@ -54,8 +54,8 @@ def with_system(project: Project, said: ReadOptions) -> Project:
     like = project.data.cloud
 
     def follow(lines: Lines) -> Lines:
-        fields = {"crs": like.crs, "xy_unit": like.xy_unit, "z_unit": like.z_unit}
-        return reconcile(replace(lines, **fields), "The lines", like)
+        placed = replace(lines, crs=like.crs, xy_unit=like.xy_unit, z_unit=like.z_unit)
+        return reconcile(placed, "The lines", like)
 
     project = _with_lines(project, project.layers_of(LineLayer), follow)
     if project.data.is_geographic:
@@ -77,7 +77,7 @@ def reprojected(project: Project, crs: str) -> Opened:
         *(_moved(layer, move, to_crs=crs) for layer in project.layers_of(PointLayer))
     )
     like, after = moved.data.cloud, moved.data.metric
-    xy_unit, z_unit = before.xy and before.xy.name, before.z and before.z.name
+    xy_unit, z_unit = (unit.name if unit else None for unit in (before.xy, before.z))
 
     def move_lines(lines: Lines) -> Lines:
         placed = replace(lines, crs=project.crs, xy_unit=xy_unit, z_unit=z_unit)
