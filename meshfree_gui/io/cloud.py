@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, final
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class Offer:
     """To the `ReadOptions`."""
 
 
+@final
 @dataclass(frozen=True, eq=False)
 class Cloud:
     """Points in the file's own coordinates, with what else the file says about them."""

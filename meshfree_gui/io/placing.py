@@ -116,9 +116,12 @@ def _unit(name: str, units: Mapping[str, Unit]) -> Unit:
 
 def _in_system(cloud: Cloud, crs: str) -> Cloud:
     given, own, notes = require_system(crs), system_of(cloud.crs), cloud.notes
-    z_unit = None if given.z_unit else cloud.z_unit or (own and own.z_unit and own.z_unit.name)
+    z_unit = cloud.z_unit or (own.z_unit.name if own and own.z_unit else None)
+    z_unit = None if given.z_unit else z_unit
     if given.horizontal is None:
-        return replace(cloud, crs=as_text(own and own.horizontal, given.vertical), z_unit=None)
+        return replace(
+            cloud, crs=as_text(own.horizontal if own else None, given.vertical), z_unit=None
+        )
     if own and cloud.crs and (own.vertical or not is_same(own.horizontal, given.horizontal)):
         notes += (f"The points are taken to be in {crs_title(crs)}, not {crs_title(cloud.crs)}.",)
     return replace(cloud, crs=crs.strip(), xy_unit=None, z_unit=z_unit, notes=notes)

@@ -52,11 +52,10 @@ def reproject(item: Placed, crs: str) -> Placed:
             f"Say which it is, {_SAY_WHICH}.",
         )
     own = _height_unit(metric)
+    vertical = source.vertical if source else None
     if target.vertical is not None:
         moved = _with_heights(moved, own, target.z_unit, _is_reversed(source, target, "The points"))
         vertical = target.vertical
-    else:
-        vertical = source.vertical if source else None
     # Heights that went with x and y in feet stay in feet beside metres, and must now say so.
     is_implied = target.vertical is not None or (metric.z is None and own == _length_of(target))
     text = as_text(target.horizontal, vertical) if vertical is not target.vertical else crs
@@ -87,7 +86,7 @@ def reconcile(item: Placed, name: str, like: Cloud, like_name: str = "the projec
     if target is None:
         # A file of lines can imply a system that it never meant, so it gives none to the points.
         return replace(moved, crs=None) if isinstance(moved, Lines) else moved
-    z_unit = like.z_unit or (other.z and other.z.name if target.z_unit is None else None)
+    z_unit = like.z_unit or (other.z.name if other.z and target.z_unit is None else None)
     crs = like.crs
     if source and source.vertical and not target.vertical and unit == _height_unit(other):
         crs = as_text(target.horizontal, source.vertical)

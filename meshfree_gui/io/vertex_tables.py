@@ -9,11 +9,12 @@ from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.features import as_text
 from meshfree_gui.io.guesses import blank_marks
 from meshfree_gui.io.lines import Lines
+from meshfree_gui.io.metric import unit_in_names
 from meshfree_gui.io.roles import assign_roles
 from meshfree_gui.io.survey import arrange_axes
 from meshfree_gui.io.table import Table
 from meshfree_gui.io.text import names as naming
-from meshfree_gui.io.units import unit_in_name, unit_in_names
+from meshfree_gui.io.units import unit_in_name
 
 _FEWEST_NUMBERED = 5  # rows; the x of a square's four corners may well be 0, 0, 1, 1
 

@@ -233,10 +233,13 @@ def _prepare_grid(export: Export) -> _Output:
     function = partial(ATTRIBUTES[options.mapped].at_sites, surface)
     centres = centres_like(options.like, export.crs) if options.like else None
     grid, notices = gridded(function, surface, options.cell_size, options.extent, centres)
+    metric = surface.data.metric
+    is_length = metric.is_height and options.mapped in ("height", "uncertainty", "difference")
+    unit = metric.z.name if metric.z and is_length else None
 
     def write(path: Path, progress: Progress) -> Iterable[str]:
         require_not_input(path, filter(None, [options.like]))
-        return write_grid(path, grid.xs, grid.ys, grid.values, export.crs, progress)
+        return write_grid(path, grid.xs, grid.ys, grid.values, export.crs, progress, unit=unit)
 
     return _Output(cells_in_words(grid.xs, grid.ys), write, notices)
 

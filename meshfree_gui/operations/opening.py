@@ -161,7 +161,11 @@ def _with_settings(project: Project, source: Source) -> Project:
         recipe = with_kernel(recipe, given["kernel"])
     if source.quantities:
         project = replace(project, views={**project.views, "quantities": source.quantities})
-    return project.with_recipe(recipe.changed(**given)).with_mesh(**source.mesh)
+    if (recipe := recipe.changed(**given)) != project.surface.recipe:
+        project.require_fitted()
+        # Unlike an edit, a command means just the settings that it gives.
+        project = project.with_layers(replace(project.surface, recipe=recipe))
+    return project.with_mesh(**source.mesh)
 
 
 def _value_to_add(project: Project, source: Source) -> str | None:

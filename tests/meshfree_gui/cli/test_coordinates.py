@@ -93,7 +93,7 @@ def test_a_project_keeps_its_system_and_can_be_reprojected(fit):
     assert "geographic" not in told["settings"]
     assert "chosen afresh: distance" in str(told["notices"])
     with rasterio.open("b.tif") as grid:
-        assert grid.crs.to_epsg() == 32632
+        assert (grid.crs.to_epsg(), grid.units) == (32632, ("ft",))
         assert (grid.bounds.left + grid.bounds.right) / 2 == pytest.approx(500_000, abs=50)
 
 
