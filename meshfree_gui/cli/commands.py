@@ -29,6 +29,7 @@ from meshfree_gui.operations.opening import open_source, read_source
 from meshfree_gui.operations.reproduce import as_options
 from meshfree_gui.operations.volumes import VolumeRequest, measure_volumes
 from meshfree_gui.project.layers import Project
+from meshfree_gui.project.organising import summaries
 from meshfree_gui.project.source import EXAMPLES, PROJECT_EXTENSION, Source
 
 if TYPE_CHECKING:
@@ -119,12 +120,13 @@ def compare(options: Namespace) -> int:
 def info(options: Namespace) -> int:
     source = source_of(options, options.files)
     try:
-        data = read_source(source).project.data
+        project = read_source(source).project
     except NoHeights:
         if len(source.paths) > 1:
             raise
         return _info_on_lines(read_lines(source.paths[0], source.reading), options.json)
-    cloud = data.cloud
+    data, cloud = project.data, project.data.cloud
+    layers = summaries(project) if source.is_project and len(project.layers) > 2 else []
     lines = {role: len(each.counts) for role, each in cloud.lines.items()}
     low, high = data.points.min(axis=0).tolist(), data.points.max(axis=0).tolist()
     if options.json:
@@ -147,7 +149,7 @@ def info(options: Namespace) -> int:
                 for each in cloud.offers
             ],
         }
-        print(printing.to_json(facts | lines))
+        print(printing.to_json(facts | lines | ({"layers": layers} if layers else {})))
         return 0
     print(f"{source.name}: {counted(len(data.points), 'point')}")
     for name, least, most in zip(data.names, low, high, strict=True):
@@ -160,6 +162,11 @@ def info(options: Namespace) -> int:
         print(f"Coordinate system: {crs_title(cloud.crs)}")
     if units := data.metric.in_words():
         print(f"Units: {units}")
+    if layers:
+        print("Layers:")
+    for each in layers:
+        marks = ", active" * each["active"] + ", hidden" * (not each["visible"])
+        print(f"  {each['name']}: {each['summary']}{marks}")
     for notice in data.notices():
         print(printing.worded(notice))
     return 0

@@ -213,7 +213,7 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+", meaning: str = 
     add(
         "--layer",
         metavar="L",
-        help="a GeoPackage's or DXF's layer, LandXML's surface or NetCDF's variable",
+        help="a layer of a GeoPackage, DXF or project, LandXML's surface or NetCDF's variable",
     )
     add(
         "--axis-order",

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -69,7 +69,8 @@ class Surface(ABC):
     fit: Fit
     mesh_settings: MeshSettings
     picked: int
-    pin: Callable[[], Fit] | None = None
+    pin: Callable[[Any], Any] | None = None
+    """Gives the pinned surface from this one."""
     boundaries: tuple[Lines, ...] = ()
     """They decide where it ends and not its shape, so changing them refits nothing."""
 
@@ -100,10 +101,10 @@ class Surface(ABC):
 
     @cached_property
     def pinned(self) -> Self:
-        """The pinned fit, ending as this one does."""
+        """A pinned copy ends as this surface does. Any other layer ends where it does itself."""
         if self.pin is None:
             raise UsageError("No fit is pinned.", "Use Fit › Pin This Fit, then change a setting.")
-        return replace(self, fit=self.pin(), pin=None)
+        return self.pin(self)
 
     def has_same_shape(self, other: Surface) -> bool:
         """Whether they differ in nothing but the pick."""

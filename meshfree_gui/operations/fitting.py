@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from uuid import UUID
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -19,7 +19,7 @@ from meshfree_gui.kinds.fit import Fit, FitRequest, ModelFit, Operand
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.surface import ModelSurface, Surface
 from meshfree_gui.notices import UsageError
-from meshfree_gui.project.layers import DifferenceLayer, Project, SurfaceLayer
+from meshfree_gui.project.layers import PINNED_NAME, DifferenceLayer, Project, SurfaceLayer
 
 RANKING_HEADER = ("Method", "Error", "× best", "Remark")
 _MOST_WITHOUT_DRAFT = 1500  # points
@@ -41,7 +41,7 @@ class FitStore:
 
     def fit(self, layer_id: UUID, request: FitRequest) -> Fit:
         """One that is kept if it answers the request, or else a new one."""
-        operands = tuple(map(self._operand, request.operands))
+        operands = tuple(map(self.operand, request.operands))
         with self._lock:
             answer = self._answer(request) or _Answer(request, operands)
             self._pending.add(answer)
@@ -64,9 +64,13 @@ class FitStore:
         """The fit with the active layer's mesh. The pinned layer is fitted when first needed."""
         kind, layer, pinned, pin = _KINDS[fit.request.kind], project.surface, project.pinned, None
         if pinned and pinned.kind is kind:
-            pin = _DeferredFit(self, pinned.id, project.request(pinned))
+            pin = _Pin(self, project.operand(pinned), is_copy=pinned.name == PINNED_NAME)
         boundaries = project.lines(layer.boundaries)
         return kind.surface(kind, fit, layer.mesh, project.picked, pin, boundaries)
+
+    def operand(self, operand: Operand) -> Surface:
+        kind, fit = _KINDS[operand.request.kind], self.fit(operand.layer_id, operand.request)
+        return kind.surface(kind, fit, operand.mesh, 0, None, operand.boundaries)
 
     def pin(self, project: Project, fit: Fit) -> Project:
         """Set the active surface's fit aside, with the very settings that are in force."""
@@ -89,10 +93,6 @@ class FitStore:
         known = (*self._fits.values(), *self._pending)
         return next((each for each in known if each.request == request), None)
 
-    def _operand(self, operand: Operand) -> Surface:
-        kind, fit = _KINDS[operand.request.kind], self.fit(operand.layer_id, operand.request)
-        return kind.surface(kind, fit, operand.mesh, 0, None, operand.boundaries)
-
 
 class _Answer:
     """A request, and its fit once somebody has asked for that."""
@@ -109,15 +109,18 @@ class _Answer:
 
 
 @dataclass(frozen=True)
-class _DeferredFit:
-    """Unlike a closure, it is equal to another for the same fit."""
+class _Pin:
+    """Unlike a closure, it is equal to another for the same surface."""
 
     store: FitStore
-    layer_id: UUID
-    request: FitRequest
+    pinned: Operand
+    is_copy: bool
 
-    def __call__(self) -> Fit:
-        return self.store.fit(self.layer_id, self.request)
+    def __call__(self, beside: Surface) -> Surface:
+        own = self.store.operand(self.pinned)
+        if self.is_copy:
+            return replace(beside, fit=own.fit, pin=None)
+        return replace(own, picked=own.data.middle_row())
 
 
 def fit_surface(project: Project, layer_id: UUID | None = None) -> Surface:

@@ -32,6 +32,7 @@ from meshfree_gui.operations.knowledge import columns_named, with_knowledge, wit
 from meshfree_gui.project.codec import load_project
 from meshfree_gui.project.inputs import without_fitted_rows
 from meshfree_gui.project.layers import LineLayer, Opened, PointLayer, Project
+from meshfree_gui.project.organising import choosing_again, surface_called
 from meshfree_gui.project.source import Source
 from meshfree_gui.synthetic.data import FUNCTIONS, TYPED, SyntheticData
 
@@ -97,13 +98,18 @@ def read_source(source: Source, report: Report = ignore_progress) -> Opened:
         return read_files(source, report)
     if len(source.paths) > 1:
         raise UsageError("A project cannot be joined to other files.", "Open it by itself.")
-    if replace(source.reading, **dict.fromkeys(("columns", *PLACING_OPTIONS))) != ReadOptions():
+    if (
+        replace(source.reading, **dict.fromkeys(("columns", "layer", *PLACING_OPTIONS)))
+        != ReadOptions()
+    ):
         raise UsageError(
-            "A project's points have been read already, so only their columns and their "
+            "A project's points have been read already, so only a layer, its columns and the "
             "coordinate system can be chosen.",
             "Leave out the other reading options.",
         )
     project, notices = load_project(source.paths[0], report)
+    if source.reading.layer:
+        project = project.selecting(surface_called(project, source.reading.layer).id)
     if source.reading.columns:
         project = project.with_data(project.data.with_columns(source.reading.columns))
     points = (replace(layer, source=source) for layer in project.layers_of(PointLayer))
@@ -159,6 +165,8 @@ def _with_settings(project: Project, source: Source) -> Project:
         recipe = with_method(recipe, given["method"])
     if source.is_project and "kernel" in given:
         recipe = with_kernel(recipe, given["kernel"])
+    if source.is_project and "method" in given:
+        project = choosing_again(project)
     if source.quantities:
         project = replace(project, views={**project.views, "quantities": source.quantities})
     if (recipe := recipe.changed(**given)) != project.surface.recipe:

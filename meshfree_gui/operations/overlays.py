@@ -11,6 +11,7 @@ from engine.spatial.polygons import subdivided
 from engine.surfaces.meshing import polygons_of
 from meshfree_gui.drawing import COLOURS, Overlay, thinned
 from meshfree_gui.io.lines import Lines
+from meshfree_gui.kinds.fit import Operand
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.surface import Surface
 from meshfree_gui.maps.symbols import SYMBOLS
@@ -30,7 +31,7 @@ class Companion:
     layer: Layer
     colour: str
     role: str | None
-    inputs: object = None
+    inputs: Operand | None = None
     """Of a surface."""
 
 
@@ -50,7 +51,7 @@ def companions(project: Project) -> tuple[Companion, ...]:
         if layer.visible and _shares_space(project, layer):
             inputs = None
             if isinstance(layer, SurfaceLayer):
-                inputs = project.request(layer), project.lines(layer.boundaries)
+                inputs = project.operand(layer)
             role = active.role_of(layer.id)
             found.append(Companion(layer, colour_of(project, layer), role, inputs))
     return tuple(found)

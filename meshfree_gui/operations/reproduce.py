@@ -168,6 +168,7 @@ def changed_options(before: Project, after: Project) -> str:
 
 
 def _files_of(project: Project) -> Source:
+    project.require_fitted()
     source, data = project.points.source, project.data
     if not (source and source.paths and data.cloud.sources) or data.synthetic:
         raise UsageError("These points are not those of a file.", _SAVE_FIRST)

@@ -243,6 +243,11 @@ class Project:
             return replace(request, chosen=surface.choice.recipe)
         return request
 
+    def operand(self, surface: SurfaceLayer) -> Operand:
+        """All that decides the surface, its edge included."""
+        boundaries = self.lines(surface.boundaries)
+        return Operand(surface.id, self.request(surface), surface.mesh, boundaries)
+
     def surfaces_through(self, points: UUID) -> list[SurfaceLayer]:
         """Those that are fitted to that layer."""
         surfaces = self.layers_of(SurfaceLayer)
@@ -307,7 +312,9 @@ class Project:
         project, cloud = self, self.data.cloud
         for role, lines in cloud.lines.items() if self.surface.kind.has_plan else ():
             lines = replace(lines, crs=cloud.crs, xy_unit=cloud.xy_unit, z_unit=cloud.z_unit)
-            project = project.with_lines(f"{self.points.stem} {role}", lines, role)
+            project = project.with_lines(
+                f"{self.points.stem} {LINE_ROLES[role].lower()}", lines, role
+            )
         return project
 
     def with_role(self, layer_id: UUID, role: str | None) -> Project:
@@ -409,10 +416,7 @@ class Project:
         surfaces = {each.id for each in self.layers_of(SurfaceLayer)}
         ids = [each for _, each in surface.covariate_layers if each in surfaces]
         ids += (surface.after, surface.before) if isinstance(surface, DifferenceLayer) else ()
-        return tuple(
-            Operand(each.id, self.request(each), each.mesh, self.lines(each.boundaries))
-            for each in (self.layer(layer_id, SurfaceLayer) for layer_id in ids)
-        )
+        return tuple(self.operand(self.layer(each, SurfaceLayer)) for each in ids)
 
 
 class Opened(NamedTuple):

@@ -1,8 +1,10 @@
 """What the user does to a layer as a whole: renaming, hiding, duplicating and subtracting."""
 
 from dataclasses import replace
+from typing import Any
 from uuid import UUID, uuid4
 
+from engine.core.errors import counted
 from meshfree_gui.kinds import DIFFERENCE
 from meshfree_gui.notices import UsageError
 from meshfree_gui.project.layers import (
@@ -64,6 +66,29 @@ def with_difference(project: Project, after_id: UUID, before_id: UUID) -> Projec
 def choosing_again(project: Project) -> Project:
     """The active surface lets go of what Auto chose when it was saved."""
     return project.with_choice(project.surface, None)
+
+
+def summary(project: Project, layer: Layer) -> str:
+    """What it is, in a few words."""
+    if isinstance(layer, PointLayer):
+        return counted(len(layer.data.rows), "point")
+    if isinstance(layer, LineLayer):
+        return counted(len(layer.lines.counts), "line")
+    assert isinstance(layer, SurfaceLayer)
+    points, *operands = (f"“{project.layer(each, Layer).name}”" for each in layer.needs)
+    return " minus ".join(operands) or f"{layer.kind.noun} through {points}"
+
+
+def summaries(project: Project) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": layer.name,
+            "summary": summary(project, layer),
+            "visible": layer.visible,
+            "active": layer is project.surface,
+        }
+        for layer in project.layers
+    ]
 
 
 def surface_name(points: PointLayer) -> str:

@@ -8,7 +8,6 @@ from PySide6.QtCore import QSignalBlocker, Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QColor, QIcon, QPainter, QPen, QPixmap
 from PySide6.QtWidgets import QHeaderView, QToolButton, QTreeWidget, QTreeWidgetItem, QWidget
 
-from engine.core.errors import counted
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.operations.overlays import colour_of
 from meshfree_gui.project.layers import (
@@ -20,7 +19,7 @@ from meshfree_gui.project.layers import (
     Project,
     SurfaceLayer,
 )
-from meshfree_gui.project.organising import renamed, roles_open_to, shown
+from meshfree_gui.project.organising import renamed, roles_open_to, shown, summary
 from meshfree_gui.ui.widgets import (
     FLUSH,
     add_choice,
@@ -197,16 +196,11 @@ def _outline(project: Project) -> list[tuple[UUID, UUID | None]]:
 
 def _fill(item: QTreeWidgetItem, project: Project, layer: Layer) -> None:
     role = project.surface.role_of(layer.id)
+    detail = about = summary(project, layer)
     if isinstance(layer, PointLayer):
-        detail, about = f"{len(layer.data.rows):,}", counted(len(layer.data.rows), "point")
-    elif isinstance(layer, LineLayer):
-        detail = about = counted(len(layer.lines.counts), "line")
-    elif isinstance(layer, DifferenceLayer):
-        names = (project.layer(each, Layer).name for each in (layer.after, layer.before))
-        detail, about = "", "“{}” minus “{}”".format(*names)
-    else:
-        assert isinstance(layer, SurfaceLayer)
-        detail, about = "pinned" * (layer.id == project.pinned_id), layer.kind.title
+        detail = f"{len(layer.data.rows):,}"
+    elif isinstance(layer, SurfaceLayer):
+        detail = "pinned" * (layer.id == project.pinned_id)
     font = item.font(0)
     font.setBold(layer.id == project.active_id)
     item.setFont(0, font)

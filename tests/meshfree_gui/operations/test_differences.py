@@ -7,13 +7,16 @@ import engine
 from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, read_clouds
+from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import SCAN
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.fitting import FitStore, fit_surface
+from meshfree_gui.operations.opening import open_source
 from meshfree_gui.project.codec import load_project, save_project
 from meshfree_gui.project.layers import PointLayer, Project
 from meshfree_gui.project.organising import with_difference, with_surface
+from meshfree_gui.project.source import Source
 
 LINEAR = Recipe(method="rbf", kernel="cubic", degree=1)
 
@@ -65,6 +68,15 @@ def test_it_follows_both_surfaces_and_goes_with_either():
     assert left.active_id == difference.after
 
 
+def test_a_layer_that_is_shown_beside_another_keeps_its_own_edge():
+    project = june_minus_march()
+    after, before = project.surface.after, project.surface.before
+    fence = Lines.of([np.array([[5.0, 1], [9, 1], [9, 9], [5, 1]])])
+    june = project.selecting(after).with_lines("fence", fence, "boundaries")
+    assert fit_surface(june.beside(before)).pinned.extent.tolist() == [[0, 0], [10, 10]]
+    assert june.beside(before).without_pin().has_same_work(june)
+
+
 @pytest.mark.parametrize("west", [10, 500])
 def test_surveys_that_do_not_overlap_are_told_where_each_lies(west):
     with pytest.raises(UsageError, match=rf"do not overlap.*\({west + 5}, 5\).*\(5, 5\)"):
@@ -83,7 +95,11 @@ def test_what_makes_no_sense_for_a_difference_is_refused():
 @pytest.mark.slow
 def test_the_command_line_exports_a_saved_difference(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    save_project(june_minus_march().with_mesh(resolution=13), tmp_path / "a.meshfree")
+    project = june_minus_march()
+    coarse = project.selecting(project.surface.before).with_mesh(resolution=5)
+    save_project(
+        coarse.selecting(project.active_id).with_mesh(resolution=13), tmp_path / "a.meshfree"
+    )
     outputs = "-o d.asc -o d.geojson -o d.ply -o d.html --attributes uncertainty --interval 2"
     assert main(["fit", "a.meshfree", *outputs.split(), "--cell-size=1", "--json"]) == 0
     for name in ("d.asc", "d.ply"):
@@ -91,7 +107,11 @@ def test_the_command_line_exports_a_saved_difference(tmp_path, monkeypatch, caps
         assert (x.min(), x.max()) == (4, 10)
         assert change == pytest.approx(x - 7, abs=1e-5)
     assert "june − Surface" in (tmp_path / "d.html").read_text("utf-8")
-    assert main(["analyse", "a.meshfree"]) == 0
+    assert main(["fit", "a.meshfree", "--layer", "MARCH.csv", "-o", "m.ply"]) == 0
+    x, y, z = read_clouds([tmp_path / "m.ply"]).points.T
+    assert z == pytest.approx(x + y, abs=1e-5)
+    assert main(["info", "a.meshfree"]) == main(["analyse", "a.meshfree"]) == 0
+    assert "“june surface” minus “Surface”, active" in capsys.readouterr().out
     assert main(["fit", "a.meshfree", "-o", "d.ply", "--attributes", "power"]) == 2
     assert "no power function of a difference" in capsys.readouterr().err
 
@@ -118,6 +138,8 @@ def test_a_project_reopens_to_what_auto_chose_whatever_it_would_choose_now(tmp_p
         opened.with_data(opened.data.without(np.array([7]))),
     ):
         assert fit_surface(edited).fit.settings["method"] == "shepard"
+    afresh = open_source(Source((path,), settings={"method": "auto"})).project
+    assert fit_surface(afresh).fit.settings["method"] == "shepard"
     kept = opened.with_mesh(footprint="box")
     save_project(kept.with_layers(replace(kept.surface, name="Renamed")), path)
     assert fit_surface(load_project(path).project).fit.settings == again.settings
