@@ -2,9 +2,11 @@
 
     python benchmarks/accuracy.py FOLDER [CASE ...] [--gaps] [--explain] [--pictures FOLDER]
 
-FOLDER holds CASE_fit.csv and CASE_check.csv (x, y, value under a header) and peers.tsv, whose
-`best` column is the least RMS error of any peer. `--gaps` says that the check points lie in gaps,
-which have limits of their own. Exits with status 1 if a limit is passed.
+FOLDER holds CASE_fit.csv and CASE_check.csv (x, y, value and any covariates, under a header) and
+peers.tsv, whose `best` column is the least RMS error of any peer. `--gaps` says that the check
+points lie in gaps. Those, and covariates, have limits of their own.
+
+Exits with status 1 if a limit is passed.
 """
 
 import argparse
@@ -30,6 +32,7 @@ class Limits(NamedTuple):
 
 
 NEAR, IN_GAPS = Limits(0.98, 1.05, (0.88, 0.99)), Limits(1.02, 1.25, (0.8, 1.0))
+WITH_COVARIATES = Limits(1.0, 1.08, NEAR.coverage)
 
 
 def draw(model: engine.Model, points: np.ndarray, path: Path) -> None:
@@ -45,9 +48,9 @@ def draw(model: engine.Model, points: np.ndarray, path: Path) -> None:
     imsave(path, shaded)
 
 
-def load(path: Path) -> tuple[np.ndarray, np.ndarray]:
+def load(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     table = pandas.read_csv(path).to_numpy(float)
-    return table[:, :2], table[:, 2]
+    return table[:, :2], table[:, 2], table[:, 3:] if table.shape[1] > 3 else None
 
 
 def main() -> int:
@@ -64,10 +67,10 @@ def main() -> int:
     print("|---|--:|--:|--:|--:|--:|--:|")
     ratios, coverages, widths = [], [], []
     for case in arguments.cases or best.index:
-        points, values = load(arguments.folder / f"{case}_fit.csv")
-        model = engine.fit(points, values)
-        checks, truth = load(arguments.folder / f"{case}_check.csv")
-        errors, spreads = truth - model(checks), model.uncertainty(checks)
+        points, values, covariates = load(arguments.folder / f"{case}_fit.csv")
+        model = engine.fit(points, values, covariates=covariates)
+        checks, truth, there = load(arguments.folder / f"{case}_check.csv")
+        errors, spreads = truth - model(checks, there), model.uncertainty(checks, there)
         error = np.sqrt(np.mean(errors**2))
         ratios.append(error / best[case])
         coverages.append(np.mean(np.abs(errors) <= 1.96 * spreads))
@@ -79,11 +82,11 @@ def main() -> int:
         )
         if arguments.explain:
             print(*model.explanation, file=sys.stderr)
-        if arguments.pictures:
+        if arguments.pictures and covariates is None:
             draw(model, points, arguments.pictures / f"{case}.png")
     mean, width = np.exp(np.mean(np.log([ratios, widths]), axis=1))
     print(f"| Geometric mean | | | | {mean:.3f} | | {width:.2f} |")
-    limits = IN_GAPS if arguments.gaps else NEAR
+    limits = IN_GAPS if arguments.gaps else NEAR if covariates is None else WITH_COVARIATES
     is_accurate = mean <= limits.mean_ratio and max(ratios) <= limits.ratio
     is_honest = limits.coverage[0] <= min(coverages) and max(coverages) <= limits.coverage[1]
     return int(not (is_accurate and is_honest and width <= limits.mean_width))

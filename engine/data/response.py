@@ -190,7 +190,7 @@ ERRORS = ColumnOption(
     "The column with each value's standard error, so that good values outweigh rough ones",
     convert=_errors,
     metavar="COLUMN",
-    unset="Equal",
+    unset="No column",
     shared=True,
     excludes=("weights", "slopes"),
 )

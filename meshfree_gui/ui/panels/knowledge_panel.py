@@ -30,7 +30,7 @@ class KnowledgePanel(Fold):
     """A row takes no room until the data has something to put in it."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__("Errors, covariates and logarithm", "Fit with all that you know")
+        super().__init__("What else you know", "Errors, further layers, covariates and a logarithm")
         self._state, self._results = session.state, session.results
         self._shown: object = None
         self.transform, self.errors, self.adder = narrow_combo(), narrow_combo(), narrow_combo()
@@ -43,6 +43,8 @@ class KnowledgePanel(Fold):
         self.sources: dict[str, QComboBox] = {}
         self.removers: dict[str, QToolButton] = {}
         self._layer_rows, self._covariate_rows = QFormLayout(), QFormLayout()
+        for form in (self._layer_rows, self._covariate_rows):
+            form.setHorizontalSpacing(6)
         self.form.addRow(TRANSFORM.title, self.transform)
         self.form.addRow(ERRORS.title, self.errors)
         self.form.addRow(self._layer_rows)
