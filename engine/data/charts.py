@@ -13,6 +13,7 @@ from engine.core.errors import Caveat, FitError, Note, Remedy
 _ECCENTRICITY = 0.0818191908426  # of the Earth. Only its shape matters here, and not its datum.
 _FLAT_ENOUGH = 0.005  # the error in scale up to which meridians are drawn parallel
 _TOO_WIDE = 0.1  # the same, at which users are told
+_LONGEST_CHORD = 0.1  # degrees, over which a line bends by a few metres
 _STEP = 1e-5  # degrees, for the chart's derivatives
 
 
@@ -77,6 +78,15 @@ class Chart:
         steps = _STEP * np.eye(2)
         changes = [self._offsets(points + step) - self._offsets(points - step) for step in steps]
         return np.stack(changes, axis=2) / (2 * _STEP)
+
+    def subdivided(self, line: Floats) -> Floats:
+        """With enough vertices to stay straight in longitude and latitude, as it is drawn."""
+        if not self.is_curved or len(line) < 2:
+            return line
+        line = np.column_stack([np.unwrap(line[:, 0], period=360), line[:, 1:]])
+        pieces = np.ceil(np.abs(np.diff(line[:, :2], axis=0)).max(axis=1) / _LONGEST_CHORD)
+        marks = np.r_[0, np.cumsum(np.maximum(pieces, 1))]
+        return np.column_stack([np.interp(np.arange(marks[-1] + 1), marks, c) for c in line.T])
 
     def slopes_in_plane(self, points: Floats, slopes: Floats) -> Floats:
         """From those for each degree of longitude and latitude. NaN is an unknown one."""

@@ -164,7 +164,9 @@ class _Survey:
         return min(self._spacing / 2, _SLIGHT * self._width)
 
     def _local(self, line: Floats) -> Floats:
-        local = self._samples.frame.to_local(line[:, :2])
+        frame = self._samples.frame
+        line = frame.chart.subdivided(line) if frame.chart else line
+        local = frame.to_local(line[:, :2])
         local[:, 2] = line[:, 2] if line.shape[1] == 3 else np.nan
         return local
 

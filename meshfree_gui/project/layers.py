@@ -15,7 +15,7 @@ from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds import Kind, usual_kind
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import FitRequest, Operand
-from meshfree_gui.kinds.settings import MeshSettings, with_method
+from meshfree_gui.kinds.settings import MeshSettings, leaves_distances_open, with_method
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.project.source import Source
 
@@ -334,6 +334,10 @@ class Project:
     def with_recipe(self, recipe: Recipe) -> Project:
         if recipe != self.surface.recipe:
             self.require_fitted()
+        # An edit of other settings must not turn true distances back into degrees.
+        was_true = self.request(self.surface).fitted_recipe.get("geographic")
+        if was_true and "geographic" not in recipe and not leaves_distances_open(recipe):
+            recipe = recipe.changed(geographic=True)
         return self.with_layers(replace(self.surface, recipe=recipe))
 
     def with_mesh(self, **changes: Any) -> Project:

@@ -81,3 +81,12 @@ def test_what_no_one_map_can_hold_is_said():
     assert "too wide for one map projection" in notes[0].text
     with pytest.raises(engine.FitError, match="not pairs of a longitude and a latitude"):
         engine.fit(2 * angles, angles[:, 1], geographic=True)
+
+
+@pytest.mark.slow
+def test_a_fault_across_180_stays_straight_in_degrees():
+    sites = np.random.default_rng(0).uniform((177, 58), (183, 62), (150, 2))
+    model = engine.fit(
+        sites, sites[:, 1] > 60, geographic=True, faults=[[(176, 60), (-176, 60)]], kernel="linear"
+    )
+    assert_allclose(model([[180, 59.995], [180, 60.005]]), [0, 1], atol=1e-6)
