@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from engine import surfaces
 from engine.settings import Recipe
 from meshfree_gui.cli import main
 from meshfree_gui.io import Cloud, FileError, limits
@@ -71,6 +72,23 @@ def test_the_scan_of_version_1_opens():
     assert cloud.colours.tolist() == [[200, 30, 10]] * 300
     radii = np.linalg.norm(fit_surface(project).fit.scan.vertices, axis=1)
     assert radii == pytest.approx(2, abs=0.02)
+
+
+def test_the_sample_of_version_2_opens():
+    project, notices = load_project(SAMPLE.with_stem("version-2"))  # never to be written again
+    march, first, june, check, second, toe, fault, change, site = project.layers
+    assert (project.surface, change.name, notices) == (change, "june − Surface", ())
+    assert (change.after, change.before, change.boundaries) == (second.id, first.id, (site.id,))
+    assert (second.points, second.further_points) == (june.id, (check.id,))
+    assert (second.breaklines, second.faults) == ((toe.id,), (fault.id,))
+    assert (project.crs, check.visible, june.accuracy) == ("EPSG:32617", False, 0.02)
+    assert (march.data.cloud.ids[19], march.data.cloud.codes[19]) == ("P19", "Böschung")
+    assert [part.shape for part in toe.lines.parts] == [(2, 3), (2, 2)]
+    assert (site.lines.names, site.lines.holes) == (("yard", "yard"), (1,))
+    assert (first.recipe, project.request(first).chosen["kernel"]) == (Recipe(), "cubic")
+    surface = fit_surface(project)
+    assert surfaces.mesh_report(surface.mesh(9)).area == pytest.approx(3 * 5**0.5)
+    assert surface.model(np.array([[1.25, 1.5]])) == pytest.approx(2.5)
 
 
 def test_the_keys_that_are_written_are_those_of_version_1(tmp_path):
