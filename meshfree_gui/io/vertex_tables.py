@@ -76,7 +76,7 @@ def _labels(table: Table, group: str | None) -> np.ndarray:
 
 
 def _is_in_runs(column: np.ndarray) -> bool:
-    return 2 * (np.count_nonzero(column[1:] != column[:-1]) + 1) <= len(column)
+    return 2 * (int(np.count_nonzero(column[1:] != column[:-1])) + 1) <= len(column)
 
 
 def _group_column(table: Table, options: ReadOptions) -> str | None:

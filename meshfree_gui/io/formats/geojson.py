@@ -91,7 +91,9 @@ def _set_system(features: Features, document: dict[str, Any]) -> None:
         x, y = np.abs(features.vertices[:, :2]).T
         if not ((x > 360).any() or (y > 90).any()):
             features.crs = "EPSG:4326"
-            features.notes.append("As GeoJSON lays down, x and y are longitude and latitude.")
+            features.notes.append(
+                "It names no system, which in GeoJSON means longitude and latitude."
+            )
         return
     if not (member := document["crs"]):
         return
