@@ -4,13 +4,14 @@ import argparse
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
 from engine.methods import OPTIONS
 from meshfree_gui.cli.options import add_export_options, add_files, add_fit_options, finite
-from meshfree_gui.io import ReadOptions
+from meshfree_gui.io import ReadOptions, require_not_input
 from meshfree_gui.kinds.quantities import VIEWS
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
@@ -173,9 +174,7 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
     if footprint not in (None, "distance", "no-gaps", "concave"):
         cause = f"--distance has no meaning with --footprint {footprint}."
         raise UsageError(cause, "Leave one of them out.")
-    text = (
-        sys.stdin.buffer.read().decode(options.encoding or "utf-8", "replace") if is_piped else None
-    )
+    text = _standard_input(options) if is_piped else None
     return Source(
         () if is_piped else tuple(paths),
         text,
@@ -190,6 +189,16 @@ def source_of(options: argparse.Namespace, paths: Sequence[Path]) -> Source:
         further=tuple(getattr(options, "also", ())),
         grids=tuple((name, path) for name, path in covariates.items() if path),
     )
+
+
+def _standard_input(options: argparse.Namespace) -> str:
+    """It has no name, so an output that would replace its file is known by its content."""
+    content = sys.stdin.buffer.read()
+    for path in getattr(options, "output", ()):
+        with suppress(OSError):
+            if content and path.stat().st_size == len(content) and path.read_bytes() == content:
+                require_not_input(path, [path])
+    return content.decode(options.encoding or "utf-8", "replace")
 
 
 def export_options_of(options: argparse.Namespace, kinds: Iterable[ExportKind]) -> ExportOptions:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from engine.core.errors import counted
 from meshfree_gui.cli import printing
 from meshfree_gui.cli.arguments import export_options_of, source_of
 from meshfree_gui.cli.printing import progress_bar, tell
-from meshfree_gui.io import Lines, read_lines, require_not_input
+from meshfree_gui.io import Lines, read_lines
 from meshfree_gui.io.crs import crs_title
 from meshfree_gui.io.features import NoHeights
 from meshfree_gui.kinds import HEIGHT, SCAN
@@ -42,7 +42,6 @@ def fit(options: Namespace) -> int:
     kinds = [exports.export_kind(path) for path in options.output]
     _check_outputs(options, options.files)
     exporting, source = export_options_of(options, kinds), source_of(options, options.files)
-    _check_not_piped(options, source)
     datum, may_be_scan = options.datum, all(kind.applies(SCAN) for kind in kinds)
     with progress_bar() as report:
         expected = None if may_be_scan and datum is None else HEIGHT
@@ -248,18 +247,6 @@ def _check_outputs(options: Namespace, files: Sequence[Path]) -> None:
         raise UsageError("No output takes the values that --at asks for.", "Add -o OUT.csv.")
     for path in options.output:
         exports.require_destination(path, inputs)
-
-
-def _check_not_piped(options: Namespace, source: Source) -> None:
-    """Standard input has no name, so its file is known by its content."""
-    if source.text is None:
-        return
-    for path in filter(Path.is_file, options.output):
-        # No encoding takes more than four bytes a character.
-        if path.stat().st_size <= 4 * len(source.text) + 4:
-            with suppress(OSError):
-                if path.read_bytes().decode(options.encoding or "utf-8", "replace") == source.text:
-                    require_not_input(path, [path])
 
 
 def _check_mesh_options(project: Project, source: Source) -> None:

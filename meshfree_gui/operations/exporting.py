@@ -27,6 +27,7 @@ from meshfree_gui.io import (
     write_table,
     write_tin,
 )
+from meshfree_gui.io.atomic import require_writable
 from meshfree_gui.io.errors import Progress
 from meshfree_gui.io.locations import Fitted, Locations, is_north_first
 from meshfree_gui.io.metric import with_unit
@@ -412,3 +413,4 @@ def require_destination(path: Path, inputs: Iterable[Path]) -> None:
     if path.is_dir():
         raise UsageError(f"“{path}” is a folder.", "Give the name of a file.")
     require_not_input(path, inputs)
+    require_writable(path)

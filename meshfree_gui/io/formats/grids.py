@@ -223,7 +223,11 @@ def _read_surfer_text(request: ReadRequest) -> Nodes:
         words: list[str] = []
         while len(words) < 9 and (more := text.words()):
             words += more
+        if len(words) < 9:
+            raise damaged("it ends within its header")
         columns, rows, *bounds = records.parse_rows([" ".join(words[1:9])], 8)[0]
+        if not (columns.is_integer() and rows.is_integer()):
+            raise damaged("its header does not give its columns and rows")
         shape = int(rows), int(columns)
         limits.require_grid_size(*shape[::-1])
         heights = text.numbers(shape[0] * shape[1], words[9:])

@@ -1,5 +1,7 @@
 """NumPy arrays: rows of points, named fields, or a matrix of heights."""
 
+from tokenize import TokenError
+
 import numpy as np
 
 from meshfree_gui.io import limits
@@ -12,7 +14,7 @@ def _read(request: ReadRequest) -> Table:
     try:
         # Mapped, so that the header's claim is checked before anything is allocated.
         array = np.load(request.path, mmap_mode="r", allow_pickle=False)
-    except ValueError as error:
+    except (ValueError, TokenError) as error:
         if "object" in str(error):
             raise _not_numbers() from error
         raise damaged("the array is not as its header describes it") from error

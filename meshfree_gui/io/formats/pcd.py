@@ -94,7 +94,10 @@ def _read_compressed(stream: BinaryIO, layout: np.dtype, count: int) -> dict[str
     limits.require_room(packed_size, 1, records.remaining_bytes(stream), "compressed bytes")
     if size != count * layout.itemsize or size > BEST_LZF_RATIO * packed_size:
         raise damaged(f"its compressed data cannot hold the {count:,} points that it claims")
-    data = lzf.decompress(stream.read(packed_size), size) if size else b""
+    try:
+        data = lzf.decompress(stream.read(packed_size), size) if size else b""
+    except ValueError:
+        data = None
     if data is None or len(data) != size:
         raise damaged("its compressed data does not unpack")
     fields, offset = {}, 0

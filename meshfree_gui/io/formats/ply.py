@@ -110,8 +110,12 @@ def _read_text(text: records.TextRecords, element: Element) -> dict[str, np.ndar
             if position >= len(words):
                 raise damaged(f"a record of its {element.name} element is cut short")
             if item.length_kind is None:
-                values.append(float(words[position]))
-            position += 1 if item.length_kind is None else 1 + abs(int(words[position]))
+                values.append(records.number(words[position]))
+            elif words[position].isdecimal():
+                position += int(words[position])
+            else:
+                raise damaged(f"{words[position][:30]!r} stands where a list's length should")
+            position += 1
         row[:] = values
     return named(names, rows)
 

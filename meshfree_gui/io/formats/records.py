@@ -116,7 +116,7 @@ class TextRecords:
             if line is None or len(words) > 5 * LINES_PER_BATCH:
                 if filled + len(words) > count:
                     raise damaged(f"it holds more than the {count:,} cells that its header claims")
-                numbers[filled : filled + len(words)] = [_number(word) for word in words]
+                numbers[filled : filled + len(words)] = [number(word) for word in words]
                 filled, words = filled + len(words), []
             if line is None:
                 break
@@ -148,11 +148,11 @@ def parse_rows(lines: list[str], width: int, allow_more: bool = False) -> np.nda
         words = line.replace(",", ".").split()
         if len(words) < width or (len(words) > width and not allow_more):
             raise damaged(f"{width} numbers are expected in {line[:60]!r}")
-        row[:] = [_number(word) for word in words[:width]]
+        row[:] = [number(word) for word in words[:width]]
     return rows
 
 
-def _number(word: str) -> float:
+def number(word: str) -> float:
     try:
         return float(word)
     except ValueError:

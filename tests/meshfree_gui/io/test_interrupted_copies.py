@@ -84,3 +84,24 @@ def test_a_surfer_grid_that_leaves_its_own_range_there_is_refused(tmp_path, driv
         out.write(POINTS[:, 2].reshape(20, 30).astype("f4"), 1)
     with pytest.raises(FileError, match="ends in zeros"):
         read_cloud(blanked(path))
+
+
+LISTED = "ply\nformat ascii 1.0\nelement vertex 1\nproperty list uchar int near\n"
+LISTED += "".join(f"property float {axis}\n" for axis in "xyz") + "end_header\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("DSAA\n", "ends within its header"),
+        ("DSAA\nnan 2\n0 1\n0 1\n0 1\n1 2 3 4\n", "does not give its columns and rows"),
+        (LISTED + "1.5 7 1 2 3\n", "where a list's length should"),
+        (LISTED + "1 7 1 two 3\n", "where a number should"),
+        (b"\x93NUMPY\x01\x00\x0b\x00{'descr': \n", "not as its header describes"),
+    ],
+    ids=range(5),
+)
+def test_a_broken_header_or_record_is_explained_in_plain_words(saved, recwarn, content, cause):
+    with pytest.raises(FileError, match=cause):
+        read_cloud(saved(content))
+    assert not recwarn.list
