@@ -43,14 +43,14 @@ class Censored:
         listed = ", ".join(counts[:_MOST_COLUMNS_NAMED]) + ", …" * (
             len(counts) > _MOST_COLUMNS_NAMED
         )
-        found = f"Beyond a detection limit, as “{self._example}” is: {listed}."
+        found = f"Some cells lie beyond a detection limit, such as “{self._example}”: {listed}."
         if choice in _STAND_INS:
             note = f"{found} Those below it are taken as {_STAND_INS[choice]}."
             if any(above for cells in self._cells.values() for *_, above in cells):
                 note += " Those above it are taken as the limit."
             table.notes.append(note + f" No limit is given for {remaining:,}." * bool(remaining))
             return
-        note = f"{found} A fit of such a column leaves them out, and is biased without them."
+        note = f"{found} A fit of their column skips them, which biases it."
         if choice is None and has_limits:
             table.offer(note, "Use half the limit", non_detects="half")
         else:

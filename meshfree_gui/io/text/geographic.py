@@ -66,7 +66,7 @@ def _apply_hemispheres(
     if not is_packed and not _are_degrees(table, pair):
         table.horizontal = None if table.has_header else (pair[0], pair[1])
         return  # a northing and an easting, marked as such
-    for name, column, (ahead, behind) in zip(pair, letters, ("EW", "NS"), strict=True):
+    for name, column, (ahead, behind) in zip(pair, letters, (("E", "W"), ("N", "S")), strict=True):
         size, initials = np.abs(table.columns[name]), np.char.upper(column.astype("U1"))
         if is_packed:
             size = np.where(size % 100 <= 60, size // 100 + size % 100 / 60, np.nan)

@@ -51,7 +51,12 @@ def find_header(
             if not units and (horizontal_pair(names) or _could_be_names(names, numeric)):
                 units = Header(names, position)
             continue
-        if names and horizontal_pair(names):
+        if names and (pair := horizontal_pair(names)):
+            # Under "latitude", the word "north" belongs to a row of units.
+            upper = _fitted(above[position - 1].cells, width, filled, numeric) if position else None
+            if upper and horizontal_pair(upper) == pair and not above[position - 1].is_comment:
+                is_plainer = sum(map(names_a_role, upper)) >= sum(map(names_a_role, names))
+                names = upper if is_plainer else names
             return Header(names, position)
         if short := next((r for r in readings if horizontal_pair(r)), None):
             if names is None and not record.is_comment and not unrecognised and not misfit:

@@ -301,9 +301,9 @@ def _claimed_rows(above: Sequence[Record], width: int) -> int | None:
 def _no_table(found: Sequence[Record], least_numbers: int) -> FileError:
     if not found:
         return FileError("The file is empty.", "Export it again from its source.")
-    if all(record.is_comment for record in found):
+    if found[-1].is_comment and sum(map(is_number, found[-1].cells)) >= 2:
         return FileError(
-            f"Every line is a comment: line {found[-1].index + 1} is {found[-1].text[:60]!r}.",
+            f"Only comments hold numbers: line {found[-1].index + 1} is {found[-1].text[:60]!r}.",
             "Remove the marks at the start of the lines that are points.",
         )
     wanted = "a number" if least_numbers == 1 else "two or more numbers"

@@ -12,7 +12,8 @@ from meshfree_gui.io.text.angles import parse_angle
 DITTOS = frozenset(['"', "''", "〃", "″", "”", "“", "„", '-"-'])
 # A laboratory's result that lies beyond what it can measure: <0.5, 0.5 U, <LOD or >2400.
 CENSORED = re.compile(
-    r"(?P<side>[<≤＜>≥])=? ?(?P<limit>[\d.,]*\d(?:[eE][+-]?\d+)?)|(?P<flagged>[\d.,]*\d) ?UJ?"
+    r"(?P<side>[<≤＜>≥])=? ?(?P<limit>[\d.,]*\d(?:[eE][+-]?\d+)?)(?: ?[^\W\d]+(?:/\w+)?| ?%)?"
+    r"|(?P<flagged>[\d.,]*\d) ?UJ?"
     r"|(?i:< ?(?:LO[DQR]|M?[DR]L|PQL)|BDL|BLO?[DQ])"
 )
 MISSING = re.compile(

@@ -80,6 +80,8 @@ def parse_regular(block: bytes, layout: TextLayout) -> Parsed | None:
         return None
     if frame.shape[1] <= max(layout.labels.positions, default=0):
         return None
+    if layout.labels.code_runs_on and frame.shape[1] - 1 != layout.labels.code:
+        return None
     if b'"' in block and len(frame) != block.count(b"\n"):
         return None
     if frame[0].dtype.kind not in "fiu" and _SUMMARY_LINE.search(b"\n" + block):

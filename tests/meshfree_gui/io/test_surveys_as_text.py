@@ -169,7 +169,13 @@ def test_a_point_number_is_no_location(saved, form):
 
 
 @pytest.mark.parametrize(
-    "units", ["UTC,degrees_north,degrees_east,knots,m", ",°N,°E,m/s,m", "s,deg N,deg E,1e-3,1"]
+    "units",
+    [
+        "UTC,degrees_north,degrees_east,knots,m",
+        ",°N,°E,m/s,m",
+        "s,deg N,deg E,1e-3,1",
+        "ISO,north,east,furlongs,fathoms",
+    ],
 )
 def test_a_row_of_units_is_not_the_header(units):
     rows = "2020-01-01T00:00Z,40.5,-70.5,4,100.5\n2020-01-01T00:01Z,40.6,-70.4,5,101.5\n"
@@ -202,7 +208,7 @@ def test_a_later_table_without_heights_gives_none_and_prose_is_no_header():
     assert cloud.doubtful
 
 
-@pytest.mark.parametrize("limit", ["<0.5", "< 0.5", "≤0,5", "0.5U"])
+@pytest.mark.parametrize("limit", ["<0.5", "< 0.5", "≤0,5", "0.5U", "<0.5µg/L"])
 @pytest.mark.parametrize("separator", [";", " "])
 def test_non_detects_are_counted_and_half_the_limit_is_offered(limit, separator):
     cells = [limit] * 7 + ["3.25", "80"]
@@ -245,6 +251,11 @@ def test_ditto_marks_and_stray_quotes_swallow_no_row(row):
     rows = "".join(row.format(i) + "\n" + f'B,{i},2,3,pipe 12"\n' * (i % 2) for i in range(1, 7))
     cloud = read_pasted("name,x,y,z,note\nA,0,2,3,fence\n" + rows)
     assert cloud.points.tolist() == [[x, 2, 3] for x in (0, 1, 1, 2, 3, 3, 4, 5, 5, 6)]
+
+
+def test_points_that_are_all_commented_out_are_named_as_the_cause():
+    with pytest.raises(FileError, match="Only comments hold numbers"):
+        read_pasted("well,x,y,z\n#1,1,2,3\n#2,4,5,6")
 
 
 def test_comments_that_look_like_points_are_counted():
