@@ -10,14 +10,13 @@ from meshfree_gui.maps.painter import Box, Text, Type, joined
 _CELL, _CROWD_CELL = 2.0, 12.0
 _LINE_HEIGHT = 1.1  # of the type's size
 _ALONG, _APART = 380.0, 34.0  # between the labels of one contour, and of any two
-_STRAIGHT = 0.9  # the least chord under a label, as a share of its arc
+_SHORTEST = 40.0  # of a contour that is labelled, beyond twice its label
+_STRAIGHT = 0.7  # the least chord under a label, as a share of its arc
 _MOST_PLACES, _MOST_TRIES = 3000, 120  # on one contour
 _POINT_CELL = np.array([3.0, 1.8])  # in the type's size: each holds one label at most
 _MOST_POINT_LABELS = 2500
 # The side, and how far down, in the order that they are tried.
 _SIDES = ((1, -0.6), (1, 0.6), (-1, -0.6), (-1, 0.6), (1, 0.0), (-1, 0.0))
-
-Crowding = Callable[[np.ndarray], np.ndarray]
 
 
 class Space:
@@ -70,65 +69,64 @@ def places_along(line: np.ndarray, along: np.ndarray, distances: np.ndarray) -> 
     return np.column_stack([np.interp(distances, along, column) for column in line.T])
 
 
-def crowding_of(lines: np.ndarray, box: Box) -> Crowding:
-    """Gives about how many of these lines, which NaN parts, would run under a label at a place."""
-    middles, lengths = (lines[1:] + lines[:-1]) / 2, np.hypot(*np.diff(lines, axis=0).T)
-    columns, rows = (box.size // _CROWD_CELL).astype(int) + 1
+class ContourLabeller:
+    """It labels contours on their straightest and clearest stretches."""
 
-    def cells(places: np.ndarray) -> np.ndarray:
-        return np.asarray(((places - box[:2]) // _CROWD_CELL).astype(int) @ (1, columns))
+    def __init__(self, contours: list[np.ndarray], space: Space, style: Type) -> None:
+        self.labels: list[Text] = []
+        self._space, self._style, self._box = space, style, space.box
+        self._elbow_room = Space(space.box.inset(-_APART))
+        self._columns, rows = (space.box.size // _CROWD_CELL).astype(int) + 1
+        lines = joined(contours)
+        middles, lengths = (lines[1:] + lines[:-1]) / 2, np.hypot(*np.diff(lines, axis=0).T)
+        seen = space.box.holds(middles)
+        cells, count = self._cells(middles[seen]), rows * self._columns
+        self._crowding = np.bincount(cells, lengths[seen] / _CROWD_CELL, count)
+        """About how many contours cross each cell."""
 
-    seen = box.holds(middles)
-    counts = np.bincount(cells(middles[seen]), lengths[seen] / _CROWD_CELL, rows * columns)
-    return lambda places: counts[cells(places.clip(box[:2], box[2:]))]
-
-
-def label_contours(
-    lines: Iterable[tuple[str, np.ndarray]], crowding: Crowding, space: Space, style: Type
-) -> tuple[list[Text], list[np.ndarray]]:
-    """Labels on the straightest and clearest stretches, and each line with a gap for each."""
-    labels: list[Text] = []
-    broken, elbow_room = [], Space(space.box.inset(-_APART))
-    for words, line in lines:
-        reach, along = style.width(words) / 2 + 2, distances_along(line)
+    def label(self, line: np.ndarray, words: str) -> np.ndarray:
+        """Returns the line with a gap of NaN for each label that it got."""
+        style, along = self._style, distances_along(line)
+        reach = style.width(words) / 2 + 2
         loop = along[-1] if np.array_equal(line[0], line[-1]) else math.inf
         chosen: list[float] = []
-        for distance, at, angle in _straight_places(line, along, reach, crowding, space.box):
-            if any(not _ALONG <= abs(other - distance) <= loop - _ALONG for other in chosen):
-                continue
-            text = Text(words, at, angle=angle)
-            if elbow_room.is_free(box := extent(text, style)) and space.claim(text, style):
-                elbow_room.take(box.inset(-_APART))
-                chosen.append(distance)
-                labels.append(text)
+        for distance, at, angle in self._places(line, along, reach):
+            if all(_ALONG <= abs(other - distance) <= loop - _ALONG for other in chosen):
+                box = extent(text := Text(words, at, angle=angle), style)
+                if self._elbow_room.is_free(box) and self._space.claim(text, style):
+                    self._elbow_room.take(box.inset(-_APART))
+                    self.labels.append(text)
+                    chosen.append(distance)
         cuts = np.sort([0.0, along[-1], *np.add.outer(chosen, (-reach, reach)).ravel()])
         kept = (np.r_[a, along[(along > a) & (along < b)], b] for a, b in cuts.reshape(-1, 2))
-        broken.append(joined([places_along(line, along, each) for each in kept]))
-    return labels, broken
+        return joined([places_along(line, along, each) for each in kept])
 
+    def _places(
+        self, line: np.ndarray, along: np.ndarray, reach: float
+    ) -> Iterable[tuple[float, np.ndarray, float]]:
+        """The distance along a line, the place and the angle of each that would do, best first."""
+        seen = along[self._box.holds(line)]
+        if along[-1] < _SHORTEST + 4 * reach or not len(seen):
+            return ()
+        first, last = max(seen[0], 2 * reach), min(seen[-1], along[-1] - 2 * reach)
+        distances = np.arange(first, last, max(reach / 2, (last - first) / _MOST_PLACES))
+        before, after = (places_along(line, along, distances + side * reach) for side in (-1, 1))
+        middles, (across, down) = (before + after) / 2, (after - before).T
+        straightness = np.hypot(across, down) / (2 * reach)
+        angles = (np.degrees(np.arctan2(-down, across)) + 90) % 180 - 90
+        # Among equals, a label reads best when it is level and away from the line's ends.
+        merits = straightness - 2e-4 * np.abs(angles) - 0.01 * np.abs(distances / along[-1] - 0.5)
+        fit = np.flatnonzero((straightness > _STRAIGHT) & self._box.inset(reach).holds(middles))
+        fit = fit[np.argsort(0.02 * self._crowding[self._cells(middles[fit])] - merits[fit])]
+        # Only the best of each stretch, or one straight stretch would take every try.
+        stretches = (distances[fit] // (_ALONG / 8)).astype(int)
+        fit = fit[np.sort(np.unique(stretches, return_index=True)[1])][:_MOST_TRIES]
+        return zip(distances[fit].tolist(), middles[fit], angles[fit].tolist(), strict=True)
 
-def _straight_places(
-    line: np.ndarray, along: np.ndarray, reach: float, crowding: Crowding, box: Box
-) -> Iterable[tuple[float, np.ndarray, float]]:
-    """The distance along a line, the place and the angle of each that could take a label."""
-    seen = along[box.holds(line)]
-    if along[-1] < 6 * reach or not len(seen):
-        return ()
-    first, last = max(seen[0], 2 * reach), min(seen[-1], along[-1] - 2 * reach)
-    distances = np.arange(first, last, max(reach / 2, (last - first) / _MOST_PLACES))
-    before, after = (places_along(line, along, distances + side * reach) for side in (-1, 1))
-    middles, (across, down) = (before + after) / 2, (after - before).T
-    straightness = np.hypot(across, down) / (2 * reach)
-    angles = (np.degrees(np.arctan2(-down, across)) + 90) % 180 - 90
-    # Among equals, a label reads best when it is level and away from the line's ends.
-    merits = straightness - 2e-4 * np.abs(angles) - 0.01 * np.abs(distances / along[-1] - 0.5)
-    merits -= 0.02 * crowding(middles)
-    fit = np.flatnonzero((straightness > _STRAIGHT) & box.inset(reach).holds(middles))
-    fit = fit[np.argsort(-merits[fit])]
-    # The best few of each stretch, or one straight stretch would take every try.
-    stretches = (distances[fit] // (_ALONG / 8)).astype(int)
-    fit = fit[np.sort(np.unique(stretches, return_index=True)[1])][:_MOST_TRIES]
-    return zip(distances[fit].tolist(), middles[fit], angles[fit].tolist(), strict=True)
+    def _cells(self, places: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            ((places - self._box[:2]) // _CROWD_CELL).astype(int) @ (1, self._columns)
+        )
 
 
 def label_points(

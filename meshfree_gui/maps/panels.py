@@ -109,7 +109,7 @@ def _entries(
             if step := contours.index_interval if is_index else contours.interval:
                 words += f", every {with_unit(in_full(step), unit)}"
             entries.append((words, partial(painter.line, pen=pen)))
-    if contours and any(each.is_guess for each in contours.lines):
+    if drawn.is_in_gap:
         dashed = replace(style.contour, dashes=GUESS_DASHES)
         entries.append(("Contour inferred across a gap", partial(painter.line, pen=dashed)))
     if drawn.shows_points:

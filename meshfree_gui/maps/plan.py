@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import pairwise
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,8 +27,6 @@ class Contour(NamedTuple):
     is_index: bool
     size: float
     """Of the longer side of its box."""
-    is_guess: bool = False
-    """It runs through a gap in the points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +36,6 @@ class ContourSet:
     interval: float | None = None
     """There is none between the levels of a logarithmic scale."""
     index_interval: float | None = None
-
-    def parted(self, is_in_gap: Callable[[np.ndarray], np.ndarray]) -> ContourSet:
-        """With each line cut where it enters or leaves a gap."""
-        if not self.lines:
-            return self
-        middles = [(each.line[1:] + each.line[:-1]) / 2 for each in self.lines]
-        ends = np.cumsum([len(each) for each in middles])
-        lines = []
-        for contour, guesses in zip(
-            self.lines, np.split(is_in_gap(np.vstack(middles)), ends), strict=False
-        ):
-            cuts = [0, *(np.flatnonzero(np.diff(guesses)) + 1), len(guesses)]
-            lines += [
-                contour._replace(line=contour.line[start : stop + 1], is_guess=bool(guesses[start]))
-                for start, stop in pairwise(cuts)
-            ]
-        return replace(self, lines=lines)
 
 
 @dataclass(frozen=True, eq=False)

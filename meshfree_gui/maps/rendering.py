@@ -25,6 +25,7 @@ _BRIGHTEST = 1.5
 _STRIP_PIXELS = 2_000_000
 _LEAST_CONTOUR = 4.0  # dots across
 _MOST_LABELLED = 300  # contours
+_FEWEST_LEVELS = 3  # that are labelled
 _POINT_TINTS = 33
 _LONGEST_ID = 24
 GUESS_DASHES = (6.0, 3.0)
@@ -66,6 +67,7 @@ class Style:
     """Its colours may be, so lines need a casing."""
 
 
+_BROWN, _BLUE = "#8a4b1c", "#23588f"
 SCREEN = Style(
     Pen(INK, 0.7, opacity=0.5),
     Pen(INK, 1.3, opacity=0.85),
@@ -75,10 +77,13 @@ SCREEN = Style(
     0.5,
     True,
 )
-_BROWN = "#8a4b1c"
 PAPER = Style(
     Pen(_BROWN, 0.5), Pen(_BROWN, 1.2), Type(9, "#6e3810"), Type(7.5), "#e4e4e4", 0.26, False
 )
+CHART = replace(
+    PAPER, contour=Pen(_BLUE, 0.5), index_contour=Pen(_BLUE, 1.2), contour_type=Type(9, "#173d66")
+)
+"""For ground that is all under water."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +99,8 @@ class Map:
     """With more points than this in view, none is labelled."""
     others: Sequence[Overlay] = ()
     """The points of other layers, and the outlines of their surfaces."""
+    is_in_gap: Callable[[np.ndarray], np.ndarray] | None = None
+    """Says at which places in the plan the contours are only guesses, and so dashed."""
     shows_surface: bool = True
     is_shaded: bool = True
     colours: Colormap | None = None
@@ -179,20 +186,30 @@ class Map:
     def _draw_contours(self, painter: Painter, frame: Frame, space: labels.Space) -> list[Text]:
         lines = self.contours.lines if self.contours else []
         lines = [each for each in lines if each.size * frame.scale > _LEAST_CONTOUR]
-        placed = [each._replace(line=frame.to_dots(each.line)) for each in lines]
-        crowding = labels.crowding_of(joined([each.line for each in placed]), frame.box)
-        index = [each for each in placed if each.is_index and _meets(each.line, frame.box)]
-        to_label = [(each.label, each.line) for each in index[:_MOST_LABELLED]]
-        texts, cut = labels.label_contours(to_label, crowding, space, self.style.contour_type)
-        index[: len(cut)] = (
-            each._replace(line=line) for each, line in zip(index, cut, strict=False)
-        )
-        plain = [each for each in placed if not each.is_index]
-        for group, pen in ((plain, self.style.contour), (index, self.style.index_contour)):
-            painter.line(joined([each.line for each in group if not each.is_guess]), pen)
-            guesses = joined([each.line for each in group if each.is_guess])
-            painter.line(guesses, replace(pen, dashes=GUESS_DASHES))
-        return texts
+        lines = [each._replace(line=frame.to_dots(each.line)) for each in lines]
+        lines = [each for each in lines if _meets(each.line, frame.box)]
+        style = self.style
+        labeller = labels.ContourLabeller([each.line for each in lines], space, style.contour_type)
+        for is_index, pen in ((True, style.index_contour), (False, style.contour)):
+            group = [each for each in lines if each.is_index == is_index]
+            # Where few index contours are in view, the others have to give the heights.
+            is_needed = len({text.words for text in labeller.labels}) < _FEWEST_LEVELS
+            count = _MOST_LABELLED if is_index else _MOST_LABELLED // 10 * is_needed
+            cut = [labeller.label(each.line, each.label) for each in group[:count]]
+            self._stroke(
+                painter, frame, joined([*cut, *(each.line for each in group[count:])]), pen
+            )
+        return labeller.labels
+
+    def _stroke(self, painter: Painter, frame: Frame, contours: np.ndarray, pen: Pen) -> None:
+        if self.is_in_gap:
+            middles = (contours[1:] + contours[:-1]) / 2
+            is_guess = frame.box.holds(middles)
+            if is_guess.any():
+                is_guess[is_guess] = self.is_in_gap(frame.to_plan(middles[is_guess]))
+            painter.line(_without(contours, ~is_guess), replace(pen, dashes=GUESS_DASHES))
+            contours = _without(contours, is_guess)
+        painter.line(contours, pen)
 
     def _draw_lines(self, painter: Painter, frame: Frame, space: labels.Space) -> list[Text]:
         """A single line that has no role, such as a section's, is named at its start."""
@@ -268,3 +285,10 @@ def _levels(values: np.ndarray, scale: ColourScale, count: int) -> np.ndarray:
 
 def _meets(line: np.ndarray, box: Box) -> bool:
     return bool((line.max(axis=0) >= box[:2]).all() and (line.min(axis=0) <= box[2:]).all())
+
+
+def _without(line: np.ndarray, is_dropped: np.ndarray) -> np.ndarray:
+    """With NaN in place of those segments, and less the vertices that only they had."""
+    is_kept = np.append(~is_dropped, False) | np.append(False, ~is_dropped)
+    breaks = np.flatnonzero(np.append(is_dropped, False)[is_kept]) + 1
+    return np.insert(line[is_kept], breaks, np.nan, axis=0)

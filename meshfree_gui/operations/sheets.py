@@ -18,8 +18,8 @@ from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.maps.painter import missing_letters
 from meshfree_gui.maps.paper import SheetOptions, fitting_scale, page_for, scale_in_words
-from meshfree_gui.maps.plan import Plan
-from meshfree_gui.maps.rendering import PAPER, Map, point_names
+from meshfree_gui.maps.plan import ContourSet, Plan
+from meshfree_gui.maps.rendering import CHART, PAPER, Map, point_names
 from meshfree_gui.maps.sheet import Sheet
 from meshfree_gui.maps.symbols import visible_lines
 from meshfree_gui.notices import Notice, UsageError
@@ -48,17 +48,16 @@ def make_sheet(
     if interval and contours.interval not in (None, interval):
         cause = f"An interval of {interval:g} gives more than {_MOST_LEVELS:,} contour levels."
         raise UsageError(cause, "Use a larger interval.")
-    if mapped == "height":
-        contours = contours.parted(lambda at: surface.model.gap_depth(plan.ground.to_data(at)) > 0)
     usual = _usual_labels(len(field.points), has_ids=ids is not None)
     labels = options.point_labels or (usual if project.points.visible else "none")
     drawn = Map(
         plan,
-        PAPER,
+        CHART if _is_under_water(field) else PAPER,
         contours,
         visible_lines(project),
         shows_points=labels != "none" and len(field.points) > 0,
         name_point=_namer(field, ids, labels),
+        is_in_gap=_gap_finder(surface, plan, contours) if mapped == "height" else None,
         colours=_colours(field),
     )
     metres = np.ptp(drawn.bounds, axis=0) * plan.ground.metres
@@ -122,10 +121,30 @@ def _namer(field: Field, ids: np.ndarray | None, labels: str) -> Callable[[int],
     return lambda index: to_step(heights[index], step).replace(",", "")
 
 
+def _gap_finder(
+    surface: HeightField, plan: Plan, contours: ContourSet
+) -> Callable[[np.ndarray], np.ndarray] | None:
+    """None if no contour crosses a gap."""
+
+    def is_in_gap(places: np.ndarray) -> np.ndarray:
+        return surface.model.gap_depth(plan.ground.to_data(places)) > 0
+
+    lines = [each.line for each in contours.lines]
+    return is_in_gap if lines and is_in_gap(np.vstack(lines)).any() else None
+
+
+def _is_relief(field: Field) -> bool:
+    return field.scale.colour_map == "viridis" and field.metric.is_height
+
+
+def _is_under_water(field: Field) -> bool:
+    return _is_relief(field) and field.scale.high <= 0
+
+
 def _colours(field: Field) -> Colormap:
     """Pale, so that lines and labels can be read on them. Heights take an atlas's."""
-    if field.scale.colour_map == "viridis" and field.metric.is_height:
-        return LinearSegmentedColormap.from_list("", _WATER if field.scale.high <= 0 else _LAND)
+    if _is_relief(field):
+        return LinearSegmentedColormap.from_list("", _WATER if _is_under_water(field) else _LAND)
     usual = colormaps[field.scale.colour_map](np.linspace(0, 1, 256))
     return LinearSegmentedColormap.from_list("", usual + _PALE * (1 - usual))
 

@@ -74,7 +74,7 @@ def test_a_sheet_says_what_it_shows(ramp, capsys):
     drawing = ElementTree.parse(svg, parser)
     words = [each.text.strip() for each in drawing.iter(ElementTree.Comment)]
     assert {"Scale 1:750", "True north", "Contour, every 0.5 m", "2.5", "N"} <= set(words)
-    assert {"500 050", "4 100 050", "Pit $1 &amp; &lt;b&gt;$"} <= set(words)
+    assert {"500 040", "4 100 060", "Pit $1 &amp; &lt;b&gt;$"} <= set(words)
     assert "WGS 84 / UTM zone 17N (EPSG:32617)" in words
     with Image.open(png) as picture:
         assert picture.size == pytest.approx((3508, 2480), abs=1)
@@ -95,6 +95,27 @@ def test_a_scale_that_does_not_fit_or_rests_on_a_guess_is_told(ramp, capsys):
     assert "takes x and y to be in metres" in told
     assert main(["fit", str(ramp), "-o", out, "--interval", "1e-5", *QUICK]) == 2
     assert "larger interval" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_soundings_in_degrees_get_a_graticule_and_dashes_across_their_gap(tmp_path):
+    sites = np.random.default_rng(0).random((500, 2))
+    sites = sites[np.hypot(*(sites - 0.5).T) > 0.3]
+    rows, source = (
+        np.column_stack([sites + np.array([179.5, -17]), -90 * sites[:, 0] - 5]),
+        tmp_path / "a.csv",
+    )
+    np.savetxt(source, rows, "%.5f", ",", header="longitude,latitude,elevation_m", comments="")
+    svg = source.with_suffix(".svg")
+    assert main(["fit", str(source), "-o", str(svg), *QUICK]) == 0
+    words = set(re.findall("<!-- (.*) -->", svg.read_text("utf-8")))
+    assert {"180°00′", "179°40′E", "179°40′W", "16°30′S", "km", "−50"} <= words
+    assert "Contour inferred across a gap" in words
+    dashed = re.findall(r'<path d="([^"]*)"[^>]*dasharray', svg.read_text("utf-8"))
+    places = np.array(re.findall(r"[ML] (\S+) (\S+)", " ".join(dashed[:-1])), float)
+    # The round gap is 0.6° across, which is 65 km.
+    (scale,) = (paper.read_scale(each[6:]) for each in words if each.startswith("Scale"))
+    assert np.ptp(places, axis=0) / POINTS_PER_MM * scale / 1e6 == pytest.approx([65, 65], rel=0.2)
 
 
 def ground_of(crs, box):
