@@ -66,7 +66,7 @@ def _step(least: float, in_degrees: bool) -> float:
         return round_step(least)
     if least < _ANGLES[0]:
         return round_step(least * 3600) / 3600
-    return float(_ANGLES[min(np.searchsorted(_ANGLES, least), len(_ANGLES) - 1)])
+    return float(_ANGLES[np.searchsorted(_ANGLES[:-1], least)])
 
 
 def _multiples(low: float, high: float, step: float) -> np.ndarray:

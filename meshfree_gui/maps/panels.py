@@ -47,7 +47,8 @@ class Column:
 
 def wrapped(words: str, style: Type, width: float, most: int) -> list[str]:
     """At most so many lines, of which the last ends in an ellipsis if there are more."""
-    lines, rest = [], " ".join(words.split())
+    lines: list[str] = []
+    rest = " ".join(words.split())
     while rest and len(lines) < most:
         ends = np.cumsum([style.width(letter) for letter in rest[:400]])
         count = max(int(np.searchsorted(ends, width, "right")), 1)
@@ -134,14 +135,14 @@ def _draw_ramp(painter: Painter, box: Box, drawn: Map) -> None:
     painter.image(pixels, bar.left, bar.top)
     painter.line(bar.ring, Pen(width=0.6))
     if scale.logarithmic:
-        levels = np.arange(math.ceil(scale.low), math.floor(scale.high) + 1)
-        words = list(map(power_of_ten, levels))
+        levels = np.arange(math.ceil(scale.low), math.floor(scale.high) + 1.0)
+        words = [power_of_ten(int(level)) for level in levels]
     else:
         widest = max(
             len(to_step(end, (scale.high - scale.low) / 5)) for end in (scale.low, scale.high)
         )
         levels, step = round_ticks(scale.low, scale.high, 7 if widest < 6 else 5)
-        words = [to_step(level, step) for level in levels]
+        words = [to_step(float(level), step) for level in levels]
     style = Type(7.5)
     for level, word in zip(levels, words, strict=True):
         x = bar.left + bar.size[0] * (level - scale.low) / (scale.high - scale.low)

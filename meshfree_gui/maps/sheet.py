@@ -56,7 +56,7 @@ class Sheet:
         inches, stream = self.page.millimetres / _INCH, io.BytesIO()
         usual, most = _PICTURE if extension == ".png" else _UNDER_VECTORS
         dpi = min(usual, math.floor(math.sqrt(most / inches.prod())))
-        figure = Figure(tuple(inches), dpi, facecolor="white", layout="none", frameon=True)
+        figure = Figure(tuple(inches), dpi, facecolor="white", frameon=True)
         figure.add_artist(_Drawing(self))
         # Not savefig, which a user's matplotlibrc can make crop the page.
         if extension == ".pdf":

@@ -194,7 +194,9 @@ class MapScene:
         window, place = self.present_window, self.place_at(pixel)
         if not np.isfinite(place).all():
             return window
-        return MapWindow(*place.tolist(), window.width / factor, window.height / factor)
+        return MapWindow(
+            float(place[0]), float(place[1]), window.width / factor, window.height / factor
+        )
 
     def _pixels(self, places: np.ndarray) -> np.ndarray:
         return self.frame.to_dots(places) * self.text_scale

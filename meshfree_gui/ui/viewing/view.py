@@ -53,7 +53,10 @@ class View(QWidget):
         describe(self.menu, "Quantity", "What this view shows")
         self.modes = QButtonGroup(self)
         for number, (title, meaning) in enumerate(_MODES.items()):
-            button = QToolButton(text=title, checkable=True, checked=not number, autoRaise=True)
+            button = QToolButton(autoRaise=True)
+            button.setText(title)
+            button.setCheckable(True)
+            button.setChecked(number == 0)
             describe(button, f"Show as {title}", meaning)
             self.modes.addButton(button, number)
         self.switch = QWidget()
@@ -86,8 +89,8 @@ class View(QWidget):
         top = row(self.menu, self.switch, (self.state, 1))
         below = self.label, self._bar_row, self.caption
         column(top, (middle, 1), *below, on=self, margins=(8, 8, 8, 2), spacing=2)
-        for widget in (*self.viewports, *reversed(self.modes.buttons())):
-            self.setTabOrder(self.menu, widget)
+        for follower in (*self.viewports, *reversed(self.modes.buttons())):
+            self.setTabOrder(self.menu, follower)
         self.follow_font()
 
     def follow_font(self) -> None:
@@ -159,10 +162,10 @@ class View(QWidget):
                 interval = with_unit(f"{scene.lines.interval:g}", field.axis_units[2])
                 facts.append(f"Contours every {interval}")
             state = " · ".join(facts)
-        elif not state and field and (interval := self.contour_interval):
+        elif not state and field and (step := self.contour_interval):
             unit = field.unit if field.is_draped else field.axis_units[2]
             whose = f" of {field.axis_names[2]}" if field.colours_points else ""
-            state = f"Contours{whose} every {with_unit(f'{interval:g}', unit)}"
+            state = f"Contours{whose} every {with_unit(f'{step:g}', unit)}"
         self.state.setText(state)
 
 

@@ -81,7 +81,7 @@ def test_a_sheet_says_what_it_shows(ramp, capsys):
         assert picture.info["dpi"] == pytest.approx((300, 300), abs=0.1)
         # 100 m of tinted ground across the map, which is left of the panel
         row = np.asarray(picture.convert("RGB"), int)[1100, :2600]
-    tinted = np.flatnonzero(np.ptp(row, axis=1) > 12)
+    tinted = np.flatnonzero(np.ptp(row, axis=1) > 16)  # which the grey grid is not
     assert np.ptp(tinted) * 25.4 / 300 == pytest.approx(100_000 / 750, abs=0.4)
 
 
