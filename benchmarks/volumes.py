@@ -126,8 +126,10 @@ def run(name: str, seeds: int, count: int) -> bool:
     )
     # So few seeds can show only that the coverage is outside its limits beyond chance.
     least, most = binom.ppf([0.025, 0.975], seeds, COVERAGE)
-    is_close = CASES[name].ground is rough or CASES[name].noise > 0.003 or worst <= 0.025
-    return is_close and area <= 0.005 and errors.max() < heap / 30 and least <= covered <= most
+    # On rough ground, or with much noise, the points themselves do not allow a close figure.
+    is_easy = CASES[name].ground is rolling and CASES[name].noise <= 0.003
+    is_close = worst <= 0.025 and errors.max() < heap / 30
+    return (is_close or not is_easy) and area <= 0.005 and least <= covered <= most
 
 
 def main() -> int:

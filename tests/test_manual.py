@@ -91,6 +91,13 @@ def check_gis(after):
     assert_allclose(names.last, truth(np.array([[0.45, 0.25]]))[0], atol=1e-3)
 
 
+def check_volumes(after):
+    names = after("volume_between")
+    assert abs(names.change.net - 150 * np.pi) < 3 * names.change.error < 10
+    assert names.change.area == pytest.approx(1600)
+    assert_allclose(np.ptp(names.mesh.vertices[:, :2], axis=0), 40)
+
+
 def check_methods(after):
     names = after("slopes alone")
     assert_allclose(names.model.gradient(names.points), names.slopes, atol=1e-3)

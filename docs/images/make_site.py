@@ -32,3 +32,12 @@ rows = (f"{101 + n},{x:.2f},{y:.2f},{z:.2f}" for n, (x, y, z) in enumerate(point
 (folder / "survey.csv").write_text("\n".join(["Point,Easting,Northing,Elevation", *rows]))
 write_line(folder / "boundary.bln", BOUNDARY)
 write_line(folder / "pad.bln", np.column_stack([PAD, np.full(len(PAD), 132.2)]))
+
+# A later survey, with a heap on the pad, and a line across it.
+sites = random.uniform(0, (146, 124), (900, 2)).T
+heap = np.maximum(5 - np.hypot((sites[0] - 80) / 1.6, sites[1] - 49) / 2, 0)
+later = np.column_stack([*sites, ground(*sites) + heap]) + ORIGIN
+np.savetxt(
+    folder / "june.csv", later, "%.2f", ",", header="Easting,Northing,Elevation", comments=""
+)
+write_line(folder / "axis.bln", np.array([[20, 100], [80, 49], [130, 45]]))

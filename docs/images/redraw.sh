@@ -23,3 +23,4 @@ python -c "import sys, PIL.Image as I; I.open(sys.argv[1]).convert('RGB').reduce
 
 python make_layers.py "$site/site.meshfree"
 draw layers.png "$site/site.meshfree"
+meshfree section "$site/survey.csv" "$site/june.csv" --line "$site/axis.bln" -o section.png

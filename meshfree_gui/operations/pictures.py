@@ -61,16 +61,16 @@ def change_picture(grid: Grid, scale: ColourScale, rings: Iterable[np.ndarray]) 
 
 
 def section_drawing(section: Section, file_format: str) -> bytes:
-    figure, colours = Figure((11, 4.5), dpi=160, layout="constrained"), section.colours
+    figure = Figure((11, 4.5), dpi=160, layout="constrained")
     axes, along = figure.add_subplot(xlim=(0, section.chainages[-1])), section.chainages
     lines = []
-    for name, heights, errors, _ in section.traces:
+    for _, colour, heights, errors, _ in section.traces:
         low, high = (heights + sign * STANDARD_ERRORS * errors for sign in (-1, 1))
-        axes.fill_between(along, low, high, color=colours[name], alpha=0.2, linewidth=0)
-        lines += axes.plot(along, heights, color=colours[name], linewidth=1.2)
+        axes.fill_between(along, low, high, color=colour, alpha=0.2, linewidth=0)
+        lines += axes.plot(along, heights, color=colour, linewidth=1.2)
     for near in section.nearby:
         rows = _drawn(len(near.ids))
-        axes.scatter(near.chainages[rows], near.points[rows, 2], 5, colours[near.surface], lw=0)
+        axes.scatter(near.chainages[rows], near.points[rows, 2], 5, near.colour, lw=0)
     for chainage in section.marked_bends:
         axes.axvline(chainage, color=_INK, linewidth=0.5, linestyle="dashed")
     legend = axes.legend(lines, [trace.name for trace in section.traces])

@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import engine
+from engine import surfaces
 from engine.core.arrays import significant
 from engine.core.errors import counted
 from engine.spatial.index import Index
 from engine.spatial.polygons import subdivided
+from engine.surfaces.meshing import polygons_of
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.metric import Metric, labelled
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.fitting import FitStore, require_heights
+from meshfree_gui.operations.overlays import COLOURS, colour_of
 from meshfree_gui.operations.volumes import fitted_heights, title_of
 from meshfree_gui.project.layers import PointLayer, Project, SurfaceLayer
 
 STANDARD_ERRORS = 2
 """On each side of a surface, in the band that is drawn round it."""
 _STATIONS, _MOST_BENDS = (400, 4000), 30
-_COLOURS = ("#2f7fd6", "#e39b13", "#2e9e5b", "#d93f3f", "#9467bd", "#17a2b8", "#a0674b")
-_GREY = "#8d939b"
 
 
 class Trace(NamedTuple):
     """A surface at each station, with NaN where it has ended."""
 
     name: str
+    colour: str
     heights: np.ndarray
     errors: np.ndarray
     """The standard error of a new measurement."""
@@ -44,8 +44,7 @@ class NearbyPoints(NamedTuple):
     """Those of one layer, in order along the line."""
 
     name: str
-    surface: str
-    """The name of one that is fitted to them."""
+    colour: str
     ids: np.ndarray
     chainages: np.ndarray
     offsets: np.ndarray
@@ -99,12 +98,6 @@ class Section:
                 table.append([chainage, x, y, *blank, near.name, name, offset, z])
         return table
 
-    @property
-    def colours(self) -> dict[str, str]:
-        """By the names of the surfaces. Points whose surface is hidden are grey."""
-        grey = dict.fromkeys((near.surface for near in self.nearby), _GREY)
-        return grey | dict(zip((trace.name for trace in self.traces), cycle(_COLOURS)))
-
 
 def line_called(lines: Lines, name: str | None) -> np.ndarray:
     """By its name, or by its number from 1. The only one needs neither."""
@@ -137,20 +130,23 @@ def section_along(
     length = np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
     cell = np.ptp(active.extent, axis=0).max() / active.resolution
     sites = subdivided(line, length / (np.clip(length / cell, *_STATIONS) - 1))
-    traces = []
+    traces: list[Trace] = []
     for layer in shown_surfaces(project):
-        name = title_of(project, layer.id)
-        traces.append(
-            _trace(name, require_heights(store.surface_of(project, layer.id), name), sites)
-        )
+        name, own = title_of(project, layer.id), colour_of(project, layer)
+        # Two surfaces through the same points have one colour in the list of layers.
+        unused = (each for each in (own, *COLOURS) if each not in [t.colour for t in traces])
+        surface = require_heights(store.surface_of(project, layer.id), name)
+        traces.append(Trace(name, next(unused, own), *_heights(surface, sites)))
     traces = [trace for trace in traces if np.isfinite(trace.heights).any()]
     if not traces:
         raise UsageError("The line does not cross the surface.", "Choose or draw another.")
     chainages = metric.distances(sites)
-    width = width or _spacing(active)
+    width = width or _usual_width(active)
     nearby = [
-        NearbyPoints(points.name, surface, *_nearby(points.data, sites, chainages, width))
-        for points, surface in _shown_points(project)
+        NearbyPoints(
+            points.name, colour_of(project, points), *_nearby(points.data, sites, chainages, width)
+        )
+        for points in _shown_points(project)
     ]
     return Section(
         sites,
@@ -171,33 +167,31 @@ def shown_surfaces(project: Project) -> list[SurfaceLayer]:
     return [active, *(each for each in others if each.visible and each.kind is active.kind)]
 
 
-def _shown_points(project: Project) -> Iterator[tuple[PointLayer, str]]:
-    """Each with the name of the first surface that draws on it."""
+def _shown_points(project: Project) -> list[PointLayer]:
     surfaces = [] if project.surface.kind.is_derived else fitted_heights(project)
-    for layer in project.layers_of(PointLayer):
-        users = [each for each in surfaces if layer.id in (each.points, *each.further_points)]
-        if layer.visible and users:
-            yield layer, title_of(project, users[0].id)
+    used = {points for each in surfaces for points in (each.points, *each.further_points)}
+    return [each for each in project.layers_of(PointLayer) if each.visible and each.id in used]
 
 
-def _trace(name: str, surface: HeightField, sites: np.ndarray) -> Trace:
-    inside = surface.depth(sites) >= -surface.edge_tolerance(surface.resolution)
-    heights, errors = np.full((2, len(sites)), np.nan)
-    if not inside.any():
-        return Trace(name, heights, errors)
-    heights[inside] = surface.model(sites[inside])
-    try:
-        errors[inside] = surface.model.uncertainty(sites[inside])
-    except engine.FitError as error:
-        return Trace(name, heights, errors, error.cause)
-    return Trace(name, heights, errors)
+def _heights(surface: HeightField, sites: np.ndarray) -> tuple[np.ndarray, np.ndarray, str]:
+    """With their errors, or why there are none."""
+    is_exact = isinstance(surface.footprint, surfaces.Boundary)
+    slack = surface.edge_tolerance(surface.resolution) * (1e-6 if is_exact else 1.0)
+    inside, (heights, errors) = surface.depth(sites) >= -slack, np.full((2, len(sites)), np.nan)
+    if inside.any():
+        heights[inside] = surface.model(sites[inside])
+        try:
+            errors[inside] = surface.model.uncertainty(sites[inside])
+        except engine.FitError as error:
+            return heights, errors, error.cause
+    return heights, errors, ""
 
 
-def _spacing(surface: HeightField) -> float:
-    """Half that of so many points spread evenly over their box, to one figure."""
-    sites = surface.data.sites
-    sides = np.ptp(sites, axis=0) * surface.data.metric.scales(sites[:1])[0]
-    return significant(max((sides.prod() / len(sites)) ** 0.5, sides.max() / len(sites)) / 2, 1)
+def _usual_width(surface: HeightField) -> float:
+    """Half the spacing of its points, were they spread evenly over it, to one figure."""
+    data, footprint = surface.data, surface.footprint
+    area = polygons_of(footprint, 100).area * data.metric.scales(data.sites[:1]).prod()
+    return significant((area / len(data.rows)) ** 0.5 / 2, 1)
 
 
 def _nearby(

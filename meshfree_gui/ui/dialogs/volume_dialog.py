@@ -58,6 +58,9 @@ class VolumeDialog(MeasuringDialog):
         describe(self.extrapolate, "Extrapolate", "Measure all of it, even beyond the surveys")
         self.table = TextTable("Volumes")
         describe(self.table, "Volumes", "A row for each boundary, and their total")
+        # A long name must not push the figures out of sight.
+        widest = self.fontMetrics().horizontalAdvance("n" * 24)
+        self.table.horizontalHeader().setMaximumSectionSize(widest)
         self.words = plain_label(wrap=True)
         tint(self.words, AMBER)
         self.copy, self.save = QPushButton("&Copy"), QPushButton("&Save…")
@@ -72,7 +75,7 @@ class VolumeDialog(MeasuringDialog):
         meaning = plain_label(MEANING, wrap=True, muted=True)
         foot = row(self.copy, self.save, self.activity, 1, self.buttons)
         column(form, (self.table, 1), self.words, meaning, foot, on=self)
-        self.resize(self.fontMetrics().horizontalAdvance("n" * 135), 420)
+        self.resize(self.fontMetrics().horizontalAdvance("n" * 142), 420)
 
         for menu in (self.before, self.after, self.inside):
             menu.activated.connect(lambda _, menu=menu: self._choose(menu))

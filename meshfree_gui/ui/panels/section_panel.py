@@ -221,23 +221,23 @@ class SectionPanel(QWidget):
                 self._plot(section)
 
     def _plot(self, section: Section) -> None:
-        plot, colours = self.plot, section.colours
+        plot = self.plot
         for chainage in section.marked_bends:
             plot.addItem(pg.InfiniteLine(chainage, pen=pen_for(self, GREY, 1, is_dashed=True)))
         for trace in section.traces:
-            shade = QColor(colours[trace.name])
+            shade = QColor(trace.colour)
             shade.setAlpha(60)
             if np.isfinite(trace.errors).any():
                 x, y = _outlines(section.chainages, trace).T
                 band = {"pen": shade, "brush": shade, "fillLevel": "enclosed"}
                 plot.addItem(pg.PlotCurveItem(x, y, connect="finite", **band))
-            pen, name = pen_for(self, colours[trace.name], 2), escaped(trace.name)
+            pen, name = pen_for(self, trace.colour, 2), escaped(trace.name)
             line = {"pen": pen, "name": name, "connect": "finite", "antialias": True}
             plot.addItem(pg.PlotCurveItem(section.chainages, trace.heights, **line))
         for near in section.nearby:
             rows = thinned(np.arange(len(near.ids)))
             x, y = near.chainages[rows], near.points[rows, 2]
-            plot.addItem(pg.ScatterPlotItem(x, y, size=4, pen=None, brush=colours[near.surface]))
+            plot.addItem(pg.ScatterPlotItem(x, y, size=4, pen=None, brush=near.colour))
         self._legend.setVisible(len(section.traces) > 1)
         plot.setXRange(0, section.chainages[-1], padding=0.01)
         for side, name in zip(("bottom", "left"), section.labels, strict=True):
