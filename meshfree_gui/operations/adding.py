@@ -76,8 +76,6 @@ def added(project: Project, addition: Addition) -> Opened:
     if addition.role and not project.surface.kind.has_plan:
         cause = f"Only a height field takes {addition.role}, and this is"
         raise UsageError(f"{cause} {project.surface.kind.noun}.", "Select a height field.")
-    if addition.role not in (None, "boundaries"):
-        project.require_fitted()
     notices = [*addition.notices, *_far_layers(project, addition.layers)]
     surfaces = [layer for layer in addition.layers if isinstance(layer, SurfaceLayer)]
     old, whole = {layer.id for layer in project.layers}, project.with_layers(*addition.layers)

@@ -41,7 +41,12 @@ class FitStore:
 
     def fit(self, layer_id: UUID, request: FitRequest) -> Fit:
         """One that is kept if it answers the request, or else a new one."""
-        operands = tuple(map(self.operand, request.operands))
+        try:
+            operands = tuple(map(self.operand, request.operands))
+        except (engine.FitError, UsageError) as error:
+            # Its own remedy would be applied to the wrong surface.
+            cause = f"This is made from another surface, which cannot be fitted. {error.cause}"
+            raise UsageError(cause, "Select that surface, and mend it there.") from error
         with self._lock:
             answer = self._answer(request) or _Answer(request, operands)
             self._pending.add(answer)

@@ -318,6 +318,8 @@ class Project:
         return project
 
     def with_role(self, layer_id: UUID, role: str | None) -> Project:
+        if role not in (None, "boundaries"):
+            self.require_fitted()
         return self.with_layers(self.surface.with_role(layer_id, role))
 
     def with_choice(self, surface: SurfaceLayer, recipe: Recipe | None) -> Project:

@@ -119,6 +119,15 @@ def has_fit(context: AppContext) -> bool:
     return context.results.current_fit is not None
 
 
+def has_own_points(context: AppContext) -> bool:
+    """A difference has none, and no settings either."""
+    return context.kind is not None and not context.kind.is_derived
+
+
+def takes_lines_as(role: str | None, context: AppContext) -> bool:
+    return has_plan(context) and (role in (None, "boundaries") or has_own_points(context))
+
+
 def has_plan(context: AppContext) -> bool:
     return context.kind is not None and context.kind.has_plan
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from engine.spatial.polygons import inside_of
 from meshfree_gui.io.lines import Lines
-from meshfree_gui.ui.commands.context import AppContext, has_plan
+from meshfree_gui.ui.commands.context import AppContext, has_own_points, has_plan, takes_lines_as
 from meshfree_gui.ui.shell.commands import SEPARATOR, Command, Menu
 from meshfree_gui.ui.viewing.vertex_editing import VERTEX_HINT
 from meshfree_gui.ui.viewing.viewport import rows_within
@@ -33,7 +33,9 @@ def _drawer(title: str, name: str, role: str | None, tip: str) -> Command[AppCon
         done, hint = partial(add_drawn, context, name, role), f"Draw the {name.lower()}."
         context.sketcher.start(done, closed=role == "boundaries", hint=hint)
 
-    return Command(title, start, enabled=has_plan, tip=tip, label=f"Draw {name}")
+    return Command(
+        title, start, enabled=partial(takes_lines_as, role), tip=tip, label=f"Draw {name}"
+    )
 
 
 def _edit_vertices(context: AppContext) -> None:
@@ -55,7 +57,10 @@ def _select_within(context: AppContext) -> None:
 
 
 SELECT_BY_POLYGON: Command[AppContext] = Command(
-    "Select by Poly&gon", _select_within, enabled=has_plan, tip="Click its corners on the map"
+    "Select by Poly&gon",
+    _select_within,
+    enabled=lambda c: has_plan(c) and has_own_points(c),
+    tip="Click its corners on the map",
 )
 
 DRAW: Menu[AppContext] = Menu(

@@ -11,7 +11,7 @@ from meshfree_gui.project.editing import MOST_POINTS, is_editable
 from meshfree_gui.project.layers import Project
 from meshfree_gui.project.organising import choosing_again
 from meshfree_gui.ui.commands import measure
-from meshfree_gui.ui.commands.context import AppContext, has_fit, has_project
+from meshfree_gui.ui.commands.context import AppContext, has_fit, has_own_points, has_project
 from meshfree_gui.ui.commands.coordinates import FLIP, SYSTEM
 from meshfree_gui.ui.commands.draw import SELECT_BY_POLYGON
 from meshfree_gui.ui.commands.file import paste
@@ -55,11 +55,6 @@ def _can_restore(context: AppContext) -> bool:
     if selected := len(context.selection.rows):
         return selected > context.selection.fitted_count
     return context.selection.data is not None and len(context.selection.data.left_out) > 0
-
-
-def _is_fitted(context: AppContext) -> bool:
-    """Whether the active surface has points and settings of its own."""
-    return context.kind is not None and not context.kind.is_derived
 
 
 def _keeps_choice(context: AppContext) -> bool:
@@ -113,7 +108,7 @@ EDIT: Menu[AppContext] = Menu(
         "&Select Points",
         partial(_switch_tool, "select"),
         "Ctrl+L",
-        _is_fitted,
+        has_own_points,
         "Drag a box, or a lasso on a map, or click points. Ctrl and drag does so at any time.",
         checked=lambda c: c.views.tool == "select",
     ),
@@ -155,7 +150,7 @@ FIT: Menu[AppContext] = Menu(
         "&Compare Methods…",
         lambda c: c.comparison.start(),
         "Ctrl+M",
-        lambda c: _is_fitted(c) and c.kind and c.kind.has_values,
+        lambda c: has_own_points(c) and c.kind and c.kind.has_values,
         "Rank the methods by their error at points that are held out",
     ),
     Command(
@@ -169,7 +164,7 @@ FIT: Menu[AppContext] = Menu(
         "&Pin This Fit",
         lambda c: pin(c.session, c.views),
         "Ctrl+P",
-        lambda c: has_fit(c) and _is_fitted(c),
+        lambda c: has_fit(c) and has_own_points(c),
         "Set this fit aside, to see beside the next one",
     ),
     Command("&Unpin", lambda c: unpin(c.session, c.views), enabled=_has_pin),

@@ -17,7 +17,7 @@ from meshfree_gui.project.codec import PROJECT_FORMATS
 from meshfree_gui.project.layers import Opened
 from meshfree_gui.project.source import EXAMPLES, Source, without_side_files
 from meshfree_gui.synthetic.data import SyntheticData
-from meshfree_gui.ui.commands.context import AppContext, has_project
+from meshfree_gui.ui.commands.context import AppContext, has_own_points, has_project
 from meshfree_gui.ui.commands.export import EXPORT
 from meshfree_gui.ui.dialogs.import_dialog import ImportDialog
 from meshfree_gui.ui.dialogs.make_dialog import MakeDialog
@@ -300,7 +300,7 @@ FILE: Menu[AppContext] = Menu(
     Command("&Make Data…", _make, KEYS.New, tip="Make up points from a function that is known"),
     Menu("Open &Recent", listed=_recent),
     Menu("Open E&xample", *_EXAMPLES),
-    Command("&Import Options…", _revise, "Ctrl+I", has_project),
+    Command("&Import Options…", _revise, "Ctrl+I", has_own_points),
     SEPARATOR,
     Command("&Save Project", _save, KEYS.Save, has_project, _SAVE_TIP, label="Save"),
     Command("Save Project &As…", _save_as, "Ctrl+Shift+S", has_project),

@@ -8,7 +8,7 @@ from meshfree_gui.notices import Notice
 from meshfree_gui.operations.adding import LINES, POINTS
 from meshfree_gui.project import organising
 from meshfree_gui.project.layers import LINE_ROLES, Layer, PointLayer, Project, SurfaceLayer
-from meshfree_gui.ui.commands.context import AppContext, has_plan, has_project
+from meshfree_gui.ui.commands.context import AppContext, has_project, takes_lines_as
 from meshfree_gui.ui.commands.file import browse_to_add
 from meshfree_gui.ui.dialogs.difference_dialog import DifferenceDialog
 from meshfree_gui.ui.shell.commands import SEPARATOR, Command, Menu
@@ -85,7 +85,7 @@ def _adder(taken_as: str, title: str) -> Command[AppContext]:
     return Command(
         f"{title}…",
         partial(browse_to_add, taken_as=taken_as),
-        enabled=has_plan if taken_as in LINE_ROLES else has_project,
+        enabled=partial(takes_lines_as, taken_as) if taken_as in LINE_ROLES else has_project,
         label=f"Add as {title.replace('&', '')}",
     )
 

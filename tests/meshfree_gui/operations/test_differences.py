@@ -88,6 +88,10 @@ def test_what_makes_no_sense_for_a_difference_is_refused():
     after, before = project.surface.after, project.surface.before
     with pytest.raises(UsageError, match="no fit of its own"):
         project.with_recipe(LINEAR)
+    with pytest.raises(UsageError, match="no fit of its own"):
+        project.with_lines("trace", Lines.of([np.eye(2)]), "faults")
+    with pytest.raises(UsageError, match=r"another surface.*Select that"):
+        fit_surface(project.selecting(before).changed(degree=30), project.active_id)
     with pytest.raises(UsageError, match="is a scan"):
         with_difference(project.selecting(before).with_kind(SCAN), after, before)
 

@@ -74,6 +74,7 @@ def test_the_scan_of_version_1_opens():
     assert radii == pytest.approx(2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_sample_of_version_2_opens():
     project, notices = load_project(SAMPLE.with_stem("version-2"))  # never to be written again
     march, first, june, check, second, toe, fault, change, site = project.layers
