@@ -132,7 +132,8 @@ class FourierSum:
 
     def _convolve(self, grid: Floats, derivative: int) -> Floats:
         """An axis at a time, so that nothing is spent on empty nodes or on unwanted waves."""
-        last, modes = grid.ndim - 1, grid
+        last = grid.ndim - 1
+        modes: np.ndarray = grid
         for axis in range(last, -1, -1):
             nodes, forward = self._nodes[axis], fft.rfft if axis == last else fft.fft
             modes = forward(_wrapped(modes, axis, nodes), nodes, axis).take(self._waves[axis], axis)

@@ -139,7 +139,7 @@ def _read_stl(request: ReadRequest) -> Table:
         limits.require_point_count(count // 2)
         facets = records.read_binary(stream, FACET, count, request.progress)
 
-    kept = sound_rows(~facets["corners"].any(axis=(1, 2)))
+    kept = sound_rows(np.logical_not(facets["corners"].any(axis=(1, 2))))
     vertices = _distinct(facets["corners"][:kept].reshape(-1, 3)).astype(np.float64)
     table = Table(named(XYZ, vertices))
     if kept < count:
