@@ -39,6 +39,11 @@ class Space:
         columns, rows = ((places[self.box.holds(places)] - self.box[:2]) // _CELL).astype(int).T
         self._taken[rows, columns] = True
 
+    def take_line(self, line: np.ndarray) -> None:
+        along = distances_along(line)
+        count = int(min(along[-1] / _CELL, _MOST_PLACES)) + 2
+        self.take_places(places_along(line, along, np.linspace(0, along[-1], count)))
+
     def claim(self, text: Text, style: Type) -> bool:
         """Take the room that a text needs, if all of it is free."""
         box = extent(text, style)

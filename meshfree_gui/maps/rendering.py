@@ -29,6 +29,10 @@ _FEWEST_LEVELS = 3  # that are labelled
 _POINT_TINTS = 33
 _LONGEST_ID = 24
 GUESS_DASHES = (6.0, 3.0)
+_NAME = Type(10, SYMBOLS[None].pen.colour, is_bold=True)
+
+_Placed = dict[MapLines, list[np.ndarray]]
+"""The lines of each layer, in dots."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,26 +117,21 @@ class Map:
     def draw(self, painter: Painter, frame: Frame, space: labels.Space) -> list[tuple[Text, Type]]:
         """Returns the labels, which keep to what is free of `space`."""
         style, sites = self.style, frame.to_dots(self.plan.sites)
-        size = point_size(self.plan, frame)
+        size, lay = point_size(self.plan, frame), self.plan.ground.lay
+        lines = {each: list(map(frame.to_dots, lay(each.lines))) for each in self.lines}
+        names = _name_lines(lines, space)
         with painter.within(frame.box):
             if self.shows_surface:
                 self._draw_surface(painter, frame)
             self._draw_others(painter, frame)
             if self.shows_points and size > 2.5:  # among denser ones a contour's label has no room
                 space.take_places(sites)
-            heights = self._draw_contours(painter, frame, space)
-            written = [
-                (heights, style.contour_type),
-                (self._draw_lines(painter, frame, space), _NAME),
-            ]
+            heights, ids = self._draw_contours(painter, frame, space), []
+            self._draw_lines(painter, frame, lines)
             if self.shows_points:
                 self._draw_points(painter, sites, frame.box, size)
-            is_crowded = np.count_nonzero(frame.box.holds(sites)) > (self.most_labelled or np.inf)
-            if self.shows_points and self.name_point and not is_crowded:
-                space.take_places(sites)
-                radius = size + 0.5 if self.plan.field.colours_points else size / 2
-                ids = labels.label_points(sites, self.name_point, radius, space, style.point_type)
-                written.append((ids, style.point_type))
+                ids = self._label_points(sites, size, space)
+            written = (names, _NAME), (heights, style.contour_type), (ids, style.point_type)
             for texts, type_ in written:
                 painter.write(texts, type_, HALO)
         return [(text, type_) for texts, type_ in written for text in texts]
@@ -209,22 +208,24 @@ class Map:
                 is_guess[is_guess] = self.is_in_gap(frame.to_plan(middles[is_guess]))
             painter.line(_without(contours, ~is_guess), replace(pen, dashes=GUESS_DASHES))
             contours = _without(contours, is_guess)
+        if self.style.is_dark:
+            painter.line(contours, Pen("white", pen.width + 1.2, opacity=0.14))
         painter.line(contours, pen)
 
-    def _draw_lines(self, painter: Painter, frame: Frame, space: labels.Space) -> list[Text]:
-        """A single line that has no role, such as a section's, is named at its start."""
-        names = []
-        has_faults = any(layer.role == "faults" for layer in self.lines)
-        heights = self._heights(frame) if has_faults else None
-        for layer in self.lines:
-            parts = [frame.to_dots(part) for part in self.plan.ground.lay(layer.lines)]
+    def _draw_lines(self, painter: Painter, frame: Frame, lines: _Placed) -> None:
+        heights = self._heights(frame) if any(each.role == "faults" for each in lines) else None
+        for layer, parts in lines.items():
             draw_lines(painter, layer.role, parts, heights, cased=self.style.is_dark)
-            if layer.role is None and len(parts) == 1:
+            if _is_named(layer, parts):
                 painter.marks(parts[0][[0, -1]], 4.5, "white", SYMBOLS[None].pen)
-                names += labels.label_points(
-                    parts[0][:1], [layer.name].__getitem__, 3, space, _NAME
-                )
-        return names
+
+    def _label_points(self, sites: np.ndarray, size: float, space: labels.Space) -> list[Text]:
+        is_crowded = np.count_nonzero(space.box.holds(sites)) > (self.most_labelled or np.inf)
+        if self.name_point is None or is_crowded:
+            return []
+        space.take_places(sites)
+        radius = size + 0.5 if self.plan.field.colours_points else size / 2
+        return labels.label_points(sites, self.name_point, radius, space, self.style.point_type)
 
     def _heights(self, frame: Frame) -> Heights:
         box, plan = frame.box, self.plan
@@ -246,7 +247,21 @@ class Map:
             draw_sites(painter, sites[seen], size, self.style)
 
 
-_NAME = Type(10, SYMBOLS[None].pen.colour, is_bold=True)
+def _is_named(layer: MapLines, parts: list[np.ndarray]) -> bool:
+    """A single line that has no role, such as a section's, has its name at its start."""
+    return layer.role is None and len(parts) == 1
+
+
+def _name_lines(lines: _Placed, space: labels.Space) -> list[Text]:
+    """Later labels also keep off the heavy lines."""
+    names = []
+    for layer, parts in lines.items():
+        if _is_named(layer, parts):
+            names += labels.label_points(parts[0][:1], [layer.name].__getitem__, 6, space, _NAME)
+    for layer, parts in lines.items():
+        for part in parts if layer.role in ("boundaries", "faults") else ():
+            space.take_line(part)
+    return names
 
 
 def bounds_with(own: np.ndarray, ground: Ground, lines: Sequence[MapLines]) -> np.ndarray:

@@ -88,12 +88,9 @@ def usual_title(project: Project) -> str:
 
 def _field(surface: HeightField, mapped: str) -> Field:
     field = surface.field(min(surface.resolution, _FINEST_MESH))
+    if surface.boundaries and not surface.kind.is_derived:
+        field = _within_boundaries(field, surface)
     if mapped == "height":
-        if (
-            surface.boundaries and not surface.kind.is_derived
-        ):  # which may hold little of the relief
-            low, high = np.nanpercentile(field.values, (0, 100)).clip(*field.box[:, 2])
-            return replace(field, scale=ColourScale.between(field.scale.colour_map, low, high))
         return field
     quantity = ATTRIBUTES[mapped]
     values = quantity.at_sites(surface, field.vertices[:, :2])
@@ -101,6 +98,14 @@ def _field(surface: HeightField, mapped: str) -> Field:
     return replace(
         field, values=values, scale=quantity.scale(values), label=quantity.title, unit=unit
     )
+
+
+def _within_boundaries(field: Field, surface: HeightField) -> Field:
+    """With only the points and the range of heights that they hold."""
+    is_inside = surface.depth(field.points[:, :2]) >= -surface.edge_tolerance(_FINEST_MESH)
+    low, high = np.nanpercentile(field.values, (0, 100)).clip(*field.box[:, 2])
+    scale = ColourScale.between(field.scale.colour_map, low, high)
+    return replace(field, points=field.points[is_inside], rows=field.rows[is_inside], scale=scale)
 
 
 def _usual_labels(count: int, *, has_ids: bool) -> str:

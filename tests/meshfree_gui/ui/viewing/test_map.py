@@ -3,8 +3,10 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
+from meshfree_gui.cli import main
 from meshfree_gui.project.codec import save_project
 from meshfree_gui.project.layers import LineLayer
+from meshfree_gui.ui import application
 from meshfree_gui.ui.viewing.arrangement import with_views
 from tests.meshfree_gui.ui.user import (
     LEFT,
@@ -146,3 +148,17 @@ def test_a_user_draws_selects_and_prints_on_the_map(window, user, tmp_path):
     assert canvas.isVisible()
     assert (at(canvas, 0.5, 0.5) - seen).manhattanLength() < 60
     assert not window.views.display.orthographic
+
+
+def test_the_command_line_opens_each_view_as_a_map(qapp, monkeypatch, tmp_path):
+    seen = []
+
+    def look(window, path):
+        maps = (view.map for view in window.views.views if view.map.isVisible())
+        seen.extend(coloured_share(array_of(each.grab().toImage())) > 0.1 for each in maps)
+
+    monkeypatch.setattr(application, "save_picture", look)
+    views = ["--show", "surface", "--show", "uncertainty", "--method", "triangles"]
+    picture = str(tmp_path / "a.png")
+    assert main(["--example", "franke", "--map-view", *views, "--screenshot", picture]) == 0
+    assert seen == [True, True]
