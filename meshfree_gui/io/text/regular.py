@@ -19,6 +19,7 @@ from meshfree_gui.io.text.layout import TextLayout
 from meshfree_gui.io.text.numbers import CENSORED, DITTOS, is_missing, is_number
 
 MOST_THREADS = 6
+_GAPS = ["", "NA", "N/A", "NaN", "nan", "NULL"]
 
 _COMMENT_LINE = re.compile(b"\n" + COMMENT_MARK.encode())
 _SUMMARY_LINE = re.compile(b"\n" + SUMMARY_LABEL.encode())
@@ -71,6 +72,9 @@ def parse_regular(block: bytes, layout: TextLayout) -> Parsed | None:
             skip_blank_lines=False,
             skipinitialspace=layout.separator not in (SPACES, "\t") and b'"' in block,
             converters=dict.fromkeys(layout.labels.positions, str.strip),
+            # An id or a code may well be NA.
+            keep_default_na=not layout.labels.positions,
+            na_values={at: _GAPS for at in layout.styles if at not in layout.labels.positions},
             low_memory=False,
             encoding_errors="replace",
         )

@@ -116,3 +116,9 @@ def test_damage_loses_no_row_uncounted_and_crashes_nothing():
         opened += 1
         assert len(cloud.points) + cloud.skipped + cloud.ignored == len(text.splitlines()), seed
     assert opened > 120
+
+
+def test_the_fast_way_keeps_ids_and_codes_as_they_are_written(monkeypatch):
+    small_blocks(monkeypatch, 0)
+    cloud = read_pasted("id,x,y,z,code\n" + "007,1,2,3,A\n8,1,2,NA,B\n9,1,2,4,NA\n" * 100)
+    assert (cloud.ids.tolist(), cloud.codes.tolist()) == (["007", "9"] * 100, ["A", "NA"] * 100)
