@@ -48,8 +48,8 @@ class Session(QObject):
         """Asked when a project has been read, as the open one may have changed meanwhile."""
         self.reader = Worker("read", self)
         self.exporter, self.saver = Writer("export", self), Writer("save", self)
-        computing = self.reader, self.results.worker, self.overlays.worker
-        self.workers = (*computing, self.exporter, self.saver)
+        self.computing = self.reader, self.results.worker, self.overlays.worker
+        self.workers = (*self.computing, self.exporter, self.saver)
         self.overlays.worker.failed.connect(self.messages.add)
         self.reader.produced.connect(self._take_reading)
         self.reader.failed.connect(self.messages.report)

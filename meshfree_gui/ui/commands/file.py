@@ -268,7 +268,7 @@ def _save_as(context: AppContext) -> None:
 def _cancel(context: AppContext) -> None:
     """Whoever stops a fit does not mean to lose a file, so writes go on while one runs."""
     session = context.session
-    computing = [worker for worker in (session.reader, context.results.worker) if worker.is_busy]
+    computing = [worker for worker in session.computing if worker.is_busy]
     for worker in computing or session.workers:
         session.cancel(worker)
 

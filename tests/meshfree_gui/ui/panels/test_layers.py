@@ -55,6 +55,7 @@ def test_two_surveys_and_a_fence_from_dropping_to_reopening(window, user, tmp_pa
         user.drop(view.canvas, path)
         user.wait()
 
+    window.context.show_diagnostics(False)
     user.open(survey(tmp_path / "march.csv", 0, 0.0))
     assert not panel.isVisible()
     add(survey(tmp_path / "june.csv", 4, 0.2))
@@ -116,7 +117,8 @@ def test_two_surveys_and_a_fence_from_dropping_to_reopening(window, user, tmp_pa
     window.open_path(path)
     user.wait()
     assert names() == whole
+    assert not window.diagnostics_panel.choose_again.isHidden()
     window.diagnostics_panel.choose_again.click()
     user.wait()
     assert state.history.undo_title == "Choose Again"
-    assert not window.diagnostics_panel.choose_again.isVisible()
+    assert window.diagnostics_panel.choose_again.isHidden()
