@@ -226,7 +226,7 @@ def boundary(
     """
     what = f"The boundary “{name}”" if name else "The boundary"
     listed: Any = rings
-    is_one = not np.iterable(listed) or not len(listed) or np.ndim(listed[0]) < 2
+    is_one = not np.iterable(rings) or not len(listed) or np.ndim(listed[0]) < 2
     insides = [inside_of(ring, what) for ring in ([listed] if is_one else listed)]
     polygons = assembled(insides, nested_holes(insides) if holes is None else holes)
     if not polygons.area:

@@ -170,7 +170,7 @@ class SectionPanel(QWidget):
     def _follow(self) -> None:
         project, straight = self._state.project, self._grid.display.profile
         lines = list(_lines_of(project)) if project else []
-        line = self.line if self.line in (key for _, key in lines) else None
+        line = next((key for _, key in lines if key == self.line), None)
         if not (project and project.surface.kind.has_plan and (line or straight)):
             self._set_open(False)
             self._asked = None
