@@ -79,8 +79,12 @@ def reconcile(item: Placed, name: str, like: Cloud, like_name: str = "the projec
         cause = f"{name} and {like_name} cannot be brought into one coordinate system."
         raise FileError(f"{cause} {error.cause}", error.remedy) from None
     # Heights that state no unit go with their x and y. Where those agree, so do the heights.
-    unit = own.z if own.length in (None, other.length) else _height_unit(own)
-    moved = _with_heights(moved, unit, _height_unit(other), is_reversed)
+    wanted = _height_unit(other)
+    unit = own.z or (wanted if own.xy in (None, other.xy) else _height_unit(own))
+    is_doubtful = {unit, wanted} != {own.length or other.length}
+    if unit and not own.z and own.is_height and _has_heights(item) and is_doubtful:
+        moved = _noting(moved, f"Its heights state no unit, and are taken to be in {unit.title}.")
+    moved = _with_heights(moved, unit, wanted, is_reversed)
     if other.is_angular:
         moved = _with_plan(moved, other.beside)
     if target is None:
@@ -88,7 +92,7 @@ def reconcile(item: Placed, name: str, like: Cloud, like_name: str = "the projec
         return replace(moved, crs=None) if isinstance(moved, Lines) else moved
     z_unit = like.z_unit or (other.z.name if other.z and target.z_unit is None else None)
     crs = like.crs
-    if source and source.vertical and not target.vertical and unit == _height_unit(other):
+    if source and source.vertical and not target.vertical and unit == wanted:
         crs = as_text(target.horizontal, source.vertical)
     return replace(moved, crs=crs, xy_unit=like.xy_unit, z_unit=z_unit)
 
@@ -250,6 +254,7 @@ def _transformed(item: Placed, source: CRS, target: CRS) -> Placed:
         # They would have to turn with the map. A scan finds its own again.
         item = replace(item, normals=None)
         if unit_in_names(*item.names[:2]) or target.is_geographic:
+            pair: tuple[str, str]
             pair = ("longitude", "latitude") if target.is_geographic else ("easting", "northing")
             item = _renamed(item, [*pair, item.names[2]])
     note = f"Reprojected from {_called(source)} to {_called(target)}{_accuracy(transformer)}."

@@ -54,6 +54,7 @@ def in_degrees(longitude, latitude):
         ("x,y,z", (X + 5e5, Y, 0.1 * X / FOOT), "--crs EPSG:26910+8228", "m"),
     ],
 )
+@pytest.mark.slow
 def test_a_ramp_has_its_true_slope_area_and_volume(fit, header, columns, options, unit):
     """It is 1 km square, and rises by 10%."""
     save(header, *columns)
@@ -67,6 +68,7 @@ def test_a_ramp_has_its_true_slope_area_and_volume(fit, header, columns, options
         assert np.nanmedian(grid.read(1)) == pytest.approx(0.1, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_given_settings_apply_to_degrees_as_they_stand(fit):
     sites, values = np.column_stack(in_degrees(180, 60)), np.sin(X / 300) * np.cos(Y / 200)
     save("lon,lat,z", *sites.T, values)
@@ -106,6 +108,7 @@ def test_a_project_keeps_its_system_and_can_be_reprojected(fit):
     ],
     ids=["beyond GeoTIFF's keys", "no datum", "another unit"],
 )
+@pytest.mark.slow
 def test_a_custom_system_is_neither_lost_nor_mistaken(crs):
     assert write_grid("a.tif", [0, 1], [0, 1], np.eye(2), crs) == ()
     with rasterio.open("a.tif") as grid:

@@ -219,3 +219,14 @@ def test_numbers_that_look_like_degrees_are_only_offered_as_those():
 def test_typed_angles_are_degrees():
     cloud = read_pasted("x;y;z\n13°0'1\"E;52°20'0\"N;2\n13°0'9\"E;52°20'5\"N;7")
     assert (Metric.of(cloud).is_angular, cloud.crs) == (True, None)
+
+
+def test_heights_of_no_stated_unit_say_what_they_are_taken_for():
+    like = cloud_of(UTM, crs="EPSG:26910+6360")
+    angles = np.column_stack([by_gdal(UTM, "EPSG:26910", "EPSG:4269"), UTM[:, 2]])
+    found = reconcile(cloud_of(angles, crs="EPSG:4269"), "b.csv", like)
+    assert_allclose(found.points[:, 2], UTM[:, 2] / US_FOOT)
+    assert "taken to be in metres" in found.notes[1]
+    found = reconcile(cloud_of(UTM), "b.csv", like)
+    assert found.points.tolist() == UTM.tolist()
+    assert "taken to be in US survey feet" in found.notes[0]
