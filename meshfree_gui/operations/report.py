@@ -13,6 +13,7 @@ import engine
 from engine import surfaces
 from meshfree_gui.drawing import ColourScale
 from meshfree_gui.io.crs import crs_title
+from meshfree_gui.io.metric import labelled
 from meshfree_gui.kinds.curve import Curve
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.difference import DifferenceFit
@@ -155,6 +156,8 @@ def _maps(surface: HeightField) -> Iterator[str]:
     from meshfree_gui.operations import pictures
 
     fit, ((x, y), z), is_derived = surface.fit, surface.data.roles, surface.kind.is_derived
+    metric = surface.data.metric
+    x, y, z = map(labelled, (x, y, z), (metric.xy_unit, metric.xy_unit, metric.height_unit))
     points = fit.points[:0] if is_derived else fit.points
     sites = points[:, :2]
     heights = surfaces.grid(surface.model, surface.footprint, resolution=_SURFACE_NODES)
