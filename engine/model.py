@@ -233,9 +233,9 @@ class Model:
             raise FitError(f"There is no row {row!r}: they run from 0 to {count - 1}.", another)
         site = int(samples.site_of_row[int(row)])
         if site < 0:
-            raise FitError(
-                f"Row {row} is not finite or has no weight, so it was left out.", another
-            )
+            why = "is not finite or has no weight"
+            why += ", or lies where the lines exclude it" if samples.barriers else ""
+            raise FitError(f"Row {row} {why}, so it was left out.", another)
         local = fit.linear.about(site)
 
         def in_true_coordinates(field: Field, factor: float = 1.0) -> Field:

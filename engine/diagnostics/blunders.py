@@ -13,6 +13,7 @@ from engine.core.arrays import Floats, Indices, Mask, evenly
 from engine.core.progress import in_parallel, poll
 from engine.data.geometry import far_sites, remoteness
 from engine.data.samples import Samples
+from engine.spatial.barriers import SideIndex
 from engine.spatial.index import Index, label_groups
 
 _NUGGETS = np.r_[0.0, np.geomspace(1e-3, 1e4, 8)]  # in the covariance at the usual spacing
@@ -84,7 +85,7 @@ class Kriging:
         return np.sqrt(squares) * (squares if self.power == 3 else -1.0)
 
 
-def gross_outliers(index: Index, values: Floats) -> Mask:
+def gross_outliers(index: Index | SideIndex, values: Floats) -> Mask:
     """Those of the points in `index` that stand far out, alone or a few together.
 
     Many together are a building or a ditch. So are any that join on to ordinary points, as the
@@ -141,10 +142,10 @@ def find_blunders(samples: Samples, values: Floats, excused: Floats | None = Non
     scores: Floats = np.zeros(len(rows))
     expected = samples.row_values[rows]
     usable = (samples.masses > 0) & ~strays
-    if np.count_nonzero(usable) > _RIVALS + 1:
+    if np.count_nonzero(usable & ~samples.is_fixed) > _RIVALS + 1:
         trusted = usable.copy()
         trusted[usable] = ~gross_outliers(_index_of(samples, usable), samples.values[usable])
-        check = _CrossCheck(samples, trusted)
+        check = _CrossCheck(samples, trusted | samples.is_fixed)
         has_value = samples.shares[rows] > 0
         for done in range(1, _ROUNDS + 1):
             departures = np.where(has_value, values - check.predicted[site], 0.0)
@@ -164,7 +165,9 @@ def find_blunders(samples: Samples, values: Floats, excused: Floats | None = Non
     return Blunders(rows[found], expected[found], scores[found])
 
 
-def _index_of(samples: Samples, kept: Mask) -> Index:
+def _index_of(samples: Samples, kept: Mask) -> Index | SideIndex:
+    if samples.barriers:
+        return SideIndex(samples.barriers, samples.index, kept)
     return samples.index if kept.all() else Index(samples.sites[kept])
 
 
@@ -174,7 +177,8 @@ class _CrossCheck:
     def __init__(self, samples: Samples, trusted: Mask) -> None:
         self._samples = samples
         self._trust(trusted)
-        probes = self._members[evenly(len(self._members), 500)]
+        measured = np.flatnonzero(trusted & ~samples.is_fixed)
+        probes = measured[evenly(len(measured), 500)]
         near = self._nearest(probes, _PREDICTORS)
         self._kriging = Kriging.likeliest(samples, probes, near)
         self.predicted, self._variances, self._reaches = np.empty((3, len(samples)))
@@ -198,8 +202,12 @@ class _CrossCheck:
         )
         largest = np.zeros(len(samples))
         np.maximum.at(largest, site, sizes[0])
-        typical = np.stack([np.bincount(site, size) for size in sizes]) / np.bincount(site)
-        overall = np.quantile(typical[:, self.trusted], _QUANTILE, axis=1)[:, None]
+        typical = np.stack([np.bincount(site, size, len(samples)) for size in sizes])
+        typical /= np.maximum(np.bincount(site, None, len(samples)), 1)
+        overall = np.quantile(typical[:, self.trusted & ~samples.is_fixed], _QUANTILE, axis=1)[
+            :, None
+        ]
+        typical[:, samples.is_fixed] = overall
         # No local scale is below a third of the overall one, so the rest cannot qualify.
         is_large = (sizes > _THRESHOLD * overall / _NORMAL_QUANTILE / 3).all(axis=0)
         suspects = np.flatnonzero(matters & is_large)
@@ -227,6 +235,8 @@ class _CrossCheck:
         there, halfway = (np.mean(np.abs(shares - share) < 0.25, axis=1) for share in (1.0, 0.5))
         is_step = there > np.maximum(0.2, 3 * halfway)
         is_remote = self._reaches[sites] > 4 * np.median(self._reaches[near], axis=1)
+        if isinstance(self._index, SideIndex):
+            is_remote |= self._index.is_alone(samples.sites[sites])
         other = replace(self._kriging, power=4 - self._kriging.power)
         second = other.predict(samples.sites, samples.values, sites, near[:, :_PREDICTORS])[0]
         is_in_doubt = np.abs(departures) < 2 * np.abs(second - predicted)

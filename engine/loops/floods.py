@@ -40,6 +40,13 @@ class Sources(NamedTuple):
     labels: Floats  # of each datum
 
 
+class Rule(NamedTuple):
+    wanted: int
+    unthinned: int  # the first so many are taken however close together they are
+    grading: float  # a later one keeps this share of its distance from the others
+    patience: int  # the steps after which those first ones are enough
+
+
 class Gathered(NamedTuple):
     """One row for each patch."""
 
@@ -153,7 +160,7 @@ def _flood(
     centre: int,
     hole: float,
     barred: float,
-    rule: tuple[int, int, float],
+    rule: Rule,
     tip: int,
     angle: float,
     stamp: int,
@@ -165,16 +172,16 @@ def _flood(
     """
     places, _, starts, others, sizes, headings = wedges
     stamps, lengths, parents, angles, keys, items, chosen, offsets = room
-    wanted, unthinned, grading = rule
+    wanted, unthinned, grading, patience = rule
     stamps[centre], lengths[centre], parents[centre] = stamp, 0.0, centre
     keys[0], items[0], size, count = 0.0, centre, 1, 0
     angles[centre], x0, x1 = angle, places[centre, 0], places[centre, 1]
-    while size and count < wanted:
+    while size and count < (wanted if patience > 0 else unthinned):
         length, wedge = keys[0], items[0]
         size = _pop(keys, items, size)
         if lengths[wedge] < 0.0:
             continue
-        lengths[wedge], lift = -1.0, 0.0
+        lengths[wedge], lift, patience = -1.0, 0.0, patience - 1
         if tip == -1 and count < _TIP_SHARE * wanted and not np.isnan(headings[wedge]):
             return 0, wedge
         if tip >= 0:
@@ -243,20 +250,20 @@ def gather(
     centres: Indices,
     holes: Floats,
     barred: Floats,
-    rule: tuple[int, int, float],
+    rule: Rule,
     powers: tuple[Indices, Indices],
     may_share: Mask,
     owners: Indices,
     out: Gathered,
 ) -> None:
-    """The patch of each centre: the count that `rule` wants, of which the first are not thinned.
+    """The patch of each centre.
 
     A hole that is not negative hides the data within it, and those with the `barred` label.
     `powers` are those of a flat patch and of a lifted one. A wedge that `may_share` takes the patch
     of a close neighbour, and gets none of its own: `owners` has the row of that patch.
     """
     places, starts, others, size = wedges.places, wedges.starts, wedges.others, len(wedges.places)
-    wanted, most = rule[0], 2 * rule[0] + 1
+    wanted, most = rule.wanted, 2 * rule.wanted + 1
     room = _Room(
         np.zeros(size, np.int64),
         np.empty(size),
@@ -311,7 +318,7 @@ def gather(
 
         if len(owners):
             owners[centre] = row
-            for j in range(min(count, wanted // 8) if tip < 0 else 0):
+            for j in range(min(count, wanted // 4) if tip < 0 else 0):
                 wedge = chosen[j]
                 is_within = may_share[wedge] and owners[wedge] < 0
                 for k in range(starts[wedge], starts[wedge + 1]):

@@ -7,7 +7,6 @@ from engine.data.response import RESPONSE_OPTIONS
 from engine.data.samples import Samples
 from engine.methods.approximant import Approximant
 from engine.methods.approximate_mls import APPROXIMATE_MLS
-from engine.methods.cut_partition import CutPartition, cut_tiling
 from engine.methods.greedy import GREEDY
 from engine.methods.least_squares import LEAST_SQUARES
 from engine.methods.method import Method
@@ -58,15 +57,15 @@ def assemble(samples: Samples, settings: Settings) -> Approximant:
     if not settings.blend:
         return METHODS[settings.method].build(samples, settings)
     members = settings.members()
-    tilings: dict[int, Any] = {}
-    tile, fit = (cut_tiling, CutPartition) if samples.barriers else (Tiling, PartitionOfUnity)
+    tilings: dict[int, Tiling] = {}
 
     def build(member: Settings) -> Approximant:
-        if METHODS[member.method] is not PARTITION_OF_UNITY or member.neighbours is None:
+        is_tiled = METHODS[member.method] is PARTITION_OF_UNITY and not samples.barriers
+        if not is_tiled or member.neighbours is None:
             return METHODS[member.method].build(samples, member)
         if member.neighbours not in tilings:  # finding the patches costs as much as solving them
             degree = max(m.degree for _, m in members if m.neighbours == member.neighbours)
-            tilings[member.neighbours] = tile(samples, member.neighbours, degree)
-        return fit(samples, member, tilings[member.neighbours])
+            tilings[member.neighbours] = Tiling(samples, member.neighbours, degree)
+        return PartitionOfUnity(samples, member, tilings[member.neighbours])
 
     return Blend(settings, [(weight, build(member)) for weight, member in members])

@@ -26,7 +26,8 @@ from engine.solvers.cut_patches import CutPatches, CutSystems, knot_weights
 from engine.solvers.patches import PatchFits, patch_eigenvalues
 from engine.solvers.residuals import check_solve
 from engine.solvers.spectrum import Conditioning, condition_of, ranked
-from engine.spatial.index import in_space
+from engine.spatial.cut_mesh import nearest_by
+from engine.spatial.index import Index, in_space
 from engine.spatial.linework import CREASE, LEVELLED
 from engine.validation.cross_validation import holdout_of
 from engine.validation.probes import single_sites
@@ -35,20 +36,24 @@ _MOST_MEASURED = 1500
 _STEP = 1e-5  # of a face's least height, for differences
 
 
-def cut_tiling(samples: Samples, neighbours: int, degree: int) -> CutPatches:
-    """The patches of all the wedges."""
+def _tiling(samples: Samples, neighbours: int, degree: int) -> tuple[CutPatches, Indices]:
+    """The patches, and that of each wedge. A remote one takes the nearest."""
     assert samples.barriers is not None
-    mesh = samples.barriers.mesh
-    sources = (
-        mesh.sources(np.ones(len(mesh.data), bool)) if len(mesh.knotted) else mesh.site_sources
-    )
+    mesh, known, key = samples.barriers.mesh, samples.barriers.tilings, (neighbours, max(degree, 1))
+    if tiling := known.get(key):
+        return tiling
+    is_near, usable = ~mesh.is_remote, np.ones(len(mesh.data), bool)
+    usable[mesh.datum_of_wedge[mesh.knotted]] = is_near[mesh.knotted]
+    sources = mesh.sources(usable) if len(mesh.knotted) else mesh.site_sources
     # Between two lines, only a patch's own centre is known to have a curvature that is determined.
-    may_share = ~mesh.is_on_line | (degree < 2)
-    patches = CutPatches(
-        samples, sources, mesh.in_order, neighbours, max(degree, 1), None, may_share
-    )
-    patches.patch_of_centre[mesh.in_order] = patches.patch_of_centre.copy()
-    return patches
+    centres, may_share = mesh.in_order[is_near[mesh.in_order]], ~mesh.is_on_line | (degree < 2)
+    patches = CutPatches(samples, sources, centres, *key, may_share=may_share & is_near)
+    own, nearest = np.empty(len(is_near), np.int64), nearest_by(mesh.adjacency, centres)[1]
+    own[centres], places = patches.patch_of_centre, mesh.wedges.places
+    if (is_cut_off := nearest < 0).any():
+        nearest[is_cut_off] = centres[Index(places[centres]).closest(places[is_cut_off])[0]]
+    known.clear()
+    return known.setdefault(key, (patches, own[nearest]))
 
 
 class _Terms(NamedTuple):
@@ -74,17 +79,17 @@ class _OnLines(NamedTuple):
 class CutPartition(LocalFit, RbfFit):
     most_left_out = 20_000
 
-    def __init__(
-        self, samples: Samples, settings: Settings, tiling: CutPatches | None = None
-    ) -> None:
+    def __init__(self, samples: Samples, settings: Settings) -> None:
         super().__init__(samples, settings)
         assert settings.neighbours is not None
-        self._patches = tiling or cut_tiling(samples, settings.neighbours, settings.degree)
+        self._patches, self._patch_of_wedge = _tiling(samples, settings.neighbours, settings.degree)
+        self.is_vague = self._patches.degrees[self._patch_of_wedge] < 1
+        """The wedges whose patches have too few sites, or too nearly in line, to know a slope."""
         self._mesh = self._patches.mesh
         self._knots, self._knot_variances = knot_weights(samples, settings)
         self._data = self._at_data(samples.values)
         tensors = self._patches.tensors(self._data) if settings.local_anisotropy else None
-        self._systems = CutSystems(self._patches, settings, tensors)
+        self._systems = CutSystems(self.samples, self._patches, settings, tensors)
         self._fits = self._systems.solve(self._data)
         self._residuals = np.sum([fit.residuals for fit in self._fits], axis=0)
         self._conditions = np.full(len(self._patches), np.nan)  # measured when first needed
@@ -142,9 +147,12 @@ class CutPartition(LocalFit, RbfFit):
         terms, lines = self._terms(faces, inside, with_lines=False)
         systems, noise = self._plain_systems
         unexplained = systems.variances(terms.patches, terms.places, noise)
-        unexplained += self._patches.is_borrowed[terms.patches] * self._ignorance
         spread = np.bincount(terms.rows, terms.weights * np.sqrt(unexplained), len(x))
         spread *= (1 - np.bincount(lines.rows, lines.shares * lines.is_given, len(x))).clip(0)
+        if (
+            is_cut_off := np.isinf(self._mesh.distances[self._mesh.wedge_of_corner[faces, 0]])
+        ).any():
+            spread[is_cut_off] = np.maximum(spread[is_cut_off], self._ignorance**0.5)
         return spread**2 + self.settings.smoothing
 
     def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
@@ -178,7 +186,7 @@ class CutPartition(LocalFit, RbfFit):
     def about(self, site: int) -> Influence:
         """The basis and the dual are those of the site's patch, where that patch's sites lie."""
         samples, mesh, patches = self.samples, self._mesh, self._patches
-        patch = int(patches.patch_of_centre[mesh.wedge_of_site[site]])
+        patch = int(self._patch_of_wedge[mesh.wedge_of_site[site]])
         tier = self._systems.tiers[self._systems.tier_of_patch[patch]]
         run = slice(*patches.flat.starts[patch : patch + 2])
         own, rows = patches.flat.members[run], tier.patches.members[run]
@@ -246,7 +254,7 @@ class CutPartition(LocalFit, RbfFit):
         if with_lines:
             rows, factors = np.r_[rows, lines.rows], np.r_[factors, -shares]
             faces, x = np.r_[faces, near], np.vstack([x, places])
-        owners = self._patches.patch_of_centre[mesh.wedge_of_corner[faces]]
+        owners = self._patch_of_wedge[mesh.wedge_of_corner[faces]]
         weights = mesh.weights(faces, x) * factors[:, None]
         for first, second in ((0, 1), (0, 2), (1, 2)):  # wedges often share a patch
             same = owners[:, first] == owners[:, second]
@@ -289,7 +297,7 @@ class CutPartition(LocalFit, RbfFit):
     @cached_property
     def _plain_systems(self) -> tuple[CutSystems, Floats]:
         """And the noise of their members, for which a knot's is that of its estimate."""
-        systems = CutSystems(self._patches, self.settings)
+        systems = CutSystems(self.samples, self._patches, self.settings)
         of_knots = np.r_[np.zeros(len(self.samples)), self._knot_variances]
         return systems, systems.noise + self._patches.for_members(of_knots)
 

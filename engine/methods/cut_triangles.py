@@ -1,9 +1,12 @@
 """A constrained TIN: flat triangles whose edges follow the breaklines and the faults."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
 
 from engine.core.arrays import Floats, Indices
+from engine.core.errors import FitError, Remedy
 from engine.core.progress import poll
 from engine.data.samples import Samples, bounds
 from engine.methods.approximant import Influence
@@ -59,18 +62,22 @@ class CutTriangles(LocalFit):
         errors, variances = np.full((2, len(sites)), np.nan)
         colours = colours_of(self._mesh.adjacency[wedges][:, wedges])
         colours[np.isin(sites, self._barriers.on_lines)] = -1
-        for colour in range(colours.max(initial=-1) + 1 if len(samples) > 3 else 0):
+        for colour in range(colours.max(initial=-1) + 1):
             poll()
             rows = colours == colour
-            kept = np.setdiff1d(np.arange(len(samples)), sites[rows])
-            if not rows.any() or not len(kept):
-                continue
-            fewer = samples.subset(kept).changed(barriers=self._barriers.among(kept))
-            if len(fewer.barriers.mesh.faces):
-                rest, x = CutTriangles(fewer, self.settings), samples.sites[sites[rows]]
-                errors[rows] = samples.values[sites[rows]] - rest.values(x)
-                variances[rows] = rest.variance(x)
+            with suppress(FitError):  # too few are left for a triangle
+                kept = np.setdiff1d(np.arange(len(samples)), sites[rows])
+                found, variances[rows] = self.predict_from(kept, samples.sites[sites[rows]])
+                errors[rows] = samples.values[sites[rows]] - found
         return errors, variances
+
+    def predict_from(self, kept: Indices, x: Floats) -> tuple[Floats, Floats]:
+        """The lines stay whole."""
+        barriers = self._barriers.among(kept := np.union1d(kept, self._barriers.on_lines))
+        if not len(kept):
+            raise FitError("These sites make no fit.", Remedy("Add points"))
+        rest = CutTriangles(self.samples.subset(kept).changed(barriers=barriers), self.settings)
+        return rest.values(x), rest.variance(x)
 
     def about(self, site: int) -> Influence:
         mesh, data = self._mesh, self._at_data(1.0 * (np.arange(len(self.samples)) == site))

@@ -20,7 +20,6 @@ from engine.core.progress import step
 from engine.data.subsets import determines
 from engine.kernels import kernel
 from engine.methods.approximant import Approximant, Field, Influence
-from engine.methods.cut_partition import CutPartition
 from engine.methods.method import GAP_KERNEL, GAPS
 from engine.methods.partition import PartitionOfUnity
 from engine.methods.rbf.direct import DirectRbf
@@ -36,14 +35,14 @@ _MOST_SITES = 2000  # in one system
 _ROOM_FOR_ANCHORS = 50
 _SWING = 1.05  # times the values' range; a fill that spans more has to account for it
 _COARSENING = 3.0  # of the spacing, from one level to the next
-_STAGE = "Filling the gaps"
+STAGE = "Filling the gaps"
 _THINNER = 1.2 ** np.arange(5)  # than a level's own spacing, if that lets it be one system
 
 
-class _Fill(NamedTuple):
+class _Level(NamedTuple):
     gaps: Gaps  # in which it takes over from the level before
     sources: Indices  # for each of its sites, the site of the main fit whose value it has
-    fit: DirectRbf | PartitionOfUnity | CutPartition
+    fit: DirectRbf | PartitionOfUnity
 
 
 class _Pins(NamedTuple):
@@ -54,31 +53,66 @@ class _Pins(NamedTuple):
     radii: Floats = np.empty(0)  # how far each is from the data
 
 
-class Filled(Blend):
+class Fill(Blend):
     """What belongs to one kernel, such as the bases and the power function, is the main fit's."""
 
     def __init__(self, main: Approximant, settings: Settings) -> None:
         super().__init__(settings, [(1.0, main)])
-        gaps, self._gap_kernel = self.samples.gaps, kernel(settings[GAP_KERNEL] or "")
+        self._gap_kernel = kernel(settings[GAP_KERNEL] or settings.kernel)
+
+    def departure(self, x: Floats) -> Floats:
+        return np.abs(self.values(x) - self._first.values(x))
+
+    def lebesgue(self, x: Floats) -> Floats:
+        """In short runs, since a row in a gap has a weight for every site on its rim."""
+        runs = np.array_split(x, len(x) // 128 + 1)
+        return np.concatenate([Blend.lebesgue(self, run) for run in runs])
+
+    def _remoteness(self, power: float, x: Floats) -> Floats:
+        return (1 + self.samples.index.closest(x)[1] / self.samples.spacing) ** power
+
+    def held_out_in_gaps(self, probes: Probes) -> tuple[HeldOut, Field]:
+        """By small fits like the fill.
+
+        Its own variance would cost a solve at each x, so a power of the distance stands in.
+        """
+        samples, main = self.samples, self._first
+        holdout = holdout_of(samples, probes, denoised=main.evaluate)
+        errors = holdout.errors(spline_settings(self._gap_kernel.name))
+        if self.settings[GAPS] == "held":
+            errors *= levelness(samples, probes, errors)
+        residuals = samples.values[probes.sites] - main.evaluate(samples.sites[probes.sites])
+        errors += residuals * np.sqrt(samples.credence(probes.sites))
+        variance = partial(self._remoteness, growth_of(errors, self._remoteness(1, probes.places)))
+        return HeldOut(probes, errors, variance(probes.places)), variance
+
+    def _main_weights(self, x: Floats) -> sparse.csr_array:
+        weights = sparse.csr_array(self._first.linear.weights(x))
+        weights.data[np.abs(weights.data) < 1e-14] = 0.0  # rounding, where it interpolates
+        weights.eliminate_zeros()
+        return weights
+
+
+class Filled(Fill):
+    def __init__(self, main: Approximant, settings: Settings) -> None:
+        super().__init__(main, settings)
+        gaps = self.samples.gaps
         assert gaps is not None
-        with step(_STAGE, 0, 3):
+        with step(STAGE, 0, 3):
             plan = list(self._plan(gaps))
             needed = np.unique(np.concatenate([gaps.touched, *(kept for _, kept in plan)]))
             fitted = self._fitted_at(needed)
         pins = _Pins()
         if settings[GAPS] == "held":
-            with step(_STAGE, 1, 3):
+            with step(STAGE, 1, 3):
                 self._coarse = [self._fit_level(*level, fitted, None) for level in plan]
                 pins = self._pins(gaps, fitted)
-        with step(_STAGE, 2, 3):
+        with step(STAGE, 2, 3):
             self._coarse = [self._fit_level(*level, fitted, pins) for level in plan]
         self.notes = (
             self._first.notes
             + tuple(n for level in self._coarse for n in level.fit.notes if n.warning)[:1]
         )
-
-    def departure(self, x: Floats) -> Floats:
-        return np.abs(self.values(x) - self._first.values(x))
 
     def is_steady(self) -> bool:
         """Whether the fill is sound, and the main fit's own errors have not made it swing.
@@ -104,9 +138,6 @@ class Filled(Blend):
         # A smooth kernel would carry the noise of a dense rim far out into a wide gap.
         is_exact = self.kernel.min_degree > 1 and not self.settings.smoothing
         takes_detail = is_exact or self._gap_kernel.min_degree < 1
-        if barriers := samples.barriers:  # its patches see a whole rim, so one level is enough
-            yield gaps, np.union1d(gaps.thinned(samples.index, gaps.spacing / 2), barriers.needed)
-            return
         while True:
             spacing, wider = gaps.spacing / (3 if takes_detail else 1), gaps.coarser(_COARSENING)
             if takes_detail or not wider.inner.any():
@@ -120,7 +151,7 @@ class Filled(Blend):
             yield gaps, gaps.thinned(samples.index, spacing)
             gaps = wider
 
-    def _fit_level(self, gaps: Gaps, kept: Indices, fitted: Floats, pins: _Pins | None) -> _Fill:
+    def _fit_level(self, gaps: Gaps, kept: Indices, fitted: Floats, pins: _Pins | None) -> _Level:
         """Without `pins` it is a draft, whose patches are plain and small."""
         is_draft, pins = pins is None, pins or _Pins()
         samples, settings = self.samples, spline_settings(self._gap_kernel.name)
@@ -131,20 +162,15 @@ class Filled(Blend):
         sources = np.r_[kept, pins.sources[deep]]
         coarse = samples.at(np.vstack([samples.sites[kept], pins.places[deep]]))
         coarse = coarse.holding(fitted[sources])
-        if barriers := samples.barriers:
-            coarse = coarse.changed(barriers=barriers.among(kept, pins.places[deep]))
-            neighbours = (2 - is_draft) * default_neighbours(2, settings.degree)
-            settings = replace(settings, method="partition_of_unity", neighbours=neighbours)
-            return _Fill(gaps, sources, CutPartition(coarse, settings))
         if len(kept) <= _MOST_SITES + _ROOM_FOR_ANCHORS and len(coarse) <= 2 * _MOST_SITES:
-            return _Fill(gaps, sources, DirectRbf(coarse, settings))
+            return _Level(gaps, sources, DirectRbf(coarse, settings))
         settings = replace(
             settings,
             method="partition_of_unity",
             neighbours=(2 - is_draft) * default_neighbours(samples.dimension, settings.degree),
             local_anisotropy=None if settings.degree or is_draft or samples.dimension != 2 else 1.0,
         )
-        return _Fill(gaps, sources, PartitionOfUnity(coarse, settings))
+        return _Level(gaps, sources, PartitionOfUnity(coarse, settings))
 
     @property
     def _fits(self) -> list[Approximant]:
@@ -170,10 +196,6 @@ class Filled(Blend):
         below = free < fitted[lowest]
         outside = below | ((free > fitted[highest]) & ~is_contour)
         sources, radii = np.where(below, lowest, highest), gaps.radii[gaps.inner]
-        if barriers := self.samples.barriers:
-            outside[outside] = ~barriers.are_apart(
-                centres[outside], self.samples.sites[sources[outside]]
-            )
         return _Pins(centres[outside], sources[outside], radii[outside])
 
     def _shares(self, x: Floats) -> Iterator[tuple[Indices, Floats, Floats]]:
@@ -223,39 +245,11 @@ class Filled(Blend):
     def _transfers(self) -> list[sparse.csr_array]:
         """From the data to the values of each level."""
 
-        def rows_of(x: Floats) -> sparse.csr_array:
-            weights = sparse.csr_array(self._first.linear.weights(x))
-            weights.data[np.abs(weights.data) < 1e-14] = 0.0  # rounding, where it interpolates
-            weights.eliminate_zeros()
-            return weights
-
         places = (self.samples.sites[level.sources] for level in self._coarse)
         return [
-            sparse.vstack(self.map_costly("Evaluating", rows_of, x), format="csr") for x in places
+            sparse.vstack(self.map_costly("Evaluating", self._main_weights, x), format="csr")
+            for x in places
         ]
-
-    def lebesgue(self, x: Floats) -> Floats:
-        """In short runs, since a row in a gap has a weight for every site on its rim."""
-        runs = np.array_split(x, len(x) // 128 + 1)
-        return np.concatenate([Blend.lebesgue(self, run) for run in runs])
-
-    def _remoteness(self, power: float, x: Floats) -> Floats:
-        return (1 + self.samples.index.closest(x)[1] / self.samples.spacing) ** power
-
-    def held_out_in_gaps(self, probes: Probes) -> tuple[HeldOut, Field]:
-        """By small fits like the fill.
-
-        Its own variance would cost a solve at each x, so a power of the distance stands in.
-        """
-        samples, main = self.samples, self._first
-        holdout = holdout_of(samples, probes, denoised=main.evaluate)
-        errors = holdout.errors(spline_settings(self._gap_kernel.name))
-        if self.settings[GAPS] == "held":
-            errors *= levelness(samples, probes, errors)
-        residuals = samples.values[probes.sites] - main.evaluate(samples.sites[probes.sites])
-        errors += residuals * np.sqrt(samples.credence(probes.sites))
-        variance = partial(self._remoteness, growth_of(errors, self._remoteness(1, probes.places)))
-        return HeldOut(probes, errors, variance(probes.places)), variance
 
     def about(self, site: int) -> Influence:
         main = super().about(site)

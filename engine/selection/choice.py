@@ -17,6 +17,7 @@ from engine.kernels import kernel
 from engine.methods import METHODS, assemble, role_of
 from engine.methods.adaptive import eased, is_closer
 from engine.methods.approximant import Approximant
+from engine.methods.method import GAP_KERNEL
 from engine.selection import explanation, proposals, validity
 from engine.selection.anisotropy import choose_grain, scorer_for
 from engine.selection.explanation import Reasons
@@ -58,7 +59,9 @@ def choose(samples: Samples, recipe: Recipe, may_stretch: bool) -> tuple[Approxi
                     fit, reasons = adapted, (*reasons, explanation.EASED)
     with step(_STAGE, 4, 5):
         whole = fill_gaps(fit, recipe)
-    return whole, reasons if whole is fit else (*reasons, explanation.of_gaps(whole))
+    return whole, (*reasons, explanation.of_gaps(whole)) if whole.settings[
+        GAP_KERNEL
+    ] and whole is not fit else reasons
 
 
 def _complete(samples: Samples, recipe: Recipe) -> tuple[Samples, Settings]:

@@ -6,6 +6,7 @@ from engine.core.errors import UnstableFitError
 from engine.kernels import kernel
 from engine.methods import METHODS
 from engine.methods.approximant import Approximant
+from engine.methods.cut_filled import CutFilled
 from engine.methods.filled import Filled, filled
 from engine.selection import proposals
 from engine.selection.policy import POLICY
@@ -21,6 +22,8 @@ def fill_gaps(fit: Approximant, recipe: Recipe) -> Approximant:
     is_asked = asked or gap_kernel
     is_usual = recipe.method == "auto" or METHODS[recipe.method].fills_gaps
     is_usual = is_usual and samples.slopes is None and "basis" not in recipe
+    if samples.barriers and is_usual and asked != "off":
+        return _spanned(fit, asked, gap_kernel)
     if asked == "off" or not (is_asked or is_usual) or samples.gaps is None:
         return fit
     if gap_kernel:
@@ -38,6 +41,14 @@ def fill_gaps(fit: Approximant, recipe: Recipe) -> Approximant:
     return _filled(fit, asked or "held", "linear")
 
 
+def _spanned(fit: Approximant, asked: str | None, gap_kernel: str | None) -> CutFilled:
+    """Among lines there is always a fill, for beyond the hull and in a block that has no points."""
+    if fit.samples.gaps is None:
+        return CutFilled(fit, fit.settings)
+    name, gaps = (gap_kernel, asked) if gap_kernel and asked else _choose(fit)
+    return CutFilled(fit, fit.settings.changed(gaps=asked or gaps, gap_kernel=gap_kernel or name))
+
+
 def _filled(fit: Approximant, gaps: str, name: str) -> Filled:
     return filled(fit, fit.settings.changed(gaps=gaps, gap_kernel=name))
 
@@ -45,12 +56,14 @@ def _filled(fit: Approximant, gaps: str, name: str) -> Filled:
 def _choose(fit: Approximant) -> tuple[str, str]:
     """The calmest kernel that no other clearly beats, and whether to hold it to the rims."""
     samples, splitter = fit.samples, Splitter(fit.samples)
-    if not (probes := splitter.in_gaps(POLICY.few_probes)):
+    # Among lines, each hole has to be flooded, and there are only two fills to tell apart.
+    if not (probes := splitter.in_gaps(POLICY.few_probes // (4 if samples.barriers else 1))):
         return "linear", "held"
     scorer = Scorer(samples, splitter.like_gaps(probes), fit.evaluate)
     linear = scorer.score(spline_settings("linear"))
     least = linear.error
-    for rival in map(scorer.score, proposals.plain(samples, proposals.FOR_GAPS)):
+    names = ("thin_plate_spline",) if samples.barriers else proposals.FOR_GAPS  # which is the plate
+    for rival in map(scorer.score, proposals.plain(samples, names)):
         least = min(least, rival.error)
         if least < scorer.negligible or rival.error > POLICY.promising * least:
             break

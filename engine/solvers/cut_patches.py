@@ -21,7 +21,7 @@ from engine.core.caching import cached_property
 from engine.data.polynomials import monomial_powers
 from engine.data.samples import Samples
 from engine.kernels import kernel
-from engine.loops.floods import Sources, lifts_at
+from engine.loops.floods import Rule, Sources, lifts_at
 from engine.loops.patches import Patches, evaluate_patches, localise, patch_weights
 from engine.loops.radial import VALUE
 from engine.settings import Settings, spline_settings
@@ -32,10 +32,11 @@ from engine.solvers.patches import (
     metrics_of,
     slope_moments,
 )
-from engine.spatial.barriers import CutMesh
+from engine.spatial.cut_mesh import CutMesh
 from engine.spatial.index import in_space
 
 _GRADING = 0.3
+_PATIENCE = 3  # steps of a flood, for each member that is wanted
 _SPLINES = ("linear", "thin_plate_spline", "quintic", "power:7")  # by the degree that each needs
 _DOUBT = 1e3  # times the variance, of a patch that knows no slope, and again if it is borrowed
 _BORROWED = 12  # sites, by a patch that can reach none
@@ -66,7 +67,9 @@ class CutPatches:
         self.samples, mesh = samples, samples.barriers.mesh
         self.mesh: CutMesh = mesh
         powers = monomial_powers(2, degree), monomial_powers(3, degree)
-        rule = neighbours, neighbours // (4 if may_share is None else 2), _GRADING
+        rule = Rule(neighbours, neighbours // 4, _GRADING, 2**62)
+        if may_share is not None:  # a fit's own patches need not see across a gap, which is filled
+            rule = Rule(neighbours, neighbours // 2, _GRADING, _PATIENCE * neighbours)
         found, self.patch_of_centre = mesh.gather(sources, centres, rule, powers, hidden, may_share)
         # A patch's own centre is the first that has it.
         self.centres = centres[np.unique(self.patch_of_centre, return_index=True)[1]]
@@ -187,10 +190,13 @@ class CutSystems:
     """Those patches with a kernel. `owners` name a patch for each x, in rising order."""
 
     def __init__(
-        self, patches: CutPatches, settings: Settings, tensors: Floats | None = None
+        self,
+        samples: Samples,
+        patches: CutPatches,
+        settings: Settings,
+        tensors: Floats | None = None,
     ) -> None:
         self.patches, self.tiers = patches, list(patches.tiers(settings, tensors))
-        samples = patches.samples
         self.noise = patches.for_members(
             settings.smoothing / samples.precisions * ~samples.is_fixed
         )
@@ -254,11 +260,14 @@ def knot_weights(samples: Samples, settings: Settings) -> tuple[sparse.csr_array
         return sparse.csr_array((0, count)), np.empty(0)
     neighbours = settings.neighbours or default_neighbours(2, degree)
     patches = CutPatches(samples, mesh.site_sources, mesh.knotted, neighbours, degree)
-    systems, each = CutSystems(patches, settings), np.arange(len(patches))
+    systems, each = CutSystems(samples, patches, settings), np.arange(len(patches))
     variances = systems.variances(each, patches.lifted.middles)
     variances += 1e-12 * variances.max() + 1e-200
     doubts = _DOUBT ** (1.0 * (patches.degrees < 1) + patches.is_borrowed)
     knots, says = mesh.datum_of_wedge[mesh.knotted] - count, variances.min() / variances / doubts
     says /= np.bincount(knots, says)[knots]
     sides = systems.weights(each, patches.lifted.middles)[:, :count]
-    return sparse.csr_array((says, (knots, each))) @ sides, np.bincount(knots, says**2 * variances)
+    onward = samples.barriers.onward_knots
+    is_onward = np.diff(onward.indptr) > 0
+    of_sides = sparse.csr_array((says * ~is_onward[knots], (knots, each))) @ sides
+    return of_sides + onward, np.bincount(knots, says**2 * variances)

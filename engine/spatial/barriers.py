@@ -1,24 +1,19 @@
-"""The lines that no search may cross, and the triangulation that is cut along them."""
+"""The lines that no search for neighbours may cross."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from engine.core.arrays import Floats, Indices, Mask
 from engine.core.caching import cached_property
-from engine.core.progress import in_parallel, unreported
-from engine.loops.floods import Gathered, Sources, Wedges, gather, locate, star_weights
-from engine.loops.simplices import nearest_facets
-from engine.spatial.constrained import constrained_triangulation
-from engine.spatial.index import Index, in_space, label_groups
-from engine.spatial.linework import CREASE, FAULT, FREE, LEVELLED, Linework, Network, cross
+from engine.loops.floods import Gathered, Rule
+from engine.spatial.cut_mesh import CutMesh
+from engine.spatial.index import Index
+from engine.spatial.linework import Linework, Network
 
-_CELL = 0.8  # the most room between spare vertices, as a share of their distance from the others
-_FEW = 200  # sites in a block
-_NEXT, _LAST = [1, 2, 0], [2, 0, 1]
+_FEWEST = 6  # sites on one side, to say anything of one another
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,34 +27,35 @@ class Barriers:
     site_of_node: Indices  # −1 where no height is known
     is_fixed: Mask  # the sites whose values are heights on breaklines, and so exact
     frame: Floats | None  # (2, 2) the box that the mesh fills; None for the hull alone
+    onward: sparse.csr_array  # (nodes, nodes) weights that carry a line's heights on past its end
     voids: Any = None  # the fault polygons, as a shapely geometry
+    tilings: dict[tuple[int, int], Any] = field(default_factory=dict, init=False, repr=False)
+    """The latest patches of a fit, by their size and degree, since a chooser fits several times."""
 
     @cached_property
-    def mesh(self) -> "CutMesh":
-        return CutMesh(self)
+    def mesh(self) -> CutMesh:
+        return CutMesh(self.sites, self.network, self.site_of_node, self.frame)
+
+    @cached_property
+    def onward_knots(self) -> sparse.csr_array:
+        """(knots, sites) the same weights as `onward`. Other knots have none."""
+        of_knots, nodes = self.mesh.node_of_knot, np.flatnonzero(self.site_of_node >= 0)
+        entries = np.ones(len(nodes)), (nodes, self.site_of_node[nodes])
+        to_sites = sparse.csr_array(entries, (len(self.heights), len(self.sites)))
+        return sparse.diags_array(1.0 * (of_knots >= 0)).tocsr() @ self.onward[of_knots] @ to_sites
 
     @property
     def on_lines(self) -> Indices:
         """The sites that are nodes."""
         return self.site_of_node[self.site_of_node >= 0]
 
-    @property
-    def needed(self) -> Indices:
-        """The sites that no thinning may drop: the nodes, and those of blocks that have few."""
-        mesh = self.mesh
-        blocks = mesh.blocks[mesh.face_of_wedge[mesh.wedge_of_site]]
-        return np.union1d(self.on_lines, np.flatnonzero(np.bincount(blocks)[blocks] < _FEW))
-
-    def among(self, kept: Indices, others: Floats | None = None) -> "Barriers":
-        """For some of the sites, in rising order, and then further ones. Fixed ones must stay."""
-        others = self.sites[:0] if others is None else others
+    def among(self, kept: Indices) -> "Barriers":
+        """For some of the sites, in rising order. The fixed ones must be among them."""
         numbers = np.full(len(self.sites) + 1, -1)
         numbers[kept] = np.arange(len(kept))
+        sites, is_fixed = self.sites[kept], self.is_fixed[kept]
         return replace(
-            self,
-            sites=np.vstack([self.sites[kept], others]),
-            site_of_node=numbers[self.site_of_node],
-            is_fixed=np.r_[self.is_fixed[kept], np.zeros(len(others), bool)],
+            self, sites=sites, site_of_node=numbers[self.site_of_node], is_fixed=is_fixed
         )
 
     def is_void(self, x: Floats) -> Mask:
@@ -70,248 +66,33 @@ class Barriers:
             return np.zeros(len(x), bool)
         return shapely.contains_xy(self.voids, x[:, 0], x[:, 1])
 
-    def are_apart(self, starts: Floats, ends: Floats) -> Mask:
-        """Whether a line meets each straight way, short of its end."""
-        import shapely
 
-        ways = np.stack([starts, starts + 0.999 * (ends - starts)], axis=1)[:, :, :2]
-        met = self.network.segments().tree().query(shapely.linestrings(ways), "intersects")[0]
-        return np.isin(np.arange(len(starts)), met)
+class SideIndex:
+    """Of some of the sites. It finds those nearest to any site by ways that cross no line."""
 
-    def nearest(self, sites: Indices, count: int, sources: Sources) -> Indices:
-        """(M, count) the data nearest to each site by ways that cross no line, and then −1."""
-        none = np.empty((0, 3), np.int64)
-        centres = self.mesh.wedge_of_site[sites]
-        found = self.mesh.gather(sources, centres, (count, count, 0.0), (none, none))[0]
-        return np.where(np.arange(count) < found.counts[:, None], found.members, -1)
+    def __init__(self, barriers: Barriers, everywhere: Index, kept: Mask) -> None:
+        self._mesh, self._everywhere = barriers.mesh, everywhere
+        self.sites, self._sources = barriers.sites[kept], barriers.mesh.sources(kept)
+        self._numbers, self._plain = np.cumsum(kept) - 1, Index(self.sites)
 
+    def nearest(self, x: Floats, k: int) -> tuple[Floats, Indices]:
+        """As for `Index`. A side with under k repeats them, and one with hardly any borrows."""
+        found = self._gathered(x, k)
+        ranks, others = np.arange(k), np.maximum(found.counts[:, None] - 1, 1)
+        ranks = np.where(ranks < found.counts[:, None], ranks, 1 + ranks % others)
+        near, is_served = self._plain.nearest(x, k)[1], found.counts >= min(_FEWEST, k)
+        near[is_served] = self._numbers[np.take_along_axis(found.members, ranks, 1)[is_served]]
+        return np.linalg.norm(self.sites[near] - x[:, None], axis=2), near
 
-class CutMesh:
-    """A constrained triangulation of the sites and the nodes, and of spare vertices in the voids.
+    def is_alone(self, x: Floats) -> Mask:
+        """Whether each site has too few on its side to be judged by them."""
+        return self._gathered(x, _FEWEST).counts < _FEWEST
 
-    A vertex has a *wedge* for each side of the lines through it. Those that no fault parts are one
-    *sheet*, and have one height. A *knot* is a sheet whose height is needed, but is no site's.
-    The data are the sites, and then the knots.
-    """
-
-    def __init__(self, barriers: Barriers) -> None:
-        network, count = barriers.network, len(barriers.sites)
-        self._frame, is_new = barriers.frame, barriers.site_of_node < 0
-        vertex_of_node = np.where(is_new, count + np.cumsum(is_new) - 1, barriers.site_of_node)
-        points = np.vstack([barriers.sites[:, :2], network.nodes[is_new]])
-        if self._frame is not None:
-            points = np.vstack([points, _spare_vertices(points, self._frame)])
-        found = constrained_triangulation(points, vertex_of_node[network.edges])
-        self.points, self.faces, self.neighbours = found.points, found.faces, found.neighbours
-        self.corners = self.points[self.faces]
-        self.middles = self.corners.mean(axis=1)
-        self.kinds = self._kinds(found.edges, network.kinds[found.segment_of_edge])
-        """(F, 3) of the side opposite each corner."""
-        self.wedge_of_corner = self._joined(self.kinds == FREE)
-        first = np.unique(self.wedge_of_corner, return_index=True)[1]
-        self.vertex_of_wedge, self.face_of_wedge = self.faces.ravel()[first], first // 3
-        self.sheet_of_wedge = self._joined(self.kinds != FAULT).ravel()[first]
-        wedge_of_vertex = np.full(len(self.points), -1)
-        wedge_of_vertex[self.vertex_of_wedge] = np.arange(len(first))
-        self._wedge_of_vertex = wedge_of_vertex[found.vertex_of_point[: len(points)]]
-        self.wedge_of_site = self._wedge_of_vertex[:count]
-        self.is_on_line = self._touched(self.kinds != FREE)
-
-        self.site_of_wedge = np.where(self.vertex_of_wedge < count, self.vertex_of_wedge, -1)
-        is_needed = self._touched(np.isin(self.kinds, (CREASE, LEVELLED))) | (self._frame is None)
-        self.knotted = np.flatnonzero(is_needed & (self.site_of_wedge < 0))
-        """The wedges of the knots."""
-        _, firsts, knots = np.unique(self.sheet_of_wedge[self.knotted], True, True)
-        self.datum_of_wedge = self.site_of_wedge.copy()
-        self.datum_of_wedge[self.knotted] = count + knots
-        knot_places = self.points[self.vertex_of_wedge[self.knotted[firsts]]]
-        self.data = np.vstack([barriers.sites, in_space(knot_places)])
-        """(D, 3) their places."""
-
-    @cached_property
-    def adjacency(self) -> sparse.csr_array:
-        """The length of the edge between two wedges."""
-        tails, heads = self.wedge_of_corner.ravel(), self.wedge_of_corner[:, _NEXT].ravel()
-        size, ends = len(self.vertex_of_wedge), (np.r_[tails, heads], np.r_[heads, tails])
-        graph = sparse.csr_array((np.ones(len(ends[0])), ends), (size, size))
-        places = self.points[self.vertex_of_wedge]
-        own = np.repeat(np.arange(size), np.diff(graph.indptr))
-        graph.data = np.hypot(*(places[graph.indices] - places[own]).T)
-        return graph
-
-    @cached_property
-    def wedges(self) -> Wedges:
-        graph, places = self.adjacency, self.points[self.vertex_of_wedge]
-        insides = places + 0.01 * (self.middles[self.face_of_wedge] - places)
-        # A tip's wedge has the same line, and so the same vertex, at both its edges.
-        face, side = np.nonzero((self.kinds != FREE) & (self.neighbours >= 0))
-        before, after = np.full((2, len(places)), -1)
-        before[self.wedge_of_corner[face, (side + 2) % 3]] = self.faces[face, (side + 1) % 3]
-        after[self.wedge_of_corner[face, (side + 1) % 3]] = self.faces[face, (side + 2) % 3]
-        back = places - self.points[before]
-        is_tip = (before == after) & (before >= 0)
-        return Wedges(
-            places,
-            insides,
-            graph.indptr.astype(np.int64),
-            graph.indices.astype(np.int64),
-            np.maximum.reduceat(graph.data, graph.indptr[:-1]),
-            np.where(is_tip, np.arctan2(back[:, 1], back[:, 0]), np.nan),
+    def _gathered(self, x: Floats, count: int) -> Gathered:
+        centres, none = (
+            self._mesh.wedge_of_site[self._everywhere.closest(x)[0]],
+            np.empty((0, 3), np.int64),
         )
-
-    @cached_property
-    def blocks(self) -> Indices:
-        """A label for each face, shared by those that no fault parts."""
-        faces, sides = np.nonzero((self.neighbours >= 0) & (self.kinds != FAULT))
-        return label_groups(faces, self.neighbours[faces, sides], len(self.faces))
-
-    @cached_property
-    def in_order(self) -> Indices:
-        """All the wedges, with neighbours together."""
-        return Index(self.wedges.insides).order
-
-    @cached_property
-    def site_sources(self) -> Sources:
-        return self.sources(np.ones(len(self.wedge_of_site), bool))
-
-    def sources(self, usable: Mask) -> Sources:
-        """For floods that gather these data. The mask may stop short of the knots."""
-        is_usable = np.zeros(len(self.data) + 1, bool)
-        is_usable[: len(usable)] = usable
-        data = np.where(is_usable[self.datum_of_wedge], self.datum_of_wedge, -1)
-        distances, _, nearest = dijkstra(
-            self.adjacency,
-            indices=np.flatnonzero(data >= 0),
-            return_predecessors=True,
-            min_only=True,
-        )
-        labels = np.zeros(len(self.data))
-        return Sources(data, np.maximum(nearest, -1).astype(np.int64), distances, labels)
-
-    def gather(
-        self,
-        sources: Sources,
-        centres: Indices,
-        rule: tuple[int, int, float],
-        powers: tuple[Indices, Indices],
-        hidden: tuple[Floats, Floats] | None = None,
-        may_share: Mask | None = None,
-    ) -> tuple[Gathered, Indices]:
-        """As `floods.gather`: the patches, and the number of each centre's.
-
-        `hidden` holds each centre's hole and its barred label.
-        """
-        wedges, size = self.wedges, len(centres)
-        holes, barred = hidden or (np.full(size, -1.0), np.full(size, np.nan))
-        shares = np.zeros(0, bool) if may_share is None else may_share
-
-        def some(rows: slice) -> tuple[Gathered, Indices]:
-            own, owners = centres[rows], np.full(len(shares), -1)
-            counts, tips, terms = np.full((3, len(own)), -1)
-            table = np.empty((len(own), rule[0]), np.int64), np.empty((len(own), rule[0]))
-            out = Gathered(*table, counts, tips, np.empty(len(own)), terms, np.empty(len(own)))
-            gather(
-                wedges, sources, own, holes[rows], barred[rows], rule, powers, shares, owners, out
-            )
-            made = counts >= 0
-            numbers = np.cumsum(made) - 1
-            kept = Gathered._make(column[made] for column in out)
-            return kept, numbers[owners[own]] if len(shares) else numbers
-
-        piece = max(2048, len(wedges.places) // 64)  # each makes room for the whole mesh
-        parts, numbers = zip(*in_parallel("Finding neighbours", some, size, piece), strict=True)
-        firsts = np.cumsum([0, *(len(part.counts) for part in parts)])
-        whole = Gathered._make(map(np.concatenate, zip(*parts, strict=True)))
-        return whole, np.concatenate([n + first for n, first in zip(numbers, firsts, strict=False)])
-
-    def locate(self, x: Floats) -> tuple[Indices, Floats]:
-        """The face that holds each x, and x. Outside the mesh, its nearest place stands for x."""
-        x = self.framed(x)
-        index, vertices = self._index
-        faces = self.face_of_wedge[vertices[index.closest(x.clip(*index.box))[0]]]
-        locate(self.corners, self.neighbours, x, faces)
-        if (outside := faces < 0).any():
-            rim, facets, balls = self._rim
-            found, shares = np.empty(outside.sum(), np.int64), np.empty((outside.sum(), 2))
-            nearest_facets(
-                in_space(self.points), facets, balls, in_space(x[outside]), found, shares
-            )
-            faces[outside] = rim[found]
-            x[outside] = np.einsum("pk,pki->pi", shares, self.points[facets[found]])
-        return faces, x
-
-    def framed(self, x: Floats) -> Floats:
-        flat = np.array(x[:, :2], order="C")
-        return flat if self._frame is None else flat.clip(*self._frame)
-
-    def barycentric(self, faces: Indices, x: Floats) -> Floats:
-        offsets = self.corners[faces] - x[:, None]
-        areas = cross(offsets[:, _NEXT], offsets[:, _LAST]).clip(1e-250)
-        return areas / areas.sum(axis=1, keepdims=True)
-
-    def weights(self, faces: Indices, x: Floats) -> Floats:
-        """(M, 3) of each face's wedges. They add up to 1, and are smooth but across the lines."""
-        weights = star_weights(*self._links, self.wedge_of_corner[faces], x)
-        return weights / weights.sum(axis=1, keepdims=True)
-
-    @cached_property
-    def _index(self) -> tuple[Index, Indices]:
-        """Of the vertices, and a wedge of each."""
-        vertices, wedges = np.unique(self.vertex_of_wedge, return_index=True)
-        return Index(self.points[vertices]), wedges
-
-    @cached_property
-    def _rim(self) -> tuple[Indices, Indices, Floats]:
-        """The outer sides: the face of each, its ends, and a ball that holds it."""
-        faces, sides = np.nonzero(self.neighbours < 0)
-        facets = self.faces[faces[:, None], (sides[:, None] + [1, 2]) % 3]
-        a, b = self.points[facets.T]
-        return faces, facets, np.column_stack([in_space((a + b) / 2), np.hypot(*(b - a).T) / 2])
-
-    @cached_property
-    def _links(self) -> tuple[Indices, Floats]:
-        wedges = self.wedge_of_corner.ravel()
-        sides = np.concatenate([self.corners[:, _NEXT], self.corners[:, _LAST]], axis=2)
-        starts = np.r_[0, np.cumsum(np.bincount(wedges))]
-        return starts, sides.reshape(-1, 4)[np.argsort(wedges, kind="stable")]
-
-    def _kinds(self, edges: Indices, kinds: Indices) -> Indices:
-        def keys(tails: Indices, heads: Indices) -> Indices:
-            return np.minimum(tails, heads) * len(self.points) + np.maximum(tails, heads)
-
-        sides, found = keys(self.faces[:, _NEXT], self.faces[:, _LAST]), np.zeros_like(self.faces)
-        for kind in (CREASE, LEVELLED, FAULT):
-            found[np.isin(sides, keys(*edges[kinds == kind].T))] = kind
-        return found
-
-    def _joined(self, is_open: Mask) -> Indices:
-        """(F, 3) a label for each corner, shared round a vertex as far as the sides are open."""
-        faces, sides = np.nonzero(is_open & (self.neighbours >= 0))
-        others, own = self.neighbours[faces, sides], (sides + 1) % 3
-        theirs = (self.faces[others] == self.faces[faces, own][:, None]).argmax(axis=1)
-        return label_groups(3 * faces + own, 3 * others + theirs, self.faces.size).reshape(-1, 3)
-
-    def _touched(self, sides: Mask) -> Mask:
-        """The wedges at the ends of these sides."""
-        touched = np.zeros(len(self.vertex_of_wedge), bool)
-        touched[self.wedge_of_corner[sides[:, _NEXT] | sides[:, _LAST]]] = True
-        return touched
-
-
-def _spare_vertices(points: Floats, frame: Floats) -> Floats:
-    """The frame's corners, and places that fill its voids, ever sparser away from the points."""
-    index, (low, high) = Index(points), frame
-    found = [np.array([low, [high[0], low[1]], high, [low[0], high[1]]])]
-    # Off the middle, so that they miss lines which are drawn along round numbers.
-    side = 1.0618 * float((high - low).max())
-    cells, quarters = low[None] + side / 2, np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
-    with unreported():
-        spacings = index.neighbours(points, 5)[1]
-    while len(cells):
-        nearest, distances = index.closest(cells)
-        is_small = side <= _CELL * np.maximum(distances, 1.5 * spacings[nearest])
-        is_inside = ((cells > low + side / 8) & (cells < high - side / 8)).all(axis=1)
-        found.append(cells[is_small & is_inside & (distances >= spacings[nearest])])
-        cells = (cells[~is_small, None] + side * quarters).reshape(-1, 2)
-        side /= 2
-    return np.vstack(found)
+        return self._mesh.gather(
+            self._sources, centres, Rule(count, count, 0.0, 2**62), (none, none)
+        )[0]

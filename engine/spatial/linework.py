@@ -204,4 +204,4 @@ class Network(NamedTuple):
         if not len(edges):
             return []
         runs = shapely.get_parts(shapely.line_merge(shapely.multilinestrings(numbered)))
-        return [shapely.get_coordinates(run, True)[:, 2].astype(np.int64) for run in runs]
+        return [shapely.get_coordinates(run, include_z=True)[:, 2].astype(np.int64) for run in runs]

@@ -55,7 +55,7 @@ class CutHoldout:
         """Value minus prediction at each probe; NaN where there is none."""
         patches = self._patches_for(settings.degree)
         tensors = patches.tensors(self._values) if settings.local_anisotropy else None
-        systems = CutSystems(patches, settings, tensors)
+        systems = CutSystems(self.samples, patches, settings, tensors)
         fits = systems.solve(self._values)
         found = systems.evaluate(fits, self._owners, patches.lifted.middles)
         sound = sum(fit.residuals for fit in fits) <= 1e-7 * self.samples.value_range
@@ -63,7 +63,7 @@ class CutHoldout:
 
     def variances(self, settings: Settings) -> Floats:
         patches = self._patches_for(settings.degree)
-        systems, x = CutSystems(patches, settings), patches.lifted.middles
+        systems, x = CutSystems(self.samples, patches, settings), patches.lifted.middles
         pieces = in_parallel(
             "Cross-validating", lambda k: systems.variances(self._owners[k], x[k]), len(x), 256
         )
