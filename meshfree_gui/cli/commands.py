@@ -52,6 +52,7 @@ def fit(options: Namespace) -> int:
         store = fitting.FitStore()
         surface, works = store.surface_of(project, project.active_id), None
         if locations is not None:
+            locations = locations if options.with_ids else replace(locations, labels={})
             is_all = all(kind.needs_locations for kind in kinds)
             surface = knowing_locations(surface, options.at, locations, is_all)
         if datum is not None:

@@ -238,6 +238,7 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+", meaning: str = 
 def add_export_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group(f"the outputs (Q is {', '.join(ATTRIBUTES)})").add_argument
     add("--at", type=Path, metavar="POINTS", help="the x, y at which a .csv gives fitted values")
+    add("--with-ids", action="store_true", help="end each row of that .csv with its id and code")
     add(
         "--attributes",
         type=attributes,

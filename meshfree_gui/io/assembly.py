@@ -13,7 +13,7 @@ from meshfree_gui.io.errors import FileError, NoPoints
 from meshfree_gui.io.limits import MAX_LISTED_ROWS, require_point_count
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.roles import assign_roles
-from meshfree_gui.io.table import Table, concatenate, named
+from meshfree_gui.io.table import Columns, Table, concatenate, named
 
 _MOST_REPEATS = 3
 
@@ -50,7 +50,7 @@ def assemble(table: Table, wanted: Sequence[str] | None, sources: tuple[Path, ..
         value_name=value_name,
         normals=normals,
         colours=_colour_bytes([columns[name] for name in roles.colours]) if roles.colours else None,
-        columns=columns,
+        columns=Columns.of(columns, table.former_names),
         skipped=skipped,
         skipped_rows=listed,
         notes=(*table.notes, *roles.notes),
@@ -117,7 +117,9 @@ def merge(clouds: Sequence[Cloud]) -> Cloud:
         values=joined["values"],
         normals=joined["normals"],
         colours=joined["colours"],
-        columns=named(first.names, points) | others,
+        columns=Columns.of(
+            named(first.names, points) | others, getattr(first.columns, "former_names", {})
+        ),
         skipped=sum(cloud.skipped for cloud in clouds),
         skipped_rows=tuple(listed[:MAX_LISTED_ROWS]),
         notes=tuple(notes),

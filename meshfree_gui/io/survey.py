@@ -41,7 +41,8 @@ def arrange_axes(table: Table, options: ReadOptions, count: int | None = None) -
     elif survey:
         is_east_first = _is_east_first(table, first, second)
     elif not table.has_header and not table.horizontal:
-        is_east_first = not _is_plainly_north_first(table, first, second)
+        # Bare columns are x, y and z by custom, and many grids look like UTM the other way round.
+        is_east_first = not _are_longitude_and_latitude(table, second, first)
     x, y = (first, second) if is_east_first else (second, first)
 
     is_rearranged = bool(survey or table.horizontal or options.axis_order) or x != guess[0]
@@ -98,12 +99,6 @@ def _is_east_first(table: Table, first: str, second: str) -> bool:
     ):
         return True
     return not _is_described(table)
-
-
-def _is_plainly_north_first(table: Table, first: str, second: str) -> bool:
-    """Bare columns are x, y and z by custom, so this takes strong evidence."""
-    is_utm = _are_utm(table, second, first) and _middle(table, first) > _SURELY_NORTHING
-    return is_utm or _are_longitude_and_latitude(table, second, first)
 
 
 def _are_utm(table: Table, x: str, y: str) -> bool:

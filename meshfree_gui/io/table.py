@@ -58,6 +58,9 @@ class Table:
     centres: tuple[np.ndarray, np.ndarray] | None = None
     """The x and the y of all the cells of a grid that is not turned, with data or without."""
 
+    former_names: Mapping[str, str] = field(default_factory=dict)
+    """Such as "column 3", each with the name that the column has been given since."""
+
     def __post_init__(self) -> None:
         self.names = self.names or tuple(self.columns)
 
@@ -94,13 +97,30 @@ class Table:
         def new(name: str) -> str:
             return new_names.get(name, name)
 
-        self.names = tuple(map(new, self.names))
+        self.names, self.former_names = tuple(map(new, self.names)), new_names
         self.columns = {new(name): column for name, column in self.columns.items()}
         self.marks = {new(name): rows for name, rows in self.marks.items()}
         self.censored = {new(name): rows for name, rows in self.censored.items()}
         self.finite_ranges = {new(name): ends for name, ends in self.finite_ranges.items()}
         if self.horizontal:
             self.horizontal = new(self.horizontal[0]), new(self.horizontal[1])
+
+
+class Columns(dict[str, np.ndarray]):
+    """By name. One that the reader renamed also answers to its former name."""
+
+    former_names: Mapping[str, str]
+
+    @classmethod
+    def of(cls, columns: dict[str, np.ndarray], former: Mapping[str, str]) -> dict[str, np.ndarray]:
+        if not former:
+            return columns
+        renamed = cls(columns)
+        renamed.former_names = former
+        return renamed
+
+    def __missing__(self, name: str) -> np.ndarray:
+        return self[self.former_names[name]]
 
 
 def named(names: Iterable[str], array: np.ndarray) -> dict[str, np.ndarray]:

@@ -29,7 +29,9 @@ def test_ids_reach_the_blunders_the_report_the_project_and_the_table(tmp_path, c
 
     # Both ways round these lie on the site, so only the survey's own order can tell.
     pegs.write_text("901,20.5,70.5\n902,60.5,30.5\n")
-    again = told(capsys, "fit", project, "--leave-out-blunders", "--at", pegs, "-o", table)
+    again = told(
+        capsys, "fit", project, "--leave-out-blunders", "--at", pegs, "--with-ids", "-o", table
+    )
     assert "point T7 is" in json.dumps(again["notices"])
     rows = list(csv.DictReader(table.read_text().splitlines()))
     assert [(row["id"], row["Easting"]) for row in rows] == [("901", "70.5"), ("902", "30.5")]
@@ -37,6 +39,8 @@ def test_ids_reach_the_blunders_the_report_the_project_and_the_table(tmp_path, c
 
     pegs.write_text('Name,Easting,Northing,Code\n=A1,70,20,"kerb, top"\n')
     told(capsys, "fit", project, "--at", pegs, "-o", table)
+    assert np.loadtxt(table, delimiter=",", skiprows=1).shape == (4,)
+    told(capsys, "fit", project, "--at", pegs, "--with-ids", "-o", table)
     assert table.read_text().endswith(',\'=A1,"kerb, top"\n')
 
 

@@ -100,7 +100,6 @@ def survey(first, second, form="{i},{a:.3f},{b:.3f},{z:.3f},GND", spread=80):
         (survey(6_872_900, 362_000), 362_000),
         (survey(362_000, 6_872_900, "T{i} {a:.2f} {b:.2f} {z:.2f} TOP EDGE"), 362_000),
         (survey(6_872_900, 362_000, "{i};{a:.3f};{b:.3f};{z:.3f}"), 362_000),
-        (survey(6_872_900, 362_000, "{a:.3f},{b:.3f},{z:.3f}"), 362_000),
         (survey(480_000, 2_150_000), 480_000),
         (survey(740_000, 2_100_000, "{i},{a:.4f},{b:.4f},{z:.2f},EP"), 2_100_000),  # state plane
         (survey(5_000, 2_000), 2_000),
@@ -117,6 +116,20 @@ def test_the_easting_is_x_and_the_other_reading_is_offered(content, easting):
     other = read_pasted(content, ReadOptions(**offer.changes))
     assert np.array_equal(other.points, cloud.points[:, [1, 0, 2]])
     assert (other.names[:2], other.offers, other.doubtful) == (("Easting", "Northing"), (), False)
+
+
+def test_bare_columns_stay_x_and_y_since_a_state_plane_can_look_like_utm_northing_first():
+    content = survey(7_640_000, 680_000, "{a:.3f},{b:.3f},{z:.3f}")
+    cloud = read_pasted(content)
+    assert cloud.points[:, 0].min() > 7e6
+    assert read_pasted(content, ReadOptions(**cloud.offers[0].changes)).points[:, 0].max() < 7e5
+
+
+def test_a_renamed_column_answers_to_its_former_name():
+    columns = read_pasted(survey(5_000, 2_000)).columns
+    assert columns["column 3"] is columns["Easting"]
+    with pytest.raises(KeyError):
+        columns["column 9"]
 
 
 def test_names_are_believed_but_an_x_that_looks_like_a_northing_is_pointed_out():
