@@ -143,6 +143,10 @@ class Field:
     """All three axes are lengths, as in a scan, and the surface can face any way."""
     colours: np.ndarray | None = None
     """(V, 3) bytes that are drawn in place of `values`, with no colour bar."""
+    walls: np.ndarray | None = None
+    """(W, 3) upright faces that close the steps at faults."""
+    sites: np.ndarray | None = None
+    """Where to evaluate a quantity for each vertex, if not at its own x and y, as on a fault."""
     unit: str = ""
     """Of `values`."""
     metric: Metric = _NO_UNITS

@@ -11,6 +11,7 @@ from engine.core.arrays import Floats, Indices, Mask
 from engine.loops.compiler import compiled, inner
 from engine.loops.linear_algebra import Vector, cross3, dot3
 
+FREE, FIXED = -1, -2  # in place of a vertex's neighbours along a line
 _MOST_FACES = 24  # round a vertex that may move
 
 
@@ -22,6 +23,7 @@ class Work(NamedTuple):
     first_lost: Indices  # each face heads a linked list of the removed vertices nearest to it
     next_lost: Indices
     on_rim: Mask
+    on_line: Indices  # (V, 2): the only neighbours to which each vertex may move, or FREE or FIXED
     quadrics: Floats  # (V, 2, 10): of the faces' planes by area, and of the planes across rims
     targets: Indices  # where each vertex would go: −1 for nowhere, and −2 if not yet known
     costs: Floats
@@ -112,6 +114,13 @@ def _nearest_face(work: Work, point: int, target: int, fan: Indices) -> tuple[in
 
 
 @inner
+def _is_way(work: Work, vertex: int, target: int, is_second: bool) -> bool:
+    """Each neighbour is met twice round a fan, but for one on a rim."""
+    back, ahead = work.on_line[vertex, 0], work.on_line[vertex, 1]
+    return (work.on_rim[vertex] or not is_second) and (back == FREE or target in (back, ahead))
+
+
+@inner
 def _may_move(work: Work, vertex: int, target: int, fan: Indices, other: Indices) -> bool:
     shared, vertices = 0, work.vertices
     for k in range(len(fan)):
@@ -169,7 +178,7 @@ def choose_targets(work: Work, vertices: Indices) -> None:
         work.targets[vertex], work.costs[vertex] = -1, np.inf
         for k in range(2 * count if count <= len(fan) else 0):
             target = fan[k // 2, 1 + k % 2]
-            if k % 2 == 0 or work.on_rim[vertex]:
+            if _is_way(work, vertex, target, k % 2 == 1):
                 cost = _cost(work, vertex, target)
                 if cost < work.costs[vertex]:
                     work.targets[vertex], work.costs[vertex] = target, cost
@@ -190,7 +199,7 @@ def _next_target(work: Work, vertex: int, fan: Indices, other: Indices) -> None:
     work.targets[vertex], work.costs[vertex] = -1, np.inf
     for k in range(2 * len(fan)):
         target = fan[k // 2, 1 + k % 2]
-        if k % 2 == 0 or work.on_rim[vertex]:
+        if _is_way(work, vertex, target, k % 2 == 1):
             cost = _cost(work, vertex, target)
             if cost < work.costs[vertex] and _may_move(work, vertex, target, fan, other):
                 work.targets[vertex], work.costs[vertex] = target, cost
@@ -238,6 +247,10 @@ def collapse(work: Work, order: Indices, excess: int) -> int:
                 work.corners[corner] = target
                 work.next_corner[corner] = work.first_corner[target]
                 work.first_corner[target] = corner
+        for k in range(4 if work.on_line[vertex, 0] >= 0 else 0):
+            neighbour = work.on_line[vertex, k // 2]
+            if work.on_line[neighbour, k % 2] == vertex:
+                work.on_line[neighbour, k % 2] = work.on_line[vertex, 1 - k // 2]
         for k in range(20):
             work.quadrics[target, k // 10, k % 10] += work.quadrics[vertex, k // 10, k % 10]
         work.targets[vertex] = work.first_corner[vertex] = -1

@@ -35,6 +35,11 @@ class Triangles(LocalFit):
             )
             self.notes += (Caveat(text, Remedy("Let the method be chosen", method="auto")),)
 
+    @property
+    def faces(self) -> Indices:
+        """The sites at the corners of each simplex."""
+        return self._network.simplices
+
     def local_condition(self, x: Floats) -> Floats:
         """Of the simplex's shape: 1 if its sides are equal, and large for a sliver."""
         corners = self._network.locate(x)[0]

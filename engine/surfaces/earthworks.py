@@ -10,6 +10,7 @@ from engine.core.arrays import Floats, Indices
 from engine.core.errors import FitError, Remedy, rounded
 from engine.core.progress import in_turn
 from engine.data.samples import as_numbers, bounds
+from engine.spatial.index import label_groups
 from engine.surfaces import topology
 from engine.surfaces.topology import Mesh, check_mesh
 
@@ -88,7 +89,7 @@ def solid(mesh: Mesh, base: float | None = None) -> Solid:
     """The watertight solid between a height field's mesh and the level `base`.
 
     By default the base lies below the lowest point by a tenth of the relief, or if the surface is
-    flat by a fiftieth of its width.
+    flat by a fiftieth of its width. An upright wall closes the step at each fault.
     """
     vertices, faces = check_mesh(mesh)
     if not topology.is_oriented(faces) or (topology.area_vectors(vertices, faces)[:, 2] < 0).any():
@@ -107,15 +108,53 @@ def solid(mesh: Mesh, base: float | None = None) -> Solid:
             f"The base at {base} is not below the surface, which falls to {rounded(low[2])}.",
             Remedy("Use a lower base", base=None),
         )
-    tails, heads = (ends[topology.find_twins(faces) < 0] for ends in topology.half_edges(faces))
-    # The numbers from len(top) on are the same vertices on the base.
-    under_tails, under_heads = tails + len(top), heads + len(top)
+    ends, is_rim = np.column_stack(topology.half_edges(faces)), topology.find_twins(faces) < 0
+    first, second = topology.across_faults(mesh)
+    is_rim[first] = is_rim[second] = False
+    tails, heads = ends[is_rim].T
+    # The numbers from len(top) on are the same vertices on the base, where those of a step are one.
+    stacks = label_groups(ends[first].ravel(), ends[second, ::-1].ravel(), len(top))
+    under = np.unique(stacks, return_index=True)[1][stacks]
+    under_tails, under_heads = under[tails] + len(top), under[heads] + len(top)
     walls = np.column_stack([heads, tails, under_tails, heads, under_tails, under_heads])
-    floor = _floor(top, faces, tails, heads)[:, ::-1] + len(top)
-    used, faces = topology.compact(np.vstack([faces, walls.reshape(-1, 3), floor]), 2 * len(top))
+    walls = walls.reshape(-1, 3)
+    if len(first):
+        walls = np.vstack([walls, topology.walls_between(faces, first, second)])
+        walls = _zipped(walls, np.r_[top[:, 2], np.full(len(top), base)], np.r_[stacks, stacks])
+    floor = under[_floor(top, faces, tails, heads)[:, ::-1]] + len(top)
+    used, faces = topology.compact(np.vstack([faces, walls, floor]), 2 * len(top))
     corners = top[used % len(top)]
     corners[used >= len(top), 2] = base
-    return Solid(corners, faces, mesh.notes, above=sources[used % len(top)], base=float(base))
+    lines, above = ends[topology.along_lines(mesh)], sources[used % len(top)]
+    return Solid(corners, faces, mesh.notes, line_edges=lines, above=above, base=float(base))
+
+
+def _zipped(walls: Indices, heights: Floats, stacks: Indices) -> Indices:
+    """Where three walls or more meet, their upright edges differ in length and leave a slit.
+
+    From the top down, the longer of two is divided at the end of the shorter.
+    """
+    tails, heads = topology.half_edges(walls)
+    slits = np.flatnonzero((topology.find_twins(walls) < 0) & (stacks[tails] == stacks[heads]))
+    after = dict(zip(tails[slits].tolist(), heads[slits].tolist(), strict=True))
+    before = {head: tail for tail, head in after.items()}
+    faces = walls.tolist()
+    # Each half-edge, and the face that has it.
+    owner = {(f[k - 1], f[k]): n for n in set(slits // 3) for f in [faces[n]] for k in range(3)}
+    for peak in sorted(after, key=lambda vertex: -heights[vertex]):
+        back, ahead = before[peak], after[peak]
+        if back == ahead:
+            continue
+        is_ahead_longer = heights[ahead] <= heights[back]
+        tail, middle, head = (peak, back, ahead) if is_ahead_longer else (back, ahead, peak)
+        number = owner[tail, head]
+        apex = sum(faces[number]) - tail - head
+        faces[number] = [tail, middle, apex]
+        faces.append([middle, head, apex])
+        for n in (number, len(faces) - 1):
+            owner |= {(faces[n][k - 1], faces[n][k]): n for k in range(3)}
+        after[back], before[ahead] = ahead, back
+    return np.array(faces)
 
 
 def _floor(top: Floats, faces: Indices, tails: Indices, heads: Indices) -> Indices:

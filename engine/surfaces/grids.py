@@ -16,9 +16,13 @@ from engine.core.errors import FitError, Remedy, rounded
 from engine.core.memory import require_memory
 from engine.core.progress import in_parallel, report, step
 from engine.data.samples import as_numbers
+from engine.model import Model
 from engine.spatial.index import Index, label_groups
 from engine.surfaces.footprints import Footprint, cells_with_points
 from engine.surfaces.meshing import check_nodes
+from engine.surfaces.seams import cells_crossed
+from engine.surfaces.topology import Mesh, check_mesh
+from engine.surfaces.tracing import faces_in_plan, mesh_contours
 
 _MOST_CELLS = 400_000_000
 _USUAL_LEVELS, _MOST_LEVELS = 25, 5_000
@@ -36,6 +40,7 @@ class Grid:
     xs: Floats  # rising
     ys: Floats
     values: Floats  # (len(ys), len(xs)), with NaN outside the footprint
+    faults: tuple[Floats, ...] = ()  # each (K, 2); contours stop at the cells that these cross
 
     def to_xarray(self, name: str = "z") -> Any:
         """As an `xarray.DataArray` over y and x, which shares the values. It needs xarray."""
@@ -232,17 +237,19 @@ def _evaluate(
         raise FitError(
             "The cells are too large for the surface, or miss it.", Remedy("Use smaller cells")
         )
-    return Grid(xs, ys, values)
+    owner = getattr(function, "__self__", function)  # as of `model.uncertainty`
+    return Grid(xs, ys, values, owner.faults if isinstance(owner, Model) else ())
 
 
 def contours(
-    grid: Grid, interval: float | None = None, *, points: ArrayLike | None = None
+    grid: Grid | Mesh, interval: float | None = None, *, points: ArrayLike | None = None
 ) -> Contours:
     """Trace a grid's contours, from the lowest level to the highest. A level grid has none.
 
     Parameters
     ----------
-    grid : of two nodes or more each way
+    grid : of two nodes or more each way. Or a height field's mesh, on which contours run right to
+        a boundary or a fault, where those of a grid stop up to a cell short.
     interval : between the levels. Left out, it is a round one that gives up to 25.
     points : (N, 3) the sites and heights to which the grid was fitted. A fit ripples about a sea,
         a lake or a pad, so a contour at that very height would wander all over it. With the points
@@ -254,9 +261,17 @@ def contours(
     >>> [(level, line.tolist()) for level, line in contours(ramp, interval=5).lines]
     [(5.0, [[5.0, 1.0], [5.0, 0.0]])]
     """
+    if isinstance(grid, Mesh):
+        vertices, faces = check_mesh(grid)
+        nodes = vertices[:, :2]
+        return contours_on_mesh(
+            nodes, faces_in_plan(nodes, faces), vertices[:, 2], interval, _checked_points(points)
+        )
     if min(grid.values.shape) < 2 or not np.isfinite(grid.values).any():
         raise FitError("The grid has no cell to trace contours in.", Remedy("Use smaller cells"))
     grid, levels, interval = contour_levels(grid, interval, points)
+    if grid.faults:
+        return Contours(mesh_contours(*_between_faults(grid), levels), interval)
     masked = np.ma.masked_invalid(grid.values)
     tracer = contourpy.contour_generator(grid.xs, grid.ys, masked, line_type="Separate")
     lines = []
@@ -266,6 +281,42 @@ def contours(
     return Contours(lines, interval)
 
 
+def contours_on_mesh(
+    nodes: Floats,
+    faces: Indices,
+    values: Floats,
+    interval: float | None = None,
+    points: Floats | None = None,
+) -> Contours:
+    """Of any values at the nodes of counter-clockwise faces."""
+    if interval is not None:
+        _require_positive(interval, "interval")
+    levels, interval = levels_of(values, interval)
+    if points is not None:
+        values = settle_plateaus(values, nodes, points, interval)
+        levels = levels_of(values, interval)[0]
+    return Contours(mesh_contours(nodes, faces, values, levels), interval)
+
+
+def _between_faults(grid: Grid) -> tuple[Floats, Indices, Floats]:
+    """Its nodes, two faces in each cell that no fault crosses, and its values."""
+    numbers = np.arange(grid.values.size).reshape(grid.values.shape)
+    is_whole = ~cells_crossed(grid.faults, grid.xs, grid.ys)
+    a, b = numbers[:-1, :-1][is_whole], numbers[1:, :-1][is_whole]
+    nodes = np.stack(np.meshgrid(grid.xs, grid.ys), axis=-1).reshape(-1, 2)
+    faces = np.column_stack([a, a + 1, b + 1, a, b + 1, b]).reshape(-1, 3)
+    return nodes, faces, grid.values.ravel()
+
+
+def _checked_points(points: ArrayLike | None) -> Floats | None:
+    if points is None:
+        return None
+    data = as_numbers(points, "points")
+    if data.shape[1:] != (3,):
+        raise FitError(f"The points have shape {data.shape}.", Remedy("Give an (N, 3) array"))
+    return data[np.isfinite(data).all(axis=1)]
+
+
 def contour_levels(
     grid: Grid, interval: float | None = None, points: ArrayLike | None = None
 ) -> tuple[Grid, Floats, float]:
@@ -273,12 +324,8 @@ def contour_levels(
     if interval is not None:
         _require_positive(interval, "interval")
     levels, interval = levels_of(grid.values, interval)
-    if points is None:
+    if (data := _checked_points(points)) is None:
         return grid, levels, interval
-    data = as_numbers(points, "points")
-    if data.shape[1:] != (3,):
-        raise FitError(f"The points have shape {data.shape}.", Remedy("Give an (N, 3) array"))
-    data = data[np.isfinite(data).all(axis=1)]
     values, inside = grid.values.copy(), np.isfinite(grid.values)
     nodes = np.stack(np.meshgrid(grid.xs, grid.ys), axis=-1)[inside]
     values[inside] = settle_plateaus(values[inside], nodes, data, interval)

@@ -1,8 +1,8 @@
 """Triangles over a footprint: a regular grid inside, joined to points on the edge itself."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,9 +18,18 @@ from engine.spatial.constrained import constrained_triangulation, segments_of
 from engine.spatial.index import Index
 from engine.spatial.polygons import Polygons, subdivided, within_rims
 from engine.surfaces.footprints import Boundary, Footprint, Outline, exact_polygons, outline_of
+from engine.surfaces.seams import Cut, Seams
+from engine.surfaces.tins import is_tin, tin_nodes, trimmed
 from engine.surfaces.topology import Mesh, compact, find_twins, half_edges
 
 _BYTES_PER_NODE = 200
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinedMesh(Mesh):
+    """The graph of a fit that has breaklines or faults."""
+
+    sites: Floats  # at which each vertex was evaluated: on a fault, just to its own side
 
 
 def default_resolution(sites: ArrayLike) -> int:
@@ -39,15 +48,46 @@ def default_resolution(sites: ArrayLike) -> int:
 
 
 def height_mesh(model: Model, footprint: Footprint, resolution: int) -> Mesh:
-    """The graph of a fit over a footprint, with `resolution` nodes along the longer side."""
+    """The graph of a fit over a footprint, with `resolution` nodes along the longer side.
+
+    Its edges follow any breaklines and faults, and each side of a fault has its own vertices. A fit
+    by triangles that has such lines, or is given a `Boundary`, gives its own triangles instead.
+    """
     notes = tuple(remark.as_note() for remark in assessment_of(model).overshoot(footprint)[1])
-    return replace(height_graph(model, footprint, resolution), notes=notes)
+    if keeps_triangles(model, footprint):
+        return replace(tin_graph(model, footprint, resolution), notes=notes)
+    return replace(height_graph(model, footprint, resolution, Seams.of(model)), notes=notes)
 
 
-def height_graph(model: Model, footprint: Footprint, resolution: int) -> Mesh:
-    """The same without its notes, which take a search."""
-    nodes, faces = triangulate(footprint, resolution)
-    return Mesh(np.column_stack([nodes, model(nodes)]), faces)
+def height_graph(
+    function: Callable[[Floats], Floats], footprint: Footprint, resolution: int, seams: Seams
+) -> Mesh:
+    """On a grid's nodes and along the seams. It has no notes, which take a search."""
+    nodes, faces = triangulate(footprint, resolution, seams.lines)
+    if not seams:
+        return Mesh(np.column_stack([nodes, function(nodes)]), faces)
+    return _lifted(function, seams.cut(nodes, faces))
+
+
+def keeps_triangles(model: Model, footprint: Footprint) -> bool:
+    """Whether its mesh is its own TIN, which has exact edges where a grid would blur them."""
+    return is_tin(model) and bool(isinstance(footprint, Boundary) or Seams.of(model))
+
+
+def tin_graph(model: Model, footprint: Footprint, resolution: int) -> Mesh:
+    """Of a fit by triangles. The resolution is only that of a curved footprint's edge."""
+    nodes, faces = trimmed(*tin_nodes(model), polygons_of(footprint, check_nodes(resolution)))
+    return _lifted(model, Seams.of(model).cut(nodes, faces))
+
+
+def _lifted(function: Callable[[Floats], Floats], cut: Cut) -> LinedMesh:
+    if not len(cut.faces):
+        raise FitError(
+            "All of the surface lies inside a fault polygon, which is left empty.",
+            Remedy("Use a wider boundary, or leave out that fault"),
+        )
+    vertices = np.column_stack([cut.nodes, function(cut.sites)])
+    return LinedMesh(vertices, cut.faces, line_edges=cut.line_edges, sites=cut.sites)
 
 
 def triangulate(

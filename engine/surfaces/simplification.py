@@ -6,12 +6,14 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from engine.core.arrays import Floats, Indices
+from engine.core.arrays import Floats, Indices, Mask
 from engine.core.errors import FitError, Note, Remedy
 from engine.core.memory import require_memory
 from engine.core.progress import in_parallel, in_turn, step
 from engine.data.samples import bounds
 from engine.loops import collapses
+from engine.spatial.index import label_groups
+from engine.spatial.linework import cross
 from engine.surfaces import topology
 from engine.surfaces.topology import Mesh, check_mesh
 
@@ -29,7 +31,7 @@ def simplify(mesh: Mesh, *, faces: int | None = None, tolerance: float | None = 
     """Remove vertices until at most `faces` are left, or no more can go within `tolerance`.
 
     The vertices that stay do not move, and every one that goes lies within the tolerance of the
-    result. A height field remains one.
+    result. A height field remains one. Breaklines and faults stay edges, with all their bends.
     """
     _check_limits(faces, tolerance)
     vertices, triangles = check_mesh(mesh)
@@ -43,7 +45,9 @@ def simplify(mesh: Mesh, *, faces: int | None = None, tolerance: float | None = 
     low, high = bounds(vertices[sources])
     unit = float((high - low).max()) or 1.0
     local = (vertices[sources] - (low + high) / 2) / unit
-    work = _prepare(local, triangles, math.inf if tolerance is None else tolerance / unit)
+    lines = np.column_stack(topology.half_edges(triangles))[topology.along_lines(mesh)]
+    on_line = _ways_along(vertices[sources, :2], lines)
+    work = _prepare(local, triangles, on_line, math.inf if tolerance is None else tolerance / unit)
 
     left, goal = len(triangles), faces or 0
     while left > goal:
@@ -58,8 +62,37 @@ def simplify(mesh: Mesh, *, faces: int | None = None, tolerance: float | None = 
     notes = mesh.notes
     if faces is not None and left > faces:
         limit = "its shape allows" if tolerance is None else "the tolerance allows"
+        limit += ", with its breaklines and faults kept" * bool(len(lines))
         notes += (Note(f"The mesh keeps {left:,} faces, which is as few as {limit}."),)
-    return Simplified(vertices[sources[kept]], triangles, notes, kept=sources[kept])
+    lines = np.searchsorted(kept, _remaining(lines, topology.marked(kept, len(local))))
+    return Simplified(
+        vertices[sources[kept]], triangles, notes, line_edges=lines, kept=sources[kept]
+    )
+
+
+def _ways_along(plan: Floats, lines: Indices) -> Indices:
+    """As `Work.on_line`. A vertex may slide along a line only where that runs straight in plan."""
+    ways = np.full((len(plan), 2), collapses.FREE)
+    own, others = np.unique(np.vstack([lines, lines[:, ::-1]]), axis=0).T
+    ways[own] = collapses.FIXED
+    own, first, counts = np.unique(own, return_index=True, return_counts=True)
+    own, pairs = own[counts == 2], others[first[counts == 2, None] + np.arange(2)]
+    back, ahead = (plan[pairs] - plan[own, None]).transpose(1, 0, 2)
+    rounding = max(256 * np.spacing(np.abs(plan).max()), 1e-10 * np.ptp(plan, axis=0).max())
+    is_straight = np.abs(cross(back, ahead)) <= rounding * np.hypot(*(ahead - back).T)
+    is_straight &= (back * ahead).sum(axis=1) < 0
+    ways[own[is_straight]] = pairs[is_straight]
+    return ways
+
+
+def _remaining(lines: Indices, is_kept: Mask) -> Indices:
+    """The edges along the lines, where each run of vertices that have gone is now one."""
+    lines = np.unique(np.sort(lines, axis=1), axis=0)
+    is_end = is_kept[lines]
+    runs = label_groups(*lines[~is_end.any(axis=1)].T, len(is_kept))
+    edges = lines[is_end.sum(axis=1) == 1]
+    ends = edges[is_kept[edges]][np.argsort(runs[edges[~is_kept[edges]]])]
+    return np.vstack([lines[is_end.all(axis=1)], ends.reshape(-1, 2)])
 
 
 def _check_limits(faces: object, tolerance: object) -> None:
@@ -71,7 +104,9 @@ def _check_limits(faces: object, tolerance: object) -> None:
         raise FitError(f"The tolerance is {tolerance!r}.", Remedy("Give a length above zero"))
 
 
-def _prepare(vertices: Floats, faces: Indices, tolerance: float) -> collapses.Work:
+def _prepare(
+    vertices: Floats, faces: Indices, on_line: Indices, tolerance: float
+) -> collapses.Work:
     def planes(normals: Floats, owners: Indices) -> Floats:
         return np.column_stack([normals, -np.einsum("ij,ij->i", normals, vertices[owners[:, 0]])])
 
@@ -92,6 +127,7 @@ def _prepare(vertices: Floats, faces: Indices, tolerance: float) -> collapses.Wo
         first_lost=np.full(len(faces), -1),
         next_lost=np.full(count, -1),
         on_rim=topology.marked(ends, count),
+        on_line=on_line,
         quadrics=quadrics,
         targets=np.full(count, -2),
         costs=np.empty(count),

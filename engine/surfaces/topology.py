@@ -1,6 +1,6 @@
 """A mesh, how its triangles hang together, and its measures: size, handles and curvature."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,8 @@ class Mesh:
     vertices: Floats  # (V, 3)
     faces: Indices  # (F, 3), counter-clockwise from above or outside
     notes: tuple[Note, ...] = ()
+    line_edges: Indices = field(default_factory=lambda: np.empty((0, 2), np.int64), kw_only=True)
+    """(E, 2) the ends of the edges that lie along breaklines, and along each side of a fault."""
 
 
 def check_mesh(mesh: Mesh) -> tuple[Floats, Indices]:
@@ -52,6 +54,35 @@ def find_twins(faces: Indices) -> Indices:
     twins = np.full(len(keys), -1)
     twins[order[pairs]], twins[order[pairs + 1]] = order[pairs + 1], order[pairs]
     return twins
+
+
+def along_lines(mesh: Mesh) -> Indices:
+    """The half-edges that are among its `line_edges`."""
+    if not len(mesh.line_edges):
+        return np.empty(0, np.int64)
+    tails, heads = half_edges(np.asarray(mesh.faces, np.int64))
+    low, high = np.sort(mesh.line_edges, axis=1).T
+    keys = np.minimum(tails, heads) << 32 | np.maximum(tails, heads)
+    return np.flatnonzero(np.isin(keys, low << 32 | high))
+
+
+def across_faults(mesh: Mesh) -> tuple[Indices, Indices]:
+    """Pairs of half-edges that are one in plan, but lie on opposite sides of a step."""
+    edges = along_lines(mesh)
+    ends = np.column_stack([mesh.faces.ravel()[edges], mesh.faces.ravel()[following(edges)]])
+    plan = mesh.vertices[ends, 0] + 1j * mesh.vertices[ends, 1]
+    low, high = np.sort(np.unique(plan, return_inverse=True)[1].reshape(-1, 2), axis=1).T
+    order = np.argsort(keys := low << 32 | high)
+    pairs = np.flatnonzero(np.diff(keys[order]) == 0)
+    first, second = order[pairs], order[pairs + 1]
+    is_open = (ends[first] != ends[second, ::-1]).any(axis=1)
+    return edges[first[is_open]], edges[second[is_open]]
+
+
+def walls_between(faces: Indices, first: Indices, second: Indices) -> Indices:
+    """The upright triangles that join each pair of half-edges. At a fault's tip there is one."""
+    a, b, c, d = (faces.ravel()[e] for own in (first, second) for e in (following(own), own))
+    return np.vstack([np.column_stack([a, b, c])[b != c], np.column_stack([a, c, d])[a != d]])
 
 
 def is_oriented(faces: Indices) -> bool:

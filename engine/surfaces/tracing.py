@@ -7,7 +7,6 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices
 from engine.loops.rasters import paint_triangles
-from engine.surfaces.grids import Contours, levels_of, settle_plateaus
 
 
 def faces_in_plan(nodes: Floats, faces: Indices) -> Indices:
@@ -47,21 +46,6 @@ def mesh_contours(
         for chain in _chains(start_keys, end_keys)
     ]
     return sorted(lines, key=lambda line: line[0])
-
-
-def contours_on_mesh(
-    nodes: Floats,
-    faces: Indices,
-    values: Floats,
-    interval: float | None = None,
-    points: Floats | None = None,
-) -> Contours:
-    """As `grids.contours`, but they run right to the mesh's edge."""
-    levels, interval = levels_of(values, interval)
-    if points is not None:
-        values = settle_plateaus(values, nodes, points, interval)
-        levels = levels_of(values, interval)[0]
-    return Contours(mesh_contours(nodes, faces, values, levels), interval)
 
 
 def mesh_outline(nodes: Floats, faces: Indices) -> list[Floats]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from numbers import Real
 from operator import and_, or_
@@ -26,6 +26,7 @@ from engine.surfaces import footprints
 from engine.surfaces.earthworks import mean_above_zero
 from engine.surfaces.footprints import Boundary, Footprint
 from engine.surfaces.meshing import polygons_of, triangulate
+from engine.surfaces.seams import Seams
 from engine.surfaces.volume_error import volume_error
 
 _REACH = 3  # spacings beyond its outermost points for which a survey still answers
@@ -68,6 +69,7 @@ class Survey:
     points: Floats  # (N, 3)
     footprint: Footprint
     height_scale: float = 1.0  # the true length of that unit
+    seams: Seams = field(default_factory=Seams)
 
     @cached_property
     def polygons(self) -> Polygons:
@@ -163,7 +165,8 @@ def _survey(model: Model | float, name: str) -> Survey | float:
     kept = {name: model.settings.get(name) for name in ("geographic", "breaklines", "faults")}
     tin = fit_quietly(sites, values, {"method": "triangles", **kept})
     points = np.column_stack([sites, values])
-    return Survey(name, model, model.uncertainty, tin, points, footprints.footprint(sites))
+    footprint = footprints.footprint(sites)
+    return Survey(name, model, model.uncertainty, tin, points, footprint, seams=Seams.of(model))
 
 
 def measure(
@@ -214,6 +217,7 @@ class _Pair:
             raise FitError("Both surfaces are levels.", Remedy("Give a fit for one of them"))
         levels = (sign * level for sign, level in signed if not isinstance(level, Survey))
         self._level = sum(levels) * self._surveys[0].height_scale
+        self._seams = reduce(or_, (survey.seams for survey in self._surveys))
         self.common = reduce(and_, (survey.polygons for survey in self._surveys))
         if self.common.area <= 1e-9 * min(survey.polygons.area for survey in self._surveys):
             spans = (f"{survey.name} runs {_span(survey.polygons)}" for survey in self._surveys)
@@ -239,11 +243,15 @@ class _Pair:
         return region, (Note(text, True, remedy),)
 
     def within(self, region: Polygons, name: str, notes: tuple[Note, ...] = ()) -> VolumeChange:
+        if (voids := self._seams.voids) and (empty := (region & voids).area):
+            share, region = _share(empty / region.area), region - voids
+            notes += (Note(f"{share} of the ground lies in fault polygons, and is left out."),)
         if not region.area:
             return VolumeChange(name=name, notes=notes, error=0.0, **dict.fromkeys(_SUMS, 0.0))
-        nodes, faces = triangulate(Boundary(region), self._resolution(region))
+        plan = triangulate(Boundary(region), self._resolution(region), self._seams.lines)
+        nodes, faces, sites, _ = self._seams.cut(*plan)
         corners = nodes[faces]
-        places = np.vstack([nodes, corners.mean(axis=1)])
+        places = np.vstack([sites, corners.mean(axis=1)])
         heights = [factor * survey.heights(places) for factor, survey in self._terms]
         fitted = self._level + np.sum(heights, axis=0)
         flat = self._level + np.sum([factor * s.tin(places) for factor, s in self._terms], axis=0)

@@ -15,6 +15,7 @@ from engine.core.errors import rounded
 from engine.diagnostics.verdict import Remark, Verdict
 from engine.spatial.polygons import Polygons, place_in_words
 from engine.surfaces.meshing import polygons_of
+from engine.surfaces.seams import Seams
 from engine.validation.calibration import Errors
 from meshfree_gui.drawing import ColourScale, Field, Highlight
 from meshfree_gui.io import Cloud
@@ -105,6 +106,10 @@ class Difference(HeightField):
             cause = "The boundary lies outside the ground that both surfaces cover."
             raise UsageError(cause, "Choose another boundary, or do not use this one.")
         return surfaces.Boundary(inside)
+
+    @property
+    def seams(self) -> Seams:
+        return self.fit.after.seams | self.fit.before.seams
 
     @property
     def default_resolution(self) -> int:

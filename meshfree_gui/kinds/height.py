@@ -1,6 +1,7 @@
 """One height at each place in the plane."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,11 @@ from engine import Remedy, surfaces
 from engine.core.caching import cached_property
 from engine.diagnostics.overshoot import Region
 from engine.diagnostics.verdict import Remark
-from engine.surfaces.meshing import height_graph, polygons_of
+from engine.spatial.index import Index
+from engine.surfaces.meshing import LinedMesh, height_graph, keeps_triangles, polygons_of, tin_graph
+from engine.surfaces.seams import Seams
+from engine.surfaces.tins import is_tin
+from engine.surfaces.topology import across_faults, walls_between
 from engine.surfaces.volumes import reach_of, require_overlap
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned, widened
 from meshfree_gui.kinds.boundaries import footprint_of
@@ -28,10 +33,26 @@ class HeightField(ModelSurface):
     def footprint(self) -> surfaces.Footprint:
         """Its boundaries, or if it has none the outline that its settings give."""
         key = (self.mesh_settings.footprint, self.mesh_settings.distance)
-        find = partial(surfaces.footprint, self.data.sites, *key, model=self.model)
+        find = partial(surfaces.footprint, self._spanned, *key, model=self.model)
         if self.boundaries:
             find = partial(self._within_boundaries, find)
         return self.fit.remember("footprint", (*key, self.boundaries), find)
+
+    @property
+    def _spanned(self) -> np.ndarray:
+        """The sites, and for a TIN the vertices of its breaklines, which are corners like them."""
+        lines = self.model.breaklines if is_tin(self.model) else ()
+        vertices = [line[:, :2] for line in lines if line.shape[1] == 3]
+        if not vertices:
+            return self.data.sites
+        # Those that are sites but for rounding would leave slivers along the edge.
+        places = np.vstack(vertices)
+        is_new = Index(self.data.sites).closest(places)[1] > self.seams.aside
+        return np.vstack([self.data.sites, places[is_new]])
+
+    @property
+    def seams(self) -> Seams:
+        return self.fit.remember("seams", None, partial(Seams.of, self.model))
 
     def _within_boundaries(self, otherwise: Callable[[], surfaces.Footprint]) -> surfaces.Footprint:
         found = footprint_of(self.boundaries, otherwise)
@@ -56,7 +77,37 @@ class HeightField(ModelSurface):
         return self.fit.remember("resolution", None, find)
 
     def mesh(self, resolution: int) -> surfaces.Mesh:
-        return height_graph(self.model, self.footprint, resolution)
+        return height_graph(self.model, self.footprint, resolution, self.seams)
+
+    @cached_property
+    def full_mesh(self) -> surfaces.Mesh:
+        if keeps_triangles(self.model, self.footprint):
+            return tin_graph(self.model, self.footprint, self.resolution)
+        return self.mesh(self.resolution)
+
+    @property
+    def tin(self) -> surfaces.Mesh:
+        """The full mesh, but a fit by triangles always gives its own."""
+        if is_tin(self.model):
+            return tin_graph(self.model, self.footprint, self.resolution)
+        return self.full_mesh
+
+    def sites_of(self, mesh: surfaces.Mesh) -> np.ndarray:
+        return mesh.sites if isinstance(mesh, LinedMesh) else super().sites_of(mesh)
+
+    def drape(
+        self,
+        mesh: surfaces.Mesh,
+        values: np.ndarray,
+        scale: ColourScale,
+        label: str,
+        unit: str = "",
+    ) -> Field:
+        field = super().drape(mesh, values, scale, label, unit)
+        if not isinstance(mesh, LinedMesh):
+            return field
+        walls = walls_between(mesh.faces, *across_faults(mesh))
+        return replace(field, walls=walls, sites=mesh.sites)
 
     @cached_property
     def highlight(self) -> Highlight:
@@ -69,8 +120,9 @@ class HeightField(ModelSurface):
             (np.ptp(reach, axis=0) < _CLOSE_UP_SHARE * np.ptp(self.extent, axis=0)).any()
         )
         footprint = surfaces.box_footprint(reach) if is_close_up else self.footprint
-        nodes, faces = surfaces.triangulate(footprint, min(resolution, _GRAPH_RESOLUTION))
-        vertices = _lifted(nodes, function)
+        plan = surfaces.triangulate(footprint, min(resolution, _GRAPH_RESOLUTION), self.seams.lines)
+        nodes, faces, sites, _ = self.seams.cut(*plan)
+        vertices = np.column_stack([nodes, function(sites)])
         faces = faces[np.isfinite(vertices[:, 2])[faces].all(axis=1)]
 
         rows = thinned(np.flatnonzero(_within(data.sites, footprint.bounds)))

@@ -11,7 +11,7 @@ import numpy as np
 import engine
 from engine import surfaces
 from engine.core.errors import counted
-from engine.surfaces.tracing import contours_on_mesh
+from engine.surfaces.grids import contours_on_mesh
 from meshfree_gui.drawing import ColourScale
 from meshfree_gui.io import (
     CONTOUR_FORMATS,
@@ -162,7 +162,7 @@ def _prepare_mesh(export: Export) -> _Output:
     surface, options = export.surface, export.options
     if not MESH.applies(surface.kind):
         require_heights(surface, export.project.name)
-    mesh, sources = _finished_mesh(surface, options)
+    mesh, sources = _finished_mesh(surface.full_mesh, surface.kind, options)
     names, colour = options.attributes or (), options.colour
     known = {n: ATTRIBUTES[n].at_vertices(surface, sources) for n in {*names, colour} if n}
     attributes, colours = {name: known[name] for name in names}, None
@@ -185,7 +185,8 @@ def _prepare_mesh(export: Export) -> _Output:
 
 def _prepare_tin(export: Export) -> _Output:
     surface, project = export.heights, export.project
-    mesh = _finished_mesh(surface, replace(export.options, solid=False, floor=None))[0]
+    options = replace(export.options, solid=False, floor=None)
+    mesh = _finished_mesh(surface.tin, surface.kind, options)[0]
     across, up = surface.data.metric.xy, surface.data.metric.z
     tin = Tin(
         mesh.vertices,
@@ -204,12 +205,13 @@ def _prepare_tin(export: Export) -> _Output:
     )
 
 
-def _finished_mesh(surface: Surface, options: ExportOptions) -> tuple[surfaces.Mesh, np.ndarray]:
+def _finished_mesh(
+    mesh: surfaces.Mesh, kind: Kind, options: ExportOptions
+) -> tuple[surfaces.Mesh, np.ndarray]:
     """Closed and simplified as asked, with the vertex of the full mesh that each one was."""
-    mesh = surface.full_mesh
     sources = np.arange(len(mesh.vertices))
     if options.solid or options.floor is not None:
-        if not surface.kind.has_plan:
+        if not kind.has_plan:
             raise UsageError(
                 "Only a height field can be given a base.", "Close a scan by filling its holes."
             )
@@ -249,11 +251,10 @@ def _prepare_contours(export: Export) -> _Output:
     surface, mapped = export.heights, export.options.mapped
     function = partial(ATTRIBUTES[mapped].at_sites, surface)
     points, interval = surface.fit.points if mapped == "height" else None, export.options.interval
-    if isinstance(surface.footprint, surfaces.Boundary):
-        mesh = surface.full_mesh
-        nodes = surface.sites_of(mesh)
-        values = mesh.vertices[:, 2] if mapped == "height" else function(nodes)
-        found = contours_on_mesh(nodes, mesh.faces, values, interval, points)
+    if isinstance(surface.footprint, surfaces.Boundary) or surface.seams:
+        mesh = surface.full_mesh if mapped == "height" else surface.mesh(surface.resolution)
+        values = mesh.vertices[:, 2] if mapped == "height" else function(surface.sites_of(mesh))
+        found = contours_on_mesh(mesh.vertices[:, :2], mesh.faces, values, interval, points)
     else:
         grid = surfaces.grid(function, surface.footprint, resolution=surface.resolution)
         found = surfaces.contours(grid, interval, points=points)

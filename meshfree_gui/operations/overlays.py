@@ -101,10 +101,25 @@ def _placed(lines: Lines, role: str | None, surface: Surface) -> np.ndarray:
     flat = [part[:, :2] for part in lines.parts if part.shape[1] == 2 or is_draped]
     if not isinstance(surface, HeightField):
         return _joined(own)
+    if role == "faults":  # a fault has two edges, at different heights
+        flat = [side for part in flat for side in _sides_of(part, surface)]
     draped = _draped(flat, surface)
+    if role in ("faults", "breaklines") and np.isfinite(draped).any():
+        rows = np.flatnonzero(np.isfinite(draped[:, 0]))
+        draped[rows[surface.depth(draped[rows, :2]) < -surface.edge_tolerance(_STEPS)]] = np.nan
     # Beyond the points a fit can go anywhere.
     draped[:, 2] = draped[:, 2].clip(*surface.box[:, 2])
     return np.vstack([_joined(own), draped])
+
+
+def _sides_of(line: np.ndarray, surface: HeightField) -> list[np.ndarray]:
+    import shapely
+
+    if len(line) < 2:
+        return []
+    apart = max(1e-4 * np.ptp(surface.extent, axis=0).min(), 2 * surface.seams.aside)
+    sides = shapely.offset_curve(shapely.LineString(line), [apart, -apart], join_style="mitre")
+    return [shapely.get_coordinates(part) for part in shapely.get_parts(sides)]
 
 
 def _outline(surface: HeightField) -> np.ndarray:

@@ -6,12 +6,12 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import LightSource, Normalize
 from matplotlib.figure import Figure
 
 from engine import surfaces
-from engine.surfaces.grids import Grid, contour_levels
+from engine.surfaces.grids import Grid, contour_levels, contours
 from meshfree_gui.drawing import ColourScale, widened
 from meshfree_gui.operations.sections import STANDARD_ERRORS, Section
 
@@ -30,7 +30,11 @@ def map_picture(
         light = LightSource(azdeg=225).hillshade(shares, vert_exag=0.2 * max(shares.shape))
         image[..., :3] *= 0.62 + 0.38 * light[..., None]
         traced, levels, _ = contour_levels(grid, None, points)
-        if len(levels):
+        if grid.faults:
+            lines = [line for _, line in contours(grid, points=points).lines]
+            axes.add_collection(LineCollection(lines, colors=_INK, linewidths=0.3), autolim=False)
+            axes.add_collection(LineCollection(grid.faults, colors=_INK), autolim=False)
+        elif len(levels):
             axes.contour(
                 grid.xs,
                 grid.ys,

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,12 +132,16 @@ def section_along(
     length = np.linalg.norm(np.diff(line, axis=0), axis=1).sum()
     cell = np.ptp(active.extent, axis=0).max() / active.resolution
     sites = subdivided(line, length / (np.clip(length / cell, *_STATIONS) - 1))
+    shown = [
+        (layer, require_heights(store.surface_of(project, layer.id), title_of(project, layer.id)))
+        for layer in shown_surfaces(project)
+    ]
+    sites = reduce(or_, (surface.seams for _, surface in shown)).stations(sites)
     traces: list[Trace] = []
-    for layer in shown_surfaces(project):
+    for layer, surface in shown:
         name, own = title_of(project, layer.id), colour_of(project, layer)
         # Two surfaces through the same points have one colour in the list of layers.
         unused = (each for each in (own, *COLOURS) if each not in [t.colour for t in traces])
-        surface = require_heights(store.surface_of(project, layer.id), name)
         traces.append(Trace(name, next(unused, own), *_heights(surface, sites)))
     traces = [trace for trace in traces if np.isfinite(trace.heights).any()]
     if not traces:

@@ -177,4 +177,5 @@ def _survey(surface: HeightField, name: str) -> volumes.Survey:
         fit.points,
         surface.footprint,
         surface.data.metric.height_scale,
+        surface.seams,
     )

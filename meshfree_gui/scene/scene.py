@@ -50,6 +50,9 @@ class Scene:
         self._surface = add_actor(
             plotter, color=palette.bare_surface, interpolation="gouraud", ambient=0.4, diffuse=0.66
         )
+        self._walls = add_actor(
+            plotter, color=palette.bare_surface, interpolation="flat", ambient=0.5, diffuse=0.5
+        )
         self._points = add_actor(plotter, color=palette.point, ambient=0.55, diffuse=0.5)
         self.lines = SurfaceLines(plotter, palette)
         self._overlay_actors = OverlayActors(plotter)
@@ -64,6 +67,7 @@ class Scene:
             self.frame = self.camera = self._mesh = None
             self._vertices = self._sites = np.zeros((0, 3), np.float32)
             set_data(self._surface, None)
+            set_data(self._walls, None)
             set_data(self._points, None)
             self._marker.clear()
             self.axes.clear()
@@ -72,6 +76,7 @@ class Scene:
             self.frame = _frame_of(field, self.display)
         self._vertices, self._sites = self._placed(field.vertices), self._placed(field.points)
         self._mesh = _shaded(self._vertices, field.faces)
+        set_data(self._walls, _upright(self._vertices, field.walls))
         points = pv.PolyData(self._sites) if len(field.points) else None
         self.restyle()
         has_colours = field.is_scaled or field.colours is not None
@@ -119,7 +124,7 @@ class Scene:
         self.axes.lay_out(self.frame, self.field.axis_titles, camera)
         self._size_points(self.field, camera, pixel_ratio)
         self.lines.look(camera, pixel_ratio)
-        self._surface.visibility = self.shows_surface
+        self._surface.visibility = self._walls.visibility = self.shows_surface
         self._overlay_actors.look(camera, pixel_ratio)
         self._mark_layers.look(camera, pixel_ratio)
         if self.highlight:
@@ -289,6 +294,14 @@ def _shaded(vertices: np.ndarray, faces: np.ndarray) -> pv.PolyData:
     normals.SetInputData(pv.PolyData.from_regular_faces(vertices, faces))
     normals.Update()
     return pv.PolyData(normals.GetOutput())
+
+
+def _upright(vertices: np.ndarray, walls: np.ndarray | None) -> pv.PolyData | None:
+    """Apart from the surface, whose shading they would darken along each fault."""
+    if walls is None or not len(walls):
+        return None
+    corners = vertices[walls.ravel()]
+    return pv.PolyData.from_regular_faces(corners, np.arange(walls.size).reshape(-1, 3))
 
 
 def _decimated(mesh: pv.PolyData, is_solid: bool) -> pv.PolyData:
