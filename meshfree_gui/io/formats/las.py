@@ -80,7 +80,11 @@ def _open(path: Path) -> Iterator[Any]:
         _check_header(stream, size)
         stream.seek(0)
         # The parallel decoder allocates whatever a damaged chunk table asks for.
-        with laspy.open(stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs) as reader:
+        try:
+            reader = laspy.open(stream, closefd=False, laz_backend=laspy.LazBackend.Lazrs)
+        except (laspy.LaspyException, ValueError, struct.error) as error:
+            raise damaged("its header cannot be understood") from error
+        with reader:
             header = reader.header
             if not header.are_points_compressed:
                 room = size - header.offset_to_point_data
@@ -116,12 +120,17 @@ def _check_header(stream: BinaryIO, size: int) -> None:
 
 
 def _chunks(reader: Any, progress: Progress) -> Iterator[Any]:
+    from lazrs import LazrsError
+
     done, count = 0, reader.header.point_count
     step = max(1, min(POINTS_PER_CHUNK, 50_000_000 // reader.header.point_format.size))
-    for chunk in reader.chunk_iterator(step):
-        done += len(chunk)
-        progress(done / count)
-        yield chunk
+    try:
+        for chunk in reader.chunk_iterator(step):
+            done += len(chunk)
+            progress(done / count)
+            yield chunk
+    except LazrsError as error:
+        raise damaged("its compressed points cannot be decoded") from error
     if done < count:
         raise damaged(f"it ends after {done:,} of {count:,} points")
 

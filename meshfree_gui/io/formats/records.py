@@ -137,9 +137,10 @@ def open_text(path: Path, progress: Progress) -> Iterator[TextRecords]:
 def parse_rows(lines: list[str], width: int, allow_more: bool = False) -> np.ndarray:
     try:
         usecols = range(width) if allow_more else None
-        rows = np.loadtxt(lines, ndmin=2, comments=None, usecols=usecols)
-        if rows.shape == (len(lines), width):
-            return rows
+        if any(map(str.strip, lines)):  # or NumPy would print a warning
+            rows = np.loadtxt(lines, ndmin=2, comments=None, usecols=usecols)
+            if rows.shape == (len(lines), width):
+                return rows
     except ValueError:
         pass
     # Slowly, to forgive what can be forgiven and to quote what cannot.

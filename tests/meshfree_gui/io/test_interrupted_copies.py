@@ -98,10 +98,12 @@ LISTED += "".join(f"property float {axis}\n" for axis in "xyz") + "end_header\n"
         (LISTED + "1.5 7 1 2 3\n", "where a list's length should"),
         (LISTED + "1 7 1 two 3\n", "where a number should"),
         (b"\x93NUMPY\x01\x00\x0b\x00{'descr': \n", "not as its header describes"),
+        (b"LASF" + bytes(400), "header cannot be understood"),
+        ("solid\nvertex\nendsolid\n", "3 numbers are expected"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_a_broken_header_or_record_is_explained_in_plain_words(saved, recwarn, content, cause):
     with pytest.raises(FileError, match=cause):
-        read_cloud(saved(content))
+        read_cloud(saved(content, "a.stl"))  # the others are known by their signatures
     assert not recwarn.list
