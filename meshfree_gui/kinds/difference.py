@@ -89,8 +89,9 @@ class DifferenceFit(Fit):
         value = like.roles.value if self.after.kind is DIFFERENCE else f"Δ{like.roles.value}"
         names = (*like.roles.coordinates, value)
         columns = dict(zip(names, points.T, strict=True))
-        units = {"xy_unit": like.cloud.xy_unit, "z_unit": like.cloud.z_unit}
-        return Dataset(Cloud(points, names, columns=columns, crs=like.cloud.crs, **units))
+        crs, xy_unit, z_unit = like.cloud.crs, like.cloud.xy_unit, like.cloud.z_unit
+        cloud = Cloud(points, names, columns=columns, crs=crs, xy_unit=xy_unit, z_unit=z_unit)
+        return Dataset(cloud)
 
 
 class Difference(HeightField):

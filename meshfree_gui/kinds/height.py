@@ -110,7 +110,7 @@ class HeightField(ModelSurface):
         return replace(field, walls=walls, sites=mesh.sites)
 
     @cached_property
-    def highlight(self) -> Highlight:
+    def highlight(self) -> Highlight | None:
         return Highlight(self.fit.points[self.index], self._support(self.model, self.box))
 
     def graph(self, function: Function, resolution: int, label: str) -> Field:

@@ -41,7 +41,7 @@ class OverlayActors:
         for overlay, (casing, own) in zip(self._shown, self._actors, strict=False):
             # Crowded points and lines thin out, so that they do not bury the surface.
             if overlay.are_joined:
-                apart = width / max(np.count_nonzero(np.isnan(overlay.points[:, 0])), 1)
+                apart = width / max(int(np.isnan(overlay.points[:, 0]).sum()), 1)
                 line = float(np.clip(apart / 10, 1, 2)) * pixel_ratio
                 own.prop.line_width, casing.prop.line_width = line, 1.8 * line
                 own.prop.opacity = float(np.clip(apart / 20, 0.15, 1))

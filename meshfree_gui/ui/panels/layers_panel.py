@@ -33,7 +33,7 @@ from meshfree_gui.ui.widgets import (
 
 _ID = Qt.ItemDataRole.UserRole
 _MOST_ROWS = 10
-_ROLE_TITLES = {None: "Not used", **LINE_ROLES, "further_points": "More points"}
+_ROLE_TITLES = {**LINE_ROLES, "further_points": "More points"}
 _ROLE_MEANINGS = {
     None: "The surface takes no account of it",
     "boundaries": "The surface ends on these outlines, and volumes are measured inside them",
@@ -55,7 +55,9 @@ class LayersPanel(QWidget):
         self._outline: list[tuple[UUID, UUID | None]] = []
         self._current: UUID | None = None
         self._active: UUID | None = None
-        self.tree = tree = QTreeWidget(columnCount=2, headerHidden=True, indentation=14)
+        self.tree = tree = QTreeWidget(columnCount=2)
+        tree.setHeaderHidden(True)
+        tree.setIndentation(14)
         tree.setRootIsDecorated(False)
         tree.setItemsExpandable(False)
         tree.setEditTriggers(tree.EditTrigger.NoEditTriggers)
@@ -100,7 +102,8 @@ class LayersPanel(QWidget):
             button = QToolButton(autoRaise=True)
             button.setDefaultAction(action)
             self._buttons.addWidget(button)
-        more = QToolButton(autoRaise=True, text="More")
+        more = QToolButton(autoRaise=True)
+        more.setText("More")
         describe(more, "More", "Rename, duplicate or compare the selected layer")
         more.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         more.addActions(others)
@@ -180,7 +183,8 @@ class LayersPanel(QWidget):
         self._form.setRowVisible(self.role, bool(roles))
         self.role.clear()
         for role in (None, *roles):
-            add_choice(self.role, _ROLE_TITLES[role], role, _ROLE_MEANINGS[role])
+            title = _ROLE_TITLES[role] if role else "Not used"
+            add_choice(self.role, title, role, _ROLE_MEANINGS[role])
         self.role.setCurrentIndex(max(self.role.findData(project.surface.role_of(layer.id)), 0))
 
 
