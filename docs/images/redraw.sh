@@ -18,7 +18,7 @@ trap 'rm -r "$site"' EXIT
 python make_site.py "$site"
 meshfree fit "$site/survey.csv" --crs EPSG:32617 --boundary "$site/boundary.bln" \
     --breaklines "$site/pad.bln" --paper A4 --title "North quarry" -o "$site/sheet.png"
-python -c "import sys, PIL.Image as I; I.open(sys.argv[1]).convert('RGB').reduce(2).quantize(method=I.Quantize.MAXCOVERAGE).save('sheet.png')" \
+python -c "import sys, PIL.Image as I; I.open(sys.argv[1]).convert('RGB').reduce(2).save('sheet.png')" \
     "$site/sheet.png"
 
 python make_layers.py "$site/site.meshfree"

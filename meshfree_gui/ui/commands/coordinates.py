@@ -33,7 +33,7 @@ SYSTEM: Command[AppContext] = Command(
     tip="Say which system and units the layers are in, or reproject them",
 )
 FLIP: Command[AppContext] = Command(
-    "Flip &Depths to Heights",
+    "Flip Depths to &Heights",
     lambda c: c.state.change(with_flipped_depths),
     enabled=lambda c: has_plan(c) and c.kind and not c.kind.is_derived,
     tip="Change the sign of the values, so that the deepest point is the lowest",

@@ -64,7 +64,7 @@ SELECT_BY_POLYGON: Command[AppContext] = Command(
 )
 
 DRAW: Menu[AppContext] = Menu(
-    "&Draw",
+    "Dra&w",
     _drawer("&Boundary", "Boundary", "boundaries", "A polygon at which the surface ends"),
     _drawer("&Hole", _HOLE, "boundaries", "A polygon that is left out of the surface"),
     _drawer("B&reakline", "Breakline", "breaklines", "A line along which the surface may crease"),

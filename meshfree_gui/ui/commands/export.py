@@ -260,7 +260,7 @@ def _export(kind: ExportKind, context: AppContext) -> None:
 def _result(kind: ExportKind) -> Command[AppContext]:
     formats = ", ".join(dict.fromkeys(kind.formats.values()))
     return Command(
-        f"&{kind.title}…",
+        "Map S&heet…" if kind is SHEET else f"&{kind.title}…",
         partial(_export, kind),
         "Ctrl+E" if kind is MESH else "",
         lambda c: not _why_not(kind, c),

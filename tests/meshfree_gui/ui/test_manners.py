@@ -110,7 +110,8 @@ def test_tab_goes_across_the_window_from_left_to_right(window, user):
     user.open(show=("surface", "residuals"), method="rbf", kernel="cubic")
     first, second = window.views.views
     window.mesh_panel.export.setFocus()
-    for expected in (first.menu, first.canvas, second.menu, second.canvas):
+    stops = [(view.menu, view.modes.checkedButton(), view.canvas) for view in (first, second)]
+    for expected in (*stops[0], *stops[1]):
         user.shortcut(Qt.Key.Key_Tab, Qt.KeyboardModifier.NoModifier)
         assert window.focusWidget() is expected
     user.shortcut(Qt.Key.Key_Tab, Qt.KeyboardModifier.NoModifier)
