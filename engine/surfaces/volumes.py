@@ -153,6 +153,12 @@ def _rows_of(model: Model) -> tuple[Floats, Floats]:
     return samples.points[samples.shares > 0], values[samples.shares > 0]
 
 
+def tin_of(model: Model) -> Model:
+    """Flat triangles through its points and along its lines."""
+    kept = {name: model.settings.get(name) for name in ("geographic", "breaklines", "faults")}
+    return fit_quietly(*_rows_of(model), {"method": "triangles", **kept})
+
+
 def _survey(model: Model | float, name: str) -> Survey | float:
     if isinstance(model, Real) and math.isfinite(model):
         return float(model)
@@ -162,11 +168,11 @@ def _survey(model: Model | float, name: str) -> Survey | float:
             Remedy("Give a number, or a fit to (N, 2) points"),
         )
     sites, values = _rows_of(model)
-    kept = {name: model.settings.get(name) for name in ("geographic", "breaklines", "faults")}
-    tin = fit_quietly(sites, values, {"method": "triangles", **kept})
     points = np.column_stack([sites, values])
     footprint = footprints.footprint(sites)
-    return Survey(name, model, model.uncertainty, tin, points, footprint, seams=Seams.of(model))
+    return Survey(
+        name, model, model.uncertainty, tin_of(model), points, footprint, seams=Seams.of(model)
+    )
 
 
 def measure(
@@ -201,7 +207,9 @@ def measure(
     elif len(found) > 1:
         sums = {name: sum(getattr(each, name) for each in found) for name in _SUMS}
         found.append(
-            VolumeChange(name="Total", error=math.hypot(*(e.error for e in found)), **sums)
+            VolumeChange(
+                name="Total", notes=(), error=math.hypot(*(e.error for e in found)), **sums
+            )
         )
     return Measured(found, Boundary(whole))
 

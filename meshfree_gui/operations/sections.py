@@ -16,13 +16,14 @@ from engine.core.errors import counted
 from engine.spatial.index import Index
 from engine.spatial.polygons import subdivided
 from engine.surfaces.meshing import polygons_of
+from meshfree_gui.drawing import COLOURS
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.io.metric import Metric, labelled
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import UsageError
 from meshfree_gui.operations.fitting import FitStore, require_heights
-from meshfree_gui.operations.overlays import COLOURS, colour_of
+from meshfree_gui.operations.overlays import colour_of
 from meshfree_gui.operations.volumes import fitted_heights, title_of
 from meshfree_gui.project.layers import PointLayer, Project, SurfaceLayer
 
@@ -109,11 +110,11 @@ def line_called(lines: Lines, name: str | None) -> np.ndarray:
             return lines.parts[known.index(name or "")]
     if name is None and len(numbers) == 1:
         return lines.parts[0]
-    names = [f"“{each}”" for each in lines.names if each and lines.names.count(each) == 1]
+    names = [f"“{n}”" for n in lines.names if n.strip("0123456789") and lines.names.count(n) == 1]
     raise UsageError(
         f"The file holds {counted(len(numbers), 'line')}"
         + (f", and no one of them is called “{name}”." if name else "."),
-        f"Choose with --name: {' or '.join([f'1 to {len(numbers)}', *names[:5]])}.",
+        f"Choose with --name: {' or '.join([f'a number up to {len(numbers)}', *names[:5]])}.",
     )
 
 

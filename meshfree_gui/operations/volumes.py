@@ -10,13 +10,10 @@ from uuid import UUID
 
 import numpy as np
 
-import engine
-from engine.settings import Recipe
 from engine.surfaces import Boundary, VolumeChange, volumes
 from meshfree_gui.formatting import to_step
 from meshfree_gui.io.metric import Metric, labelled, with_unit
 from meshfree_gui.kinds.boundaries import boundaries_of
-from meshfree_gui.kinds.fit import ModelFit
 from meshfree_gui.kinds.height import HeightField
 from meshfree_gui.notices import Notice, UsageError
 from meshfree_gui.operations.fitting import FitStore, require_heights
@@ -164,16 +161,11 @@ def measure_volumes(project: Project, request: VolumeRequest, store: FitStore) -
 
 def _survey(surface: HeightField, name: str) -> volumes.Survey:
     fit = surface.fit
-
-    def triangles() -> engine.Model:
-        request = replace(fit.request, recipe=Recipe.of({"method": "triangles"}))
-        return ModelFit(replace(request, draft=None, chosen=None)).model
-
     return volumes.Survey(
         f"“{name}”",
         surface.model,
         surface.model.uncertainty,
-        fit.remember("triangles", None, triangles),
+        fit.remember("triangles", None, lambda: volumes.tin_of(surface.model)),
         fit.points,
         surface.footprint,
         surface.data.metric.height_scale,

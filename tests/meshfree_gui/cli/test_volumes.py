@@ -75,6 +75,12 @@ def test_degrees_with_heights_in_feet_give_cubic_metres(run):
     assert (found["added"], found["unit"]) == (0, "m")
 
 
+def test_a_fit_with_errors_still_has_a_tin_beside_it(run):
+    fit = "--method", "rbf", "--kernel", "cubic", "--accuracy", "0.01"
+    found = run("volume", "march.csv", "--level", "0", *fit, "--json")
+    assert (found["added"], found["tin_added"]) == pytest.approx((30_000, 30_000))
+
+
 def test_what_cannot_be_measured_says_where_and_why(run):
     table("far.csv", "x,y,z", 5000 + sites(0), np.ones(44))
     table("bow.csv", "x,y", 1010 + 40 * UNIT[[0, 1, 3, 2, 0]])
