@@ -1,7 +1,7 @@
 """Ranking the methods and kernels by how well each predicts data that it has not seen."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from engine.core.arrays import Floats, Indices, root_mean_square
 from engine.core.errors import FitError, Remedy, counted
 from engine.core.progress import step
+from engine.data.lines import check_lines
 from engine.data.samples import Samples, check_data, prepare
 from engine.fitting import fit_quietly
 from engine.kernels import kernel
 from engine.methods import METHODS
+from engine.model import approximant_of
 from engine.selection.policy import POLICY
 from engine.validation.cross_validation import Fold, cross_validate, make_folds
 from engine.validation.probes import Splitter
@@ -44,23 +46,37 @@ class Ranked:
     remark: str
 
 
-def compare(points: ArrayLike, values: ArrayLike) -> list[Ranked]:
+def compare(
+    points: ArrayLike,
+    values: ArrayLike,
+    *,
+    breaklines: Sequence[ArrayLike] | None = None,
+    faults: Sequence[ArrayLike] | None = None,
+) -> list[Ranked]:
     """The automatic fit, the usual kernels and every method, best first.
 
     Each has its settings chosen on all the points. It is then refitted with the same points held
     out as for every other, in gaps like those that the surface has to fill.
+
+    With breaklines or faults, only the methods that can follow them are ranked. The entries'
+    settings leave the lines out.
     """
-    samples = prepare(*check_data(points, values))
+    points, values = check_data(points, values)
+    lines = check_lines(breaklines, faults, points.shape[1]).as_arguments()
+    if lines:  # no method predicts the points that the lines leave out
+        laid = approximant_of(fit_quietly(points, values, {"method": "triangles", **lines})).samples
+        points, values = points[laid.site_of_row >= 0], values[laid.site_of_row >= 0]
+    samples = prepare(points, values)
     if len(samples) < _FEWEST_SITES:
         raise FitError(
             f"With {counted(len(samples), 'site')}, there are too few to hold any out.",
             Remedy(f"Compare on {_FEWEST_SITES} or more"),
         )
-    folds, entrants = folds_for(samples), list(_entrants(samples))
+    folds, entrants = folds_for(samples), list(_entrants(samples, bool(lines)))
     ranking = []
     for done, (title, settings) in enumerate(entrants):
         with step("Comparing the methods", done, len(entrants)):
-            ranking.append(Ranked(title, settings, *_trial(samples, folds, settings)))
+            ranking.append(Ranked(title, settings, *_trial(samples, folds, settings | lines)))
     return sorted(ranking, key=lambda entry: math.inf if math.isnan(entry.error) else entry.error)
 
 
@@ -77,16 +93,16 @@ def folds_for(samples: Samples) -> list[Fold]:
     return make_folds(samples, probes.drawn(POLICY.surveyed), most)
 
 
-def _entrants(samples: Samples) -> Iterator[tuple[str, dict[str, Any]]]:
+def _entrants(samples: Samples, has_lines: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     yield "Automatic", {"method": "auto"}
     is_small = len(samples) <= POLICY.global_up_to
-    spline = METHODS[_SPLINE_METHODS[not is_small]]
+    spline = METHODS[_SPLINE_METHODS[has_lines or not is_small]]
     for name in _KERNELS:
         settings = {"method": spline.name, "kernel": name, "smoothing": "auto"}
         yield f"{spline.title}, {kernel(name).title}", settings
     for method in METHODS.values():
         # On many points the global fit is slow, and its patches stand in for it.
-        if method.name not in (spline.name, "rbf"):
+        if method.name not in (spline.name, "rbf") and (method.among_lines or not has_lines):
             yield method.title, {"method": method.name}
 
 

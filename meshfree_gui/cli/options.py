@@ -226,6 +226,12 @@ def add_files(parser: argparse.ArgumentParser, count: str = "+", meaning: str = 
         metavar="N",
         help="what stands in for a value such as <0.5: skip (the default), zero, half or limit",
     )
+    add(
+        "--join-codes",
+        type=words,
+        metavar="CODES",
+        help="join the points with these codes into breaklines, as in TOP,TOE",
+    )
     add("--matrix", action=argparse.BooleanOptionalAction, help="a table is a matrix of heights")
     add = parser.add_argument_group("coordinates").add_argument
     add("--crs", type=crs, metavar="CRS", help="the system that the files are in, as EPSG:32617")

@@ -48,6 +48,8 @@ class ReadOptions:
     """Whether z counts downward, so that its sign is changed to make heights."""
     layer: str | None = None
     """A GeoPackage's or DXF's layer, LandXML's surface or NetCDF's variable, by name or number."""
+    join_codes: tuple[str, ...] | None = None
+    """Those of the points that are joined into breaklines, such as ("TOP", "TOE")."""
 
 
 @dataclass(frozen=True)

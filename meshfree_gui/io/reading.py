@@ -12,6 +12,7 @@ from meshfree_gui.io.assembly import assemble, merge
 from meshfree_gui.io.cloud import Cloud, ReadOptions
 from meshfree_gui.io.damage import leave_out_zero_tail
 from meshfree_gui.io.errors import FileError, NoPoints, Progress, explained, part_of
+from meshfree_gui.io.field_codes import with_coded_lines
 from meshfree_gui.io.formats import identify
 from meshfree_gui.io.formats.delimited import TEXT, read_stream
 from meshfree_gui.io.formats.format import Format, ReadRequest
@@ -26,7 +27,7 @@ from meshfree_gui.io.text.decoding import UNFINISHED, ends_unfinished
 from meshfree_gui.io.text.layout import PREVIEW_ROWS
 
 GUESS_ALL = ReadOptions()
-OPTIONS_OF_ALL = ("columns", "no_data", *PLACING_OPTIONS)
+OPTIONS_OF_ALL = ("columns", "no_data", "join_codes", *PLACING_OPTIONS)
 """The options that work whatever the format."""
 
 
@@ -59,7 +60,7 @@ def _as_written(path: Path, options: ReadOptions, progress: Progress | None) -> 
     with explained(path, "read", progress) as report:
         report(0.0)
         table = _read_table(ReadRequest(path, options, part_of(report, 0, 0.95)))
-        cloud = assemble(table, options.columns, (path,))
+        cloud = with_coded_lines(assemble(table, options.columns, (path,)), options.join_codes)
         report(1.0)
     return cloud
 
@@ -90,7 +91,7 @@ def read_pasted(text: str, options: ReadOptions = GUESS_ALL) -> Cloud:
     """Read a table from the clipboard."""
     with explained("Pasted text", "read") as report:
         cloud = assemble(_pasted_table(text, options, report), options.columns, ())
-        return placed([cloud], options)[0]
+        return placed([with_coded_lines(cloud, options.join_codes)], options)[0]
 
 
 def read_locations(path: str | Path, dimension: int, names: Sequence[str] = ()) -> np.ndarray:

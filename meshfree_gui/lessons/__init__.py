@@ -2,6 +2,7 @@
 
 from meshfree_gui.lessons import (
     approximate,
+    cliffs,
     coalescing,
     collocation,
     compact,
@@ -36,6 +37,7 @@ LESSONS = {
         coalescing,
         collocation,
         galerkin,
+        cliffs,
     )
 }
 

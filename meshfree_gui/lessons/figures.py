@@ -8,12 +8,16 @@ import numpy as np
 
 import engine
 from engine import pde, surfaces
+from engine.surfaces.meshing import height_graph
+from engine.surfaces.seams import Seams
+from engine.surfaces.topology import across_faults, walls_between
 from meshfree_gui.drawing import ColourScale, Field, Highlight, Plot, Span, widened
 from meshfree_gui.formatting import short
 
 Graphed = Callable[[np.ndarray], np.ndarray]
 UNIT_SQUARE = pde.Rectangle()
 PENDING = "…"
+_NO_SEAMS = Seams()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,14 +27,14 @@ class SurfacePlot:
     function: Graphed
     footprint: surfaces.Footprint
     is_editable: bool
+    seams: Seams = _NO_SEAMS
 
     @property
     def title(self) -> str:
         return self.field.label
 
     def mesh(self, resolution: int) -> surfaces.Mesh:
-        nodes, faces = surfaces.triangulate(self.footprint, resolution)
-        return surfaces.Mesh(np.column_stack([nodes, self.function(nodes)]), faces)
+        return height_graph(self.function, self.footprint, resolution, self.seams)
 
 
 @dataclass(frozen=True)
@@ -91,15 +95,22 @@ def surface(
     span: Span | None = None,
     resolution: int = 49,
     is_editable: bool = True,
+    seams: Seams = _NO_SEAMS,
 ) -> SurfacePlot:
     """The graph of a function, cut off beyond `span`. Without `colours`, they give its sign."""
-    nodes, faces = grid_over(footprint, resolution)
+    plan = (
+        surfaces.triangulate(footprint, resolution, seams.lines)
+        if seams
+        else grid_over(footprint, resolution)
+    )
+    nodes, faces, beside, line_edges = seams.cut(*plan)
     sites = np.zeros((0, 2)) if points is None else points
     places = np.vstack([nodes, sites])
-    heights = np.nan_to_num(function(places))
+    heights = np.nan_to_num(function(np.vstack([beside, sites])))
     low, high = span or widened(heights.min(), heights.max())
     placed = np.column_stack([places, heights.clip(low, high)])
     vertices, marked = placed[: len(nodes)], placed[len(nodes) :]
+    steps = across_faults(surfaces.Mesh(vertices, faces, line_edges=line_edges))
     reach = max(-low, high)
     field = Field(
         vertices,
@@ -112,9 +123,10 @@ def surface(
         ColourScale.between(colours, low, high) if colours else ColourScale.about_zero(reach),
         title,
         is_graph=True,
+        walls=walls_between(faces, *steps),
         highlight=None if picked is None else Highlight(marked[picked], None),
     )
-    return SurfacePlot(field, function, footprint, is_editable and points is not None)
+    return SurfacePlot(field, function, footprint, is_editable and points is not None, seams)
 
 
 def largest(values: np.ndarray) -> float:

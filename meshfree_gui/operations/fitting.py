@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from uuid import UUID
 from weakref import WeakKeyDictionary, WeakSet
 
+import numpy as np
+
 import engine
 from engine.core.caching import cached_property
 from engine.data.charts import Chart
@@ -203,10 +205,17 @@ def compare_methods(project: Project) -> list[engine.Ranked]:
             "If the points are heights, choose the height field.",
             surface=HEIGHT.name,
         )
-    sites = project.data.sites
-    if project.request(project.surface).fitted_recipe.get("geographic"):
-        sites = Chart.around(sites).to_plane(sites)
-    return engine.compare(sites, project.data.values)
+    sites, request = project.data.sites, project.request(project.surface)
+    chart = Chart.around(sites) if request.fitted_recipe.get("geographic") else None
+
+    def flat(places: np.ndarray) -> np.ndarray:
+        return np.column_stack([chart.to_plane(places[:, :2]), places[:, 2:]]) if chart else places
+
+    breaklines, faults = (
+        [flat(part) for lines in layers for part in lines.parts]
+        for layers in (request.breaklines, request.faults)
+    )
+    return engine.compare(flat(sites), project.data.values, breaklines=breaklines, faults=faults)
 
 
 def ranking_rows(ranking: Sequence[engine.Ranked]) -> list[tuple[str, ...]]:

@@ -7,6 +7,7 @@ import shlex
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from uuid import UUID
 import numpy as np
 
 from engine.methods import COLUMN_OPTIONS, OPTIONS
-from meshfree_gui.io import ReadOptions
+from meshfree_gui.io import Cloud, FileError, Lines, ReadOptions, read_lines
 from meshfree_gui.kinds.fit import Fit
 from meshfree_gui.kinds.settings import MeshSettings
 from meshfree_gui.notices import UsageError
@@ -149,9 +150,30 @@ def as_python(project: Project, fit: Fit) -> str:
             arguments.append(f"{name}={_stacked(tuple(map(data.column_name, given[name])))}[kept]")
         else:
             arguments.append(f"{name}=cloud.columns[{data.column_name(given[name])!r}][kept]")
+    for role in ("breaklines", "faults"):
+        layers = project.lines(getattr(project.surface, role))
+        if parts := [_lines_in_python(each, role, data.cloud) for each in layers]:
+            lines.append(f"{role} = {' + '.join(parts)}")
+            arguments.append(f"{role}={role}")
+    if any("read_lines(" in line for line in lines):
+        lines[3] += ", read_lines"
     slopes = map(data.column_name, given.get("slopes", ()))
     values = "None" if data.roles.value in slopes else "table[kept, -1]"
     return _with_call(lines, "model = engine.fit", ["table[kept, :-1]", values, *arguments])
+
+
+def _lines_in_python(lines: Lines, role: str, cloud: Cloud) -> str:
+    """From their file if that gives these very lines, and otherwise vertex by vertex."""
+
+    def is_same(other: Lines | None) -> bool:
+        return other is not None and np.array_equal(lines.vertices, other.vertices, True)
+
+    if is_same(cloud.lines.get(role)):
+        return f"cloud.lines[{role!r}].parts"
+    with suppress(FileError):
+        if lines.sources and is_same(read_lines(lines.sources[0], role=role)):
+            return f"read_lines({str(lines.sources[0])!r}, role={role!r}).parts"
+    return "\n".join(["[", *(f"    {part.tolist()}," for part in lines.parts), "]"])
 
 
 def changed_options(before: Project, after: Project) -> str:

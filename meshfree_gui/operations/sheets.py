@@ -28,6 +28,7 @@ from meshfree_gui.project.layers import Project
 _FINEST_MESH = 1200
 _MOST_LEVELS = 1000
 _MOST_MARKED, _MOST_WITH_HEIGHTS = 5000, 400  # points, unless they are asked for
+_TRACED = 0.8  # of the points, that have the height of the one before
 _LEAST_SHARE = 0.05  # of the map's frame, below which a scale is probably a slip
 _PALE = 0.5
 _LAND = ("#a9cfa4", "#cfe2b0", "#f3f0c4", "#eed9ab", "#dfb896", "#f0e2d8")
@@ -48,7 +49,7 @@ def make_sheet(
     if interval and contours.interval not in (None, interval):
         cause = f"An interval of {interval:g} gives more than {_MOST_LEVELS:,} contour levels."
         raise UsageError(cause, "Use a larger interval.")
-    usual = _usual_labels(len(field.points), has_ids=ids is not None)
+    usual = _usual_labels(field.points[:, 2], has_ids=ids is not None)
     labels = options.point_labels or (usual if project.points.visible else "none")
     drawn = Map(
         plan,
@@ -93,7 +94,8 @@ def _field(surface: HeightField, mapped: str) -> Field:
     if mapped == "height":
         return field
     quantity = ATTRIBUTES[mapped]
-    values = quantity.at_sites(surface, field.vertices[:, :2])
+    sites = field.vertices[:, :2] if field.sites is None else field.sites
+    values = quantity.at_sites(surface, sites)
     unit = field.metric.height_unit if mapped in ("uncertainty", "difference") else ""
     return replace(
         field, values=values, scale=quantity.scale(values), label=quantity.title, unit=unit
@@ -108,8 +110,11 @@ def _within_boundaries(field: Field, surface: HeightField) -> Field:
     return replace(field, points=field.points[is_inside], rows=field.rows[is_inside], scale=scale)
 
 
-def _usual_labels(count: int, *, has_ids: bool) -> str:
-    if count > _MOST_MARKED:
+def _usual_labels(heights: np.ndarray, *, has_ids: bool) -> str:
+    count = len(heights)
+    # The vertices of digitised contours would bury the contours that are drawn, and their labels.
+    are_traced = count > _MOST_WITH_HEIGHTS and np.mean(np.diff(heights) == 0) > _TRACED
+    if count > _MOST_MARKED or are_traced:
         return "none"
     if has_ids:
         return "ids"

@@ -64,3 +64,17 @@ def coast(folder):
     x, y = np.mgrid[0:21, 0:21].reshape(2, -1)
     z = (x - 10.5).clip(0) * (1 + 0.1 * np.sin(y))
     return write(folder / "coast.csv", "x,y,z", np.column_stack([x, y, z]))
+
+
+def bank_height(y):
+    return np.interp(y, [3, 5], [0, 2])
+
+
+def bank(folder):
+    """A survey of a bank along x, whose toe and top are coded."""
+    spots = np.random.default_rng(0).uniform(0, 10, (60, 2))
+    shots = [(x, y, "NG") for x, y in [(0, 0), (10, 0), (10, 10), (0, 10), *spots.round(3)]]
+    shots += [(x, y, code) for x in range(0, 11, 2) for y, code in ((3, "TOE"), (5, "TOP"))]
+    rows = [f"{n},{x},{y},{bank_height(y)},{code}" for n, (x, y, code) in enumerate(shots, 1)]
+    (path := folder / "bank.csv").write_text("\n".join(["id,x,y,z,code", *rows]))
+    return path

@@ -1,12 +1,16 @@
 """The commands that draw and edit lines on the map."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from engine.spatial.polygons import inside_of
+from meshfree_gui.io.field_codes import lines_from_codes
 from meshfree_gui.io.lines import Lines
+from meshfree_gui.notices import Notice
 from meshfree_gui.ui.commands.context import AppContext, has_own_points, has_plan, takes_lines_as
+from meshfree_gui.ui.dialogs.codes_dialog import CodesDialog
 from meshfree_gui.ui.shell.commands import SEPARATOR, Command, Menu
 from meshfree_gui.ui.viewing.vertex_editing import VERTEX_HINT
 from meshfree_gui.ui.viewing.viewport import rows_within
@@ -36,6 +40,28 @@ def _drawer(title: str, name: str, role: str | None, tip: str) -> Command[AppCon
     return Command(
         title, start, enabled=partial(takes_lines_as, role), tip=tip, label=f"Draw {name}"
     )
+
+
+def _join_codes(context: AppContext) -> None:
+    project = context.project
+    assert project
+    # As they now stand, without those that are left out.
+    data, cloud = project.data, project.data.cloud
+    assert cloud.codes is not None
+    cloud = replace(cloud, points=data.points, codes=cloud.codes[data.rows])
+    dialog = CodesDialog(cloud, context.window)
+    is_accepted, codes = dialog.exec(), dialog.chosen
+    dialog.deleteLater()
+    if is_accepted:
+        lines = lines_from_codes(cloud, codes)
+        context.state.change(lambda now: now.with_lines(", ".join(codes), lines, "breaklines"))
+        context.report(Notice("note", " ".join(lines.notes)))
+
+
+def _has_codes(context: AppContext) -> bool:
+    project = context.project
+    is_fitted = project and has_plan(context) and has_own_points(context)
+    return bool(project and is_fitted and project.data.cloud.codes is not None)
 
 
 def _edit_vertices(context: AppContext) -> None:
@@ -71,6 +97,12 @@ DRAW: Menu[AppContext] = Menu(
     _drawer("&Fault", "Fault", "faults", "A line along which the surface may step"),
     _drawer("&Section Line", "Section", None, "A line along which to plot the surfaces"),
     SEPARATOR,
+    Command(
+        "Breaklines from &Codes…",
+        _join_codes,
+        enabled=_has_codes,
+        tip="Join the points of a survey that have codes such as TOP and TOE",
+    ),
     Command(
         "Edit &Vertices",
         _edit_vertices,

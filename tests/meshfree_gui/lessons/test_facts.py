@@ -225,3 +225,11 @@ def test_galerkin_has_its_order_and_only_the_nested_iteration_converges():
     plain, nested = (numbers("galerkin", scheme="multilevel", cycles=n) for n in (1, 40))
     assert plain["left"] > 60
     assert nested["error"] < plain["error"] / 20
+
+
+@pytest.mark.slow
+def test_lines_cure_the_ringing_at_a_cliff_and_raise_the_power_function():
+    found = numbers("cliffs")
+    assert found["plain"] > 0.3
+    assert max(found["creased"], found["faulted"]) < found["plain"] / 20
+    assert found["rise"] > 1.5
