@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,8 @@ def _triangulate(
     """Vertices, faces, neighbours, and the edges into which the segments were split."""
     import pythoncdt as cdt
 
-    work = cdt.Triangulation(
+    # Its stubs ask for buffers, which arrays declare themselves to be only from Python 3.12 on.
+    work: Any = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, tolerance
     )
     try:
