@@ -113,10 +113,12 @@ class Covariates:
                     raise
                 known, column = name, np.full(len(data.rows), np.nan)
             if known == data.roles.value:
-                raise UsageError(
+                raise engine.FitError(
                     f"“{known}” is both the value and a covariate.",
-                    "Choose another column as the value.",
-                    covariates=[each for each in names if each != name] or None,
+                    engine.Remedy(
+                        "Leave it out as a covariate",
+                        covariates=[each for each in names if each != name] or None,
+                    ),
                 )
             columns[known] = column
             named |= {known: fields[name]} if name in fields else {}

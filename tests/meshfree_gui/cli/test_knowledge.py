@@ -90,6 +90,11 @@ def test_a_covariate_that_is_guessed_or_unlike_its_grid_is_a_warning(covariate, 
         assert np.isfinite(grid.read(1)[5:-5, 5:-5]).all()
 
 
+def test_the_value_cannot_be_its_own_covariate(capsys):
+    told = run("fit bare.csv --covariate warmth -o a.tif", capsys, 2)
+    assert "both the value and a covariate" in told.err
+
+
 def test_a_second_survey_counts_by_its_accuracy_and_extends_the_surface(capsys):
     random = np.random.default_rng(0)
     good, rough = random.uniform(0, 60, (40, 2)), random.uniform(0, 100, (120, 2))
