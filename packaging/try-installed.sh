@@ -3,6 +3,7 @@
 set -euo pipefail
 program=$(realpath "$1")
 hills=$(realpath "$(dirname "$0")/../resources/examples/hills.csv")
+netcdf4=$(realpath "$(dirname "$0")/samples/grid.nc")
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
@@ -10,10 +11,20 @@ cd "$folder"
 on_screen() { xvfb-run -a -s "-screen 0 1920x1200x24" "$program" "$@"; }
 
 env -u DISPLAY "$program" --help >/dev/null
-env -u DISPLAY "$program" fit "$hills" -o hills.ply -o hills.vtp -o hills.tif -o hills.html -o hills.meshfree
-for written in hills.ply hills.vtp hills.tif hills.meshfree; do
-    "$program" info "$written" --json | grep -q '"points": [1-9]'
-done
+# One fit calls on each library that has data files or compiled parts, such as PROJ and GDAL.
+cat >site.geojson <<'END'
+{"type": "Polygon", "crs": {"type": "name", "properties": {"name": "EPSG:32617"}},
+ "coordinates": [[[512100, 4100100], [512500, 4100100], [512300, 4100400], [512100, 4100100]]]}
+END
+written=(hills.{ply,vtp,tif,asc,nc,xml,dxf,gpkg})
+outputs=("${written[@]}" hills.{html,pdf,meshfree})
+env -u DISPLAY "$program" fit "$hills" --crs EPSG:32617 --to-crs EPSG:26917 \
+    --boundary site.geojson --resolution 64 "${outputs[@]/#/--output=}"
+# Read together, since starting takes longer than reading.
+"$program" info "${written[@]}" "$netcdf4" --json >together.json
+grep -q '"crs": "EPSG:26917"' together.json
+if grep 'passed over' together.json; then exit 1; fi
+"$program" info hills.meshfree --json | grep -q '"points": [1-9]'
 on_screen --example hills --screenshot window.png
 # A window with nothing drawn in it compresses to a fraction of this.
 test "$(stat -c %s window.png)" -gt 100000
