@@ -56,9 +56,9 @@ def mesh_outline(nodes: Floats, faces: Indices) -> list[Floats]:
     keys.sort()
     is_alone = np.diff(keys // 2, prepend=-1, append=-1) != 0
     keys = keys[is_alone[:-1] & is_alone[1:]]
-    low, high = np.divmod(keys // 2, len(nodes))
-    tails, heads = np.where(keys % 2, high, low), np.where(keys % 2, low, high)
-    return [nodes[np.append(tails[chain], heads[chain[-1]])] for chain in _chains(tails, heads)]
+    low, high = keys // 2 // len(nodes), keys // 2 % len(nodes)
+    starts, ends = np.where(keys % 2, high, low), np.where(keys % 2, low, high)
+    return [nodes[np.append(starts[chain], ends[chain[-1]])] for chain in _chains(starts, ends)]
 
 
 def mesh_gradients(nodes: Floats, faces: Indices, values: Floats) -> Floats:

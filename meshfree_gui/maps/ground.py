@@ -45,7 +45,7 @@ class Ground:
     def bounds(self) -> np.ndarray:
         """The low and high corners of the box in the plan, where its sides may be curved."""
         places = self.to_plan(
-            np.stack(np.meshgrid(*np.linspace(*self.box, 9).T), -1).reshape(-1, 2)
+            np.stack(np.meshgrid(*np.linspace(self.box[0], self.box[1], 9).T), -1).reshape(-1, 2)
         )
         return np.array([places.min(axis=0), places.max(axis=0)])
 
@@ -125,7 +125,8 @@ class Ground:
         assert globe and shape  # noqa: PT018
         degrees = math.degrees(globe.axis_info[0].unit_conversion_factor)  # some are in grads
         start = np.array(to_grid.transform(*self._middle, direction="INVERSE"))
-        ends = [np.divide(shape.fwd(*start * degrees, way, 1.0)[:2], degrees) for way in (90, 0)]
+        east, north = start * degrees
+        ends = [np.divide(shape.fwd(east, north, way, 1.0)[:2], degrees) for way in (90, 0)]
         places = np.array([to_grid.transform(*each) for each in (start, *ends)])
         if not (np.isfinite(places).all() and np.linalg.det(places[1:] - places[0])):
             return None

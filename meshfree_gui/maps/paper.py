@@ -33,8 +33,8 @@ POINT_LABELS = {
     "none": "No points",
 }
 
-_ROUND = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
-_FEET_TO_THE_INCH = (1, 2, 3, 4, 5, 6, 10)
+_ROUND: tuple[float, ...] = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
+_FEET_TO_THE_INCH: tuple[float, ...] = (1, 2, 3, 4, 5, 6, 10)
 _SCALES = (1e-9, 1e10)
 _MARGIN, _GUTTER, _CLEARANCE = 40.0, 28.0, 12.0  # dots: to the border, the map and the surface
 _PANEL_WIDTH, _PANEL_HEIGHT = 250.0, 236.0

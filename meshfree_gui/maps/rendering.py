@@ -26,6 +26,7 @@ _STRIP_PIXELS = 2_000_000
 _LEAST_CONTOUR = 4.0  # dots across
 _MOST_LABELLED = 300  # contours
 _FEWEST_LEVELS = 3  # that are labelled
+_MOST_AVOIDED = 300  # points in view: among more, a contour's label would find no room
 _POINT_TINTS = 33
 _LONGEST_ID = 24
 GUESS_DASHES = (6.0, 3.0)
@@ -124,7 +125,7 @@ class Map:
             if self.shows_surface:
                 self._draw_surface(painter, frame)
             self._draw_others(painter, frame)
-            if self.shows_points and size > 2.5:  # among denser ones a contour's label has no room
+            if self.shows_points and np.count_nonzero(frame.box.holds(sites)) <= _MOST_AVOIDED:
                 space.take_places(sites)
             heights, ids = self._draw_contours(painter, frame, space), []
             self._draw_lines(painter, frame, lines)
