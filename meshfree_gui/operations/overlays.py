@@ -107,6 +107,8 @@ def _placed(lines: Lines, role: str | None, surface: Surface) -> np.ndarray:
     if role in ("faults", "breaklines") and np.isfinite(draped).any():
         rows = np.flatnonzero(np.isfinite(draped[:, 0]))
         draped[rows[surface.depth(draped[rows, :2]) < -surface.edge_tolerance(_STEPS)]] = np.nan
+        is_drawn = np.isfinite(draped[:, 0])
+        draped = draped[is_drawn | np.r_[True, is_drawn[:-1]]]  # each gap counts as a line
     # Beyond the points a fit can go anywhere.
     draped[:, 2] = draped[:, 2].clip(*surface.box[:, 2])
     return np.vstack([_joined(own), draped])
