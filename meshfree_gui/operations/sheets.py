@@ -27,7 +27,7 @@ from meshfree_gui.project.layers import Project
 
 _FINEST_MESH = 1200
 _MOST_LEVELS = 1000
-_MOST_WITH_IDS, _MOST_MARKED, _MOST_WITH_HEIGHTS = 5000, 1000, 400  # unless they are asked for
+_MOST_MARKED, _MOST_WITH_HEIGHTS = 5000, 400  # points, unless they are asked for
 _TRACED = 0.8  # of the points, that have the height of the one before
 _LEAST_SHARE = 0.05  # of the map's frame, below which a scale is probably a slip
 _PALE = 0.5
