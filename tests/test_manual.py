@@ -182,6 +182,12 @@ def check_kernels(after):
     assert names.last is None or names.last < np.linalg.eigvalsh(phi(cdist(grid, grid)))[0]
 
 
+def check_breaklines(after):
+    horizon = after("dies out at north").horizon
+    beyond = horizon.beside([[50, 70], [50, 70]], [[0, 70], [100, 70]])
+    assert abs(beyond[1] - beyond[0]) < 1e-4
+
+
 def check_gaps(after):
     lake = after("level with its shore").lake
     assert (lake.gap_depth([[0.1, 0.1], [0.9, 0.9]]) < 0).all()

@@ -69,7 +69,9 @@ class _Laying:
 
         def longest(pieces: Segments) -> Floats:
             local = index.neighbours(pieces.ends[:, :, :2].mean(axis=1), 4)[1]
-            of_heights = np.minimum(local, 2 * self._repair.spacing) if self._is_smooth else np.inf
+            of_heights = (
+                np.minimum(1.5 * local, 2 * self._repair.spacing) if self._is_smooth else np.inf
+            )
             return np.where(pieces.kinds == LEVELLED, of_heights, local).clip(least)
 
         site, which = segments.near(self._sites, self._near)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from engine.core.arrays import Floats, evenly
+from engine.core.arrays import Floats
 from engine.core.errors import Caveat, FitError, Note, Remedy, counted
 from engine.core.progress import poll
 from engine.data.samples import Samples, as_numbers, bounds
@@ -115,7 +115,8 @@ class Repair:
     def __init__(self, samples: Samples, lines: Linework, is_smooth: bool) -> None:
         self.samples, self.sites, self.notes = samples, samples.sites[:, :2], list[Note]()
         self._lines, self._is_smooth, self._width = lines, is_smooth, samples.width
-        self.walls = Hull(samples.sites, 2).walls
+        hull = Hull(samples.sites, 2)
+        self.walls, self._corners = hull.walls, self.sites[hull.corners]
         if self.walls is None:  # too few points to have an extent, so the lines must give it
             every = [self._local(line)[:, :2] for line in (*lines.breaklines, *lines.faults)]
             self._width = float(np.hypot(*np.ptp(np.vstack([self.sites, *every]), axis=0))) or 1.0
@@ -132,7 +133,7 @@ class Repair:
         self.voids = self._fault_polygons()
         rounding = 8 * float(np.spacing(np.abs(samples.frame.origin).max() + self._width))
         self.exact = max(1e-6 * self.spacing, rounding)
-        typical = np.median(segments.lengths) if len(segments.kinds) else np.inf
+        typical = float(np.median(segments.lengths)) if len(segments.kinds) else np.inf
         self.near = max(min(1e-3 * self.spacing, 1e-5 * self._width, 1e-2 * typical), self.exact)
         """Places that are no farther apart are one."""
         if not is_smooth:
@@ -223,8 +224,9 @@ class Repair:
         assert self.walls is not None
         if (line[:, :2] @ self.walls[:, :2].T + self.walls[:, 2]).max(axis=1).min() <= 0:
             return 0.0
-        hull = shapely.convex_hull(shapely.linestrings(self.sites[evenly(len(self.sites), 5000)]))
-        return float(shapely.distance(hull, shapely.linestrings(line[:, :2])))
+        return float(
+            shapely.distance(shapely.Polygon(self._corners), shapely.linestrings(line[:, :2]))
+        )
 
     def _fault_polygons(self) -> Any:
         import shapely

@@ -202,8 +202,8 @@ class _CrossCheck:
         )
         largest = np.zeros(len(samples))
         np.maximum.at(largest, site, sizes[0])
-        typical = np.stack([np.bincount(site, size, len(samples)) for size in sizes])
-        typical /= np.maximum(np.bincount(site, None, len(samples)), 1)
+        sums = np.stack([np.bincount(site, size, len(samples)) for size in sizes])
+        typical = sums / np.maximum(np.bincount(site, None, len(samples)), 1)
         overall = np.quantile(typical[:, self.trusted & ~samples.is_fixed], _QUANTILE, axis=1)[
             :, None
         ]

@@ -42,7 +42,7 @@ class CutFilled(Fill):
             is_needed = np.zeros(len(is_free), bool)
             is_needed[np.r_[matrix[is_free].indices, self._slopes.indices]] = True
             self._rim = np.flatnonzero(is_needed & ~is_free)
-            self._heights = self._spanned(main.evaluate)
+            self._heights = self._spanned(self._fitted)
         if bends and settings[GAPS] == "held":
             with step(STAGE, 1, 2):
                 self._hold(matrix, is_free)
@@ -142,6 +142,13 @@ class CutFilled(Fill):
         vertices = np.unique((holders := self._holders[self._rim]).indices)
         return holders[:, vertices], in_space(self._mesh.points[vertices])
 
+    def _fitted(self, x: Floats) -> Floats:
+        """The main fit, free of rounding at the heights on lines."""
+        samples = self.samples
+        sites, distances = samples.index.closest(x)
+        is_given = samples.is_fixed[sites] & (distances == 0)
+        return np.where(is_given, samples.values[sites], self._first.evaluate(x))
+
     def _spanned(self, field: Field) -> Floats:
         (weights, places), heights = self._sources(), np.zeros(self._holders.shape[0])
         heights[self._rim] = weights @ field(places)
@@ -166,7 +173,7 @@ class CutFilled(Fill):
                 np.select([below, above], [lowest, highest], np.arange(len(below)))
             ]
             self._span, self._rim = Span(matrix, is_free & ~below & ~above), np.r_[self._rim, pins]
-            self._heights = self._spanned(self._first.evaluate)
+            self._heights = self._spanned(self._fitted)
 
     def _within(self, faces: Indices, x: Floats) -> tuple[Floats, sparse.csr_array]:
         """The fill's share at each x, and (M, S) the weights of the sheets in it.

@@ -243,7 +243,7 @@ class CutPartition(LocalFit, RbfFit):
         mesh, kinds = self._mesh, self._mesh.kinds[faces]
         rows, sides = np.nonzero((kinds == CREASE) | (kinds == LEVELLED))
         near, each = faces[rows], np.arange(len(rows))[:, None]
-        corners = (sides[:, None] + [1, 2, 0]) % 3
+        corners = (sides[:, None] + np.arange(1, 4)) % 3
         a, b, far = mesh.barycentric(near, x[rows])[each, corners].T
         shares, parts = a / (a + far) * b / (b + far), np.column_stack([a, b]) / (a + b)[:, None]
         places = np.einsum("pk,pki->pi", parts, mesh.corners[near[:, None], corners[:, :2]])

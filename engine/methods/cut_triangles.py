@@ -18,6 +18,11 @@ from engine.spatial.linework import cross
 from engine.spatial.triangulation import colours_of, spreads_of
 
 _KNOTS = spline_settings("thin_plate_spline")  # which gives the heights that the lines lack
+HAT_TITLES = {
+    "basis": "Hat function of the point",
+    "dual": "Hat function, which is its own dual",
+    "cardinal": "Cardinal function",
+}
 
 
 class CutTriangles(LocalFit):
@@ -87,13 +92,8 @@ class CutTriangles(LocalFit):
 
         is_under = (np.abs(data[mesh.datum_of_wedge[mesh.wedge_of_corner]]) > 0.01).any(axis=1)
         star = bounds(in_space(mesh.corners[is_under].reshape(-1, 2)))
-        titles = {
-            "basis": "Hat function of the point",
-            "dual": "Hat function, which is its own dual",
-            "cardinal": "Cardinal function",
-        }
         margin = 0.1 * np.ptp(star, axis=0).max()
-        return Influence(hat, hat, hat, star + margin * np.array([[-1], [1]]), titles)
+        return Influence(hat, hat, hat, star + margin * np.array([[-1], [1]]), HAT_TITLES)
 
     def _at_data(self, values: Floats) -> Floats:
         return np.r_[values, values[0] + self._knots @ (values - values[0])]

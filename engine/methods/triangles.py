@@ -11,7 +11,7 @@ from engine.core.errors import Caveat, Remedy, counted
 from engine.core.progress import in_one_piece, poll
 from engine.data.samples import Samples, bounds
 from engine.methods.approximant import Influence
-from engine.methods.cut_triangles import CutTriangles
+from engine.methods.cut_triangles import HAT_TITLES, CutTriangles
 from engine.methods.local import LocalFit, sparse_rows
 from engine.methods.method import Method
 from engine.settings import Settings
@@ -104,12 +104,7 @@ class Triangles(LocalFit):
         sites = self.samples.sites
         star = bounds(sites[np.r_[site, self._network.adjacency[[site]].indices]])
         margin = 0.1 * (np.ptp(star, axis=0).max() or self.samples.nearest_spacing)
-        titles = {
-            "basis": "Hat function of the point",
-            "dual": "Hat function, which is its own dual",
-            "cardinal": "Cardinal function",
-        }
-        return Influence(hat, hat, hat, star + margin * np.array([[-1], [1]]), titles)
+        return Influence(hat, hat, hat, star + margin * np.array([[-1], [1]]), HAT_TITLES)
 
 
 def _is_whole(corners: Indices) -> np.ndarray:

@@ -17,6 +17,7 @@ from engine.selection.policy import POLICY
 from engine.selection.scoring import Candidate, Scorer, merit
 from engine.settings import Recipe, spline_settings
 from engine.solvers.patches import metrics_of
+from engine.validation.cross_validation import Holdout
 from engine.validation.probes import Splitter, single_sites
 
 _SAMPLERS = (spline_settings("linear"), spline_settings("thin_plate_spline"))
@@ -158,6 +159,7 @@ def _best_sampler(scorer: Scorer) -> Candidate:
 
 
 def _grain_metrics(scorer: Scorer) -> list[Floats]:
+    assert isinstance(scorer.holdout, Holdout)  # no grain is sought among lines
     means, tensors = scorer.holdout.neighbourhoods(1).moments
     trend = means.mean(axis=0)
     # A steady slope is no grain: the polynomial takes it in any metric.

@@ -71,6 +71,8 @@ def _with_method(samples: Samples, recipe: Recipe, settings: Settings) -> Settin
         return replace(settings, method="rbf")
     usual = default_neighbours(samples.dimension, settings.degree)
     wide = max(2 * default_neighbours(samples.dimension, 1), 4 * usual // 3)
+    if samples.barriers and len(samples) > POLICY.global_up_to:  # lines call for far more patches
+        wide = max(3 * default_neighbours(2, 1) // 2, 4 * usual // 3)
     # Wide patches cost four times as much, and exact values on many sites have digits to spare.
     is_dear = len(samples) * samples.dilution**2 > POLICY.wide_patches_up_to / (
         10 if settings.degree > 1 else 1
@@ -84,7 +86,7 @@ def classics(samples: Samples, recipe: Recipe) -> Iterator[Settings]:
     name = recipe.method
     if name == "auto":
         local = len(samples) > POLICY.global_up_to or recipe.neighbours or recipe.local_anisotropy
-        local = local or samples.barriers
+        local = local or samples.barriers is not None
         name = "partition_of_unity" if local and samples.slopes is None else "rbf"
     method, role = METHODS[name], METHODS[role_of(recipe.changed(method=name))]
     for kernel_name in _kernels(samples, recipe, role.kernel or method.kernel):

@@ -270,4 +270,4 @@ def knot_weights(samples: Samples, settings: Settings) -> tuple[sparse.csr_array
     onward = samples.barriers.onward_knots
     is_onward = np.diff(onward.indptr) > 0
     of_sides = sparse.csr_array((says * ~is_onward[knots], (knots, each))) @ sides
-    return of_sides + onward, np.bincount(knots, says**2 * variances)
+    return of_sides + onward, np.bincount(knots, says**2 * variances).astype(float)

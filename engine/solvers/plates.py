@@ -29,7 +29,7 @@ def face_gradients(mesh: CutMesh, faces: Indices) -> tuple[Floats, Floats]:
 def stiffness(mesh: CutMesh, is_free: Mask, bends: bool, width: float) -> sparse.csr_array:
     """(S, S) with the equations of the sheets that are free. Other rows are incomplete."""
     sheets, size = mesh.sheet_of_wedge[mesh.wedge_of_corner], len(is_free)
-    is_touched = is_free[sheets].any(axis=1)
+    is_touched = is_free[sheets].sum(axis=1) > 0
     faces = np.flatnonzero(is_touched)
     slopes, areas = face_gradients(mesh, faces)
     is_empty = np.isinf(mesh.distances[mesh.wedge_of_corner[:, 0]])
@@ -83,7 +83,8 @@ class Span:
         self._free, self._held = np.flatnonzero(is_free), np.flatnonzero(~is_free)
         rows = matrix[self._free]
         self._pulls, inner = rows[:, self._held], rows[:, self._free]
-        self._voids = label_groups(*inner.tocoo().coords, len(self._free))
+        tails, heads = inner.tocoo().coords
+        self._voids = label_groups(tails, heads, len(self._free))
         self._factors = aside(lambda: splu(inner.tocsc()), 10 * len(self._free))
 
     def completed(self, heights: Floats) -> Floats:

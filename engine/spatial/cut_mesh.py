@@ -230,7 +230,7 @@ class CutMesh:
     def _rim(self) -> tuple[Indices, Indices, Floats]:
         """The outer sides: the face of each, its ends, and a ball that holds it."""
         faces, sides = np.nonzero(self.neighbours < 0)
-        facets = self.faces[faces[:, None], (sides[:, None] + [1, 2]) % 3]
+        facets = self.faces[faces[:, None], (sides[:, None] + np.arange(1, 3)) % 3]
         a, b = self.points[facets.T]
         return faces, facets, np.column_stack([in_space((a + b) / 2), np.hypot(*(b - a).T) / 2])
 

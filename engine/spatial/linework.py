@@ -135,9 +135,8 @@ class Segments(NamedTuple):
     def welded(self, tolerance: float) -> tuple[Floats, Indices]:
         """Nodes, each for all the ends that are so near together, and (S, 2) those of each end."""
         flat = self.ends[:, :, :2].reshape(-1, 2)
-        groups = label_groups(
-            *KDTree(flat).query_pairs(tolerance, output_type="ndarray").T, len(flat)
-        )
+        pairs = KDTree(flat).query_pairs(tolerance, output_type="ndarray")
+        groups = label_groups(pairs[:, 0], pairs[:, 1], len(flat))
         return flat[np.unique(groups, return_index=True)[1]], groups.reshape(-1, 2)
 
 
@@ -193,7 +192,8 @@ class Network(NamedTuple):
         return self.edges[edge, end], self.edges[edge, 1 - end], self.kinds[edge]
 
     def segments(self) -> Segments:
-        return Segments.between(*self.nodes[self.edges.T], self.kinds)
+        starts, ends = self.nodes[self.edges.T]
+        return Segments.between(starts, ends, self.kinds)
 
     def polylines(self, kind: int) -> list[Indices]:
         """The nodes along each run of edges of one kind, from junction to junction."""
