@@ -134,7 +134,7 @@ class _SolutionAssessment(Assessment):
     def overshoot(self, region: Region | None) -> tuple[float, tuple[Remark, ...]]:
         return 0.0, ()  # there is no data whose range it could leave
 
-    def verdict(self, region: Region | None = None) -> Verdict:
+    def verdict(self, region: Region | None = None, unit: str = "") -> Verdict:
         trust: Trust = "poor" if self.fit.error_share > _RUINOUS_ERROR else "caution"
         doubts = tuple(Remark.of_warning(note, trust) for note in self.notes if note.warning)
         expected = Remark("error", f"Expect a largest error of about {rounded(self.fit.error)}.")

@@ -104,7 +104,7 @@ class Covariates:
     @classmethod
     def of(cls, data: Dataset, names: Sequence[str], fields: Mapping[str, Field]) -> "Covariates":
         """One that has a field needs no column."""
-        columns, named = {}, {}
+        columns, named = {}, dict[str, Field]()
         for name in names:
             try:
                 known, column = data.column_name(name), data.column(name)
