@@ -13,8 +13,8 @@ from engine.methods.approximant import Influence
 from engine.methods.local import LocalFit, sparse_rows
 from engine.settings import Settings, spline_settings
 from engine.solvers.cut_patches import knot_weights
+from engine.solvers.plates import face_gradients
 from engine.spatial.index import in_space
-from engine.spatial.linework import cross
 from engine.spatial.triangulation import colours_of, spreads_of
 
 _KNOTS = spline_settings("thin_plate_spline")  # which gives the heights that the lines lack
@@ -43,9 +43,7 @@ class CutTriangles(LocalFit):
         mesh = self._mesh
         faces, inside = mesh.locate(x)
         heights = self._data[mesh.datum_of_wedge[mesh.wedge_of_corner[faces]]]
-        a, b = (mesh.corners[faces, 1:] - mesh.corners[faces, :1]).transpose(1, 0, 2)
-        rises = heights[:, 1:] - heights[:, :1]
-        slopes = (rises[:, :1] * b - rises[:, 1:] * a)[:, ::-1] * [1, -1] / cross(a, b)[:, None]
+        slopes = np.einsum("fik,fi->fk", face_gradients(mesh, faces)[0], heights - heights[:, :1])
         # Beyond the hull, the surface slopes only along the side that is nearest.
         if (outside := np.hypot(*(inside - x[:, :2]).T) > 1e-9 * self.samples.width).any():
             slopes[outside] = self._differences(x[outside], self.samples.spacing)[:, :2]
@@ -59,7 +57,7 @@ class CutTriangles(LocalFit):
 
     def local_condition(self, x: Floats) -> Floats:
         longest, thinnest = spreads_of(self._mesh.corners[self._mesh.locate(x)[0]])
-        return longest / thinnest
+        return longest / np.maximum(thinnest, 1e-16 * longest)
 
     def leave_out(self, sites: Indices) -> tuple[Floats, Floats]:
         """Sites that share no edge are left out together. Those on a line are never left out."""

@@ -5,11 +5,14 @@ bending, and so carries slopes on. Both have free edges at faults, and the plate
 breaklines. The unknowns are the heights of the sheets.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from engine.core.arrays import Floats, Indices, Mask
+from engine.core.caching import cached_property
 from engine.core.progress import aside
 from engine.spatial.cut_mesh import LAST, NEXT, CutMesh
 from engine.spatial.index import label_groups
@@ -85,7 +88,15 @@ class Span:
         self._pulls, inner = rows[:, self._held], rows[:, self._free]
         tails, heads = inner.tocoo().coords
         self._voids = label_groups(tails, heads, len(self._free))
-        self._factors = aside(lambda: splu(inner.tocsc()), 10 * len(self._free))
+        self._inner = inner.tocsc()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The factors cannot be pickled, and are found again."""
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
+
+    @cached_property
+    def _factors(self) -> Any:
+        return aside(lambda: splu(self._inner), 10 * len(self._free))
 
     def completed(self, heights: Floats) -> Floats:
         # About one height on each void's rim, so that a level rim is spanned exactly level.

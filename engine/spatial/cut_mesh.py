@@ -195,16 +195,26 @@ class CutMesh:
         x = self.framed(x)
         index, vertices = self._index
         faces = self.face_of_wedge[vertices[index.closest(x.clip(*index.box))[0]]]
-        locate(self.corners, self.neighbours, x, faces)
+        locate(self.corners, self.neighbours, self._inward(x), faces)
         if (outside := faces < 0).any():
             rim, facets, balls = self._rim
             found, shares = np.empty(outside.sum(), np.int64), np.empty((outside.sum(), 2))
             nearest_facets(
                 in_space(self.points), facets, balls, in_space(x[outside]), found, shares
             )
-            faces[outside] = rim[found]
             x[outside] = np.einsum("pk,pki->pi", shares, self.points[facets[found]])
+            inner = rim[found]
+            locate(self.corners, self.neighbours, self._inward(x[outside]), inner)
+            faces[outside] = np.where(inner < 0, rim[found], inner)
         return faces, x
+
+    def _inward(self, x: Floats) -> Floats:
+        """Off the faces with no area that rounding leaves along a straight edge of the hull."""
+        return x if self._frame is not None else x + 1e-10 * (self._middle - x)
+
+    @cached_property
+    def _middle(self) -> Floats:
+        return self.points.mean(axis=0)
 
     def framed(self, x: Floats) -> Floats:
         flat = np.array(x[:, :2], order="C")

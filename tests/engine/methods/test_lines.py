@@ -1,5 +1,7 @@
 """Breaklines and faults, against surfaces that are known exactly."""
 
+import pickle
+
 import numpy as np
 import pytest
 import shapely
@@ -222,10 +224,21 @@ def test_triangles_are_those_of_the_constrained_triangulation():
     assert model.leave_one_out()[0] == pytest.approx((rolling(points) - rest(points))[0])
 
 
+def test_triangles_on_a_turned_grid_hold_along_its_edge():
+    turn = np.array([[0.8, 0.6], [-0.6, 0.8]])
+    grid = np.stack(np.meshgrid(*[np.linspace(0, 100, 14)] * 2), axis=-1).reshape(-1, 2) @ turn
+    line = draped(np.array([[20, 33], [70, 41]]) @ turn, lambda x: x[:, 0])
+    model = engine.fit(grid, grid[:, 0], breaklines=[line], method="triangles")
+    edge = along([[0, 0], [100, 0], [100, 100], [0, 100], [0, 0]], 30)[0] @ turn
+    assert model(edge) == pytest.approx(edge[:, 0])
+    assert np.isfinite(model.gradient(edge)).all()
+
+
 def test_the_settings_give_the_same_fit_wherever_the_origin_is():
     points, x, origin = scatter(), scatter(100, 1), np.array([512_000, 6_700_000])
     model = engine.fit(points, dying(points), faults=[HALFWAY])
     assert (engine.fit(points, dying(points), **model.settings)(x) == model(x)).all()
+    assert pickle.loads(pickle.dumps(model)).cardinal([[-30, 5]]).sum() == pytest.approx(1)
     moved = {**model.settings, "faults": [HALFWAY + origin]}
     assert engine.fit(points + origin, dying(points), **moved)(x + origin) == pytest.approx(
         model(x), abs=0.01
