@@ -138,7 +138,8 @@ def cells_crossed(lines: tuple[Floats, ...], xs: Floats, ys: Floats) -> Mask:
     box = np.array([[xs[0], ys[0]], [xs[-1], ys[-1]]])
     ends = _segments(lines).clipped(box).ends
     places = [np.interp(ends[..., k], at, np.arange(len(at))) for k, at in enumerate((xs, ys))]
-    pieces = Segments.between(*np.stack(places, axis=-1).transpose(1, 0, 2), FREE)
+    ends = np.stack(places, axis=-1)
+    pieces = Segments.between(ends[:, 0], ends[:, 1], FREE)
     ends = pieces.refined(lambda each: np.full(len(each.kinds), 0.25)).ends[:, :, :2]
     crossed, last = np.zeros((len(ys) - 1, len(xs) - 1), bool), [len(xs) - 2, len(ys) - 2]
     (left, below), (right, above) = (

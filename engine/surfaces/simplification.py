@@ -89,7 +89,8 @@ def _remaining(lines: Indices, is_kept: Mask) -> Indices:
     """The edges along the lines, where each run of vertices that have gone is now one."""
     lines = np.unique(np.sort(lines, axis=1), axis=0)
     is_end = is_kept[lines]
-    runs = label_groups(*lines[~is_end.any(axis=1)].T, len(is_kept))
+    gone = lines[~is_end.any(axis=1)]
+    runs = label_groups(gone[:, 0], gone[:, 1], len(is_kept))
     edges = lines[is_end.sum(axis=1) == 1]
     ends = edges[is_kept[edges]][np.argsort(runs[edges[~is_kept[edges]]])]
     return np.vstack([lines[is_end.all(axis=1)], ends.reshape(-1, 2)])

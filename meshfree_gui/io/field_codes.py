@@ -23,6 +23,7 @@ _MARKS = {
     **dict.fromkeys(("C", "CLO", "CLS", "CLOSE"), "close"),
 }
 _NUMBERED = re.compile(r"(.*?[^\d_.-])[_.-]?(\d{1,9})")
+_LEAST_SHARE = 0.01  # of the points; a few stray ones probably mean something else by the code
 _SHARP, _ZIGZAG = -0.5, 0.5  # the cosine of a sharp turn, and the share of them in a zigzag
 
 _String = tuple[str, int | None]
@@ -79,7 +80,9 @@ def likely_codes(cloud: Cloud) -> tuple[str, ...]:
     usual = [code for code in codes_in(cloud) if code in _USUAL]
     lines = [(code, cloud.points[rows]) for (code, _), rows in _strings(cloud.codes, usual)]
     doubtful = {code for code, line in lines if _zigzags(line)}
-    return tuple(sorted({code for code, line in lines if len(line) > 2} - doubtful))
+    lines = [(code, line) for code, line in lines if len(line) > 2 and code not in doubtful]
+    is_enough = sum(len(line) for _, line in lines) >= _LEAST_SHARE * len(cloud.points)
+    return tuple(sorted({code for code, _ in lines})) if is_enough else ()
 
 
 def with_coded_lines(cloud: Cloud, codes: Sequence[str] | None) -> Cloud:

@@ -7,9 +7,13 @@ from functools import partial
 import numpy as np
 
 from engine import Remedy, surfaces
+from engine.core.arrays import root_mean_square
 from engine.core.caching import cached_property
+from engine.core.errors import rounded
 from engine.diagnostics.overshoot import Region
-from engine.diagnostics.verdict import Remark
+from engine.diagnostics.verdict import Remark, Verdict
+from engine.fitting import fit_quietly
+from engine.settings import Recipe
 from engine.spatial.index import Index
 from engine.surfaces.meshing import LinedMesh, height_graph, keeps_triangles, polygons_of, tin_graph
 from engine.surfaces.seams import Seams
@@ -17,6 +21,7 @@ from engine.surfaces.tins import is_tin
 from engine.surfaces.topology import across_faults, walls_between
 from engine.surfaces.volumes import reach_of, require_overlap
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned, widened
+from meshfree_gui.io.metric import with_unit
 from meshfree_gui.kinds.boundaries import footprint_of
 from meshfree_gui.kinds.fit import FitRequest, ModelFit
 from meshfree_gui.kinds.surface import Function, Kind, ModelSurface
@@ -26,6 +31,7 @@ _GRAPH_RESOLUTION = 224
 _CLOSE_UP_SHARE = 0.6
 _FEWEST_FOR_A_SCAN = 20
 _SLIGHT_SHARE = 0.01
+_CHECKED_NODES, _DEPARTURE = 50, 0.05  # along the longer side; of the values' range
 
 
 class HeightField(ModelSurface):
@@ -163,6 +169,28 @@ class HeightField(ModelSurface):
         curve[:, 2] = np.clip(curve[:, 2], *box[:, 2])
         curve[~_within(outline, box[:, :2] + [-margin, margin])] = np.nan
         return curve
+
+    def _judge(self) -> Verdict:
+        verdict = super()._judge()
+        return replace(verdict, remarks=(*verdict.remarks, *self._doubts_of_design()))
+
+    def _doubts_of_design(self) -> list[Remark]:
+        """A design may come as triangles with no breaklines, and a smooth fit is then not it."""
+        data, is_automatic = self.data, self.fit.recipe == Recipe.of({})
+        if set(data.cloud.lines) != {"boundaries"} or not is_automatic or self.seams:
+            return []
+        nodes = surfaces.triangulate(self.footprint, _CHECKED_NODES)[0]
+        flat = fit_quietly(data.sites, data.values, {"method": "triangles"})
+        departure = root_mean_square(self.model(nodes) - flat(nodes))
+        if not departure > _DEPARTURE * np.ptp(data.values) > 0:
+            return []
+        size = with_unit(rounded(departure), data.metric.height_unit)
+        text = (
+            f"The file's surface has no breaklines, and this smooth fit is {size} RMS from flat "
+            "triangles through its points."
+        )
+        remedy = Remedy("If it is a design, use triangles", method="triangles")
+        return [Remark("warning", text, "caution", (remedy,))]
 
     def _judged_region(self) -> Region | None:
         is_hull = self.mesh_settings.footprint == "hull" and not self.boundaries

@@ -84,8 +84,8 @@ def _show(state: State) -> Iterator[LessonFrame]:
     cut = np.column_stack([x, np.full(len(x), points[picked, 1])])
     heights = (
         Series(x, plain(cut), "no line", ORANGE),
-        Series(x, creased(cut), "breaklines", GREEN),
         Series(x, faulted(cut), "fault", BLUE),
+        Series(x, creased(cut), "breaklines", GREEN, "dashed"),
     )
     powers = (
         Series(x, plain.power(cut), "no line", ORANGE),
@@ -100,7 +100,7 @@ def _show(state: State) -> Iterator[LessonFrame]:
         [
             graphs,
             (
-                Plot("Across the cliff at the pinned point", heights, Axis("x")),
+                Plot("Through the pinned point", heights, Axis("x")),
                 Plot("Power function along that line", powers, Axis("x")),
                 power,
             ),

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.spatial import Delaunay
 
 from engine.validation.cross_validation import make_folds
 from meshfree_gui.cli import main
-from meshfree_gui.io import Lines, ReadOptions, read_cloud, read_lines
+from meshfree_gui.io import Lines, ReadOptions, Tin, read_cloud, read_lines, write_tin
 from meshfree_gui.kinds.quantities import ATTRIBUTES
 from meshfree_gui.operations.fitting import FitStore, compare_methods, fit_surface
 from meshfree_gui.operations.opening import open_source
@@ -82,6 +83,18 @@ def test_landxml_holds_the_tin_itself(tmp_path, lines):
     written, given = (each[np.lexsort(each[:, :2].T)] for each in (written, given))
     assert np.array_equal(written[:, :2], given[:, :2])
     assert written[:, 2] == pytest.approx(bank_height(written[:, 1]), abs=1e-9)
+
+
+def test_a_design_without_breaklines_is_offered_its_triangles(tmp_path):
+    x, y = np.meshgrid(np.arange(0.0, 41, 4), [0, 1, 2, 3, 37, 38, 39, 40])
+    pit = np.column_stack([x.ravel(), y.ravel(), np.abs(y.ravel() - 20) - 17])
+    pit[:, 2] = np.where(np.abs(pit[:, 1] - 20) > 19, -1, pit[:, 2])
+    write_tin(path := tmp_path / "pit.xml", Tin(pit, Delaunay(pit[:, :2]).simplices))
+    project = open_source(Source((path,))).project
+    (remark,) = (r for r in fit_surface(project).verdict().remarks if "triangles" in r.text)
+    flat = fit_surface(project.changed(**remark.remedies[0].settings))
+    assert flat.model([[20, 20]]) == pytest.approx(0)
+    assert not any("triangles" in each.text for each in flat.verdict().remarks)
 
 
 def test_methods_are_compared_with_the_lines(faulted, monkeypatch):
