@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from engine.core.caching import cached_property
-from meshfree_gui.formatting import short, to_step
+from meshfree_gui.formatting import point_name, short, to_step
 from meshfree_gui.io.metric import Metric, labelled, reading
 from meshfree_gui.notices import Notice
 
@@ -167,6 +167,10 @@ class Field:
     @property
     def axis_titles(self) -> tuple[str, ...]:
         return tuple(map(labelled, self.axis_names, self.axis_units))
+
+    def point_reading(self, index: int) -> str:
+        """Of one of the points, where it is they that are coloured."""
+        return f"point {point_name(self.rows[index], self.ids)}: {self.reading(self.values[index])}"
 
     def place(self, point: np.ndarray) -> list[str]:
         """Each coordinate in words, with the digits that the box calls for."""

@@ -27,6 +27,13 @@ def short(value: float, digits: int = 3) -> str:
     return text.replace("-", "−")
 
 
+def point_name(row: int, ids: np.ndarray | None) -> str:
+    """What follows "point": its id in the survey, or else its number among the points."""
+    if ids is None:
+        return f"{row + 1:,}"
+    return "".join(filter(str.isprintable, ids[row])) or f"in row {row + 1:,}"
+
+
 def power_of_ten(exponent: int) -> str:
     return "10" + str(exponent).translate(_SUPERSCRIPTS)
 

@@ -18,6 +18,7 @@ from engine.diagnostics.verdict import Remark, Verdict
 from engine.methods.approximant import Influence
 from engine.model import assessment_of
 from meshfree_gui.drawing import ColourScale, Field, Highlight, thinned
+from meshfree_gui.formatting import point_name
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.kinds.dataset import Dataset
 from meshfree_gui.kinds.fit import Fit, ModelFit
@@ -287,4 +288,5 @@ class ModelSurface(Surface):
         return None
 
     def _about_picked(self, where: str) -> str:
-        return f"{where} point {self.data.rows[self.index] + 1:,}. Click another to pick it."
+        name = point_name(self.data.rows[self.index], self.data.cloud.ids)
+        return f"{where} point {name}. Click another to pick it."

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from engine import surfaces
 from engine.surfaces.grids import Grid, contour_levels, contours
 from meshfree_gui.drawing import ColourScale, widened
+from meshfree_gui.io.metric import Metric, labelled
 from meshfree_gui.operations.sections import STANDARD_ERRORS, Section
 
 _INK = "#14181f"
@@ -20,10 +21,10 @@ _MOST_POINTS = _MOST_FACES = 20_000
 
 
 def map_picture(
-    grid: Grid, scale: ColourScale, points: np.ndarray, *, is_relief: bool = False
+    grid: Grid, metric: Metric, scale: ColourScale, points: np.ndarray, *, is_relief: bool = False
 ) -> bytes:
     """A relief needs the heights of its points too."""
-    figure, axes, colours = _map(grid, scale)
+    figure, axes, colours = _map(grid, metric, scale)
     image = colours.to_rgba(grid.values)
     if is_relief:
         shares = np.nan_to_num((grid.values - scale.low) / (scale.high - scale.low), nan=0.5)
@@ -53,8 +54,10 @@ def map_picture(
     return _png(figure)
 
 
-def change_picture(grid: Grid, scale: ColourScale, rings: Iterable[np.ndarray]) -> bytes:
-    figure, axes, colours = _map(grid, scale)
+def change_picture(
+    grid: Grid, metric: Metric, scale: ColourScale, rings: Iterable[np.ndarray]
+) -> bytes:
+    figure, axes, colours = _map(grid, metric, scale)
     extent = (grid.xs[0], grid.xs[-1], grid.ys[0], grid.ys[-1])
     axes.imshow(
         colours.to_rgba(grid.values), origin="lower", extent=extent, aspect=axes.get_aspect()
@@ -89,9 +92,14 @@ def section_drawing(section: Section, file_format: str) -> bytes:
 
 
 def errors_picture(
-    grid: Grid, scale: ColourScale, sites: np.ndarray, errors: np.ndarray, ringed: np.ndarray
+    grid: Grid,
+    metric: Metric,
+    scale: ColourScale,
+    sites: np.ndarray,
+    errors: np.ndarray,
+    ringed: np.ndarray,
 ) -> bytes:
-    figure, axes, colours = _map(grid, scale)
+    figure, axes, colours = _map(grid, metric, scale)
     rows = _drawn(len(sites))
     size = np.clip(12_000 / len(rows), 1.5, 45)
     axes.set_facecolor("#8d939b")
@@ -147,11 +155,13 @@ def _figure() -> Figure:
     return Figure((5.6, 4.4), dpi=130, layout="compressed")
 
 
-def _map(grid: Grid, scale: ColourScale) -> tuple[Figure, Axes, ScalarMappable]:
+def _map(grid: Grid, metric: Metric, scale: ColourScale) -> tuple[Figure, Axes, ScalarMappable]:
     figure = _figure()
-    axes = figure.add_subplot(xlabel="x", ylabel="y")
-    is_to_scale = 1 / 8 < np.ptp(grid.xs) / np.ptp(grid.ys) < 8
-    axes.set_aspect("equal" if is_to_scale else "auto")
+    x, y = (labelled(name, metric.xy_unit) for name in "xy")
+    axes = figure.add_subplot(xlabel=x, ylabel=y)
+    east, north = metric.scales(np.array([[grid.xs.mean(), grid.ys.mean()]]))[0]
+    is_to_scale = north / 8 < east * np.ptp(grid.xs) / np.ptp(grid.ys) < 8 * north
+    axes.set_aspect(north / east if is_to_scale else "auto")
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 9))
     axes.locator_params(nbins=4)
     colours = ScalarMappable(Normalize(scale.low, scale.high), scale.colour_map)

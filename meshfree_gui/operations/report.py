@@ -117,7 +117,7 @@ def _volumes(volumes: VolumeTable) -> Iterator[str]:
     yield _tag("p", MEANING)
     grid = surfaces.grid(volumes.change, volumes.region, resolution=_SURFACE_NODES)
     scale = ColourScale.about_zero(float(np.nanmax(np.abs(grid.values))))
-    picture = pictures.change_picture(grid, scale, volumes.region.rings)
+    picture = pictures.change_picture(grid, volumes.metric, scale, volumes.region.rings)
     yield _figure(picture, "The change in height, over the ground that was measured.")
 
 
@@ -163,7 +163,7 @@ def _maps(surface: HeightField) -> Iterator[str]:
     heights = surfaces.grid(surface.model, surface.footprint, resolution=_SURFACE_NODES)
     scale = ATTRIBUTES["difference" if is_derived else "height"].scale(heights.values)
     caption = f"The surface of {z}{', with its points' * (not is_derived)}. x is {x} and y is {y}."
-    yield _figure(pictures.map_picture(heights, scale, points, is_relief=True), caption)
+    yield _figure(pictures.map_picture(heights, metric, scale, points, is_relief=True), caption)
     captions = {"uncertainty": f"Uncertainty: the standard error of a new measurement of {z}."}
     if surface.pin:
         captions["difference"] = "This fit minus the pinned one."
@@ -175,7 +175,7 @@ def _maps(surface: HeightField) -> Iterator[str]:
             yield _tag("p", f"There is no map of the {name}. {error.cause}")
         else:
             scale = ATTRIBUTES[name].scale(grid.values)
-            yield _figure(pictures.map_picture(grid, scale, sites), caption)
+            yield _figure(pictures.map_picture(grid, metric, scale, sites), caption)
 
     if is_derived:
         return
@@ -185,7 +185,7 @@ def _maps(surface: HeightField) -> Iterator[str]:
     if len(finite := errors[np.isfinite(errors)]):
         scale = ColourScale.about_zero(float(np.percentile(np.abs(finite), 98)))
         ringed = blunders.points[:, :2] if blunders else sites[:0]
-        picture = pictures.errors_picture(heights, scale, sites, errors, ringed)
+        picture = pictures.errors_picture(heights, metric, scale, sites, errors, ringed)
         yield _figure(picture, f"{what} in {z}." + " Likely blunders are ringed." * bool(blunders))
         yield _figure(pictures.histogram_picture(finite), f"{what}, by size.")
     yield _tag("p", "Colours of errors and uncertainty end at the 98th percentile.")

@@ -172,8 +172,7 @@ class MapScene:
             words.append(field.reading(under[1]))
         index, distance = nearest(self.handles()[0], pixel)
         if distance <= _PICK_PIXELS and field.colours_points and field.is_scaled:
-            name = point_names(field.rows, field.ids)(index)
-            words.append(f"point {name}: {field.reading(field.values[index])}")
+            words.append(field.point_reading(index))
         return "     ".join(words)
 
     def _under(self, pixel: np.ndarray) -> tuple[float, float] | None:

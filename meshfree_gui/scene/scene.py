@@ -185,8 +185,7 @@ class Scene:
         if field.colours_points and field.is_scaled and len(field.points):
             nearest, distance = self._nearest(pixel, hit)
             if distance <= _PICK_PIXELS:
-                reading = field.reading(field.values[nearest])
-                words.append(f"point {field.rows[nearest] + 1:,}: {reading}")
+                words.append(field.point_reading(nearest))
         return "     ".join(words) or None
 
     def row_at(self, pixel: np.ndarray) -> int | None:

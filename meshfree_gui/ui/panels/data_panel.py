@@ -1,9 +1,12 @@
 """The open file, its columns, and the picked point."""
 
+import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QValidator
 from PySide6.QtWidgets import QPushButton, QSpinBox, QWidget
 
 from engine.core.errors import counted
+from meshfree_gui.formatting import point_name
 from meshfree_gui.jobs.session import Session
 from meshfree_gui.kinds import KINDS
 from meshfree_gui.kinds.dataset import Dataset
@@ -24,6 +27,30 @@ from meshfree_gui.ui.widgets import (
 _MOST_NOTES = 3
 
 
+class PointBox(QSpinBox):
+    """Its value is a point's number. Where the points have ids, it shows and takes those."""
+
+    ids: np.ndarray | None = None
+
+    def textFromValue(self, number: int) -> str:
+        if self.ids is None or not 0 < number <= len(self.ids):
+            return super().textFromValue(number)
+        return point_name(number - 1, self.ids)
+
+    def valueFromText(self, text: str) -> int:
+        if self.ids is None:
+            return super().valueFromText(text)
+        # An id may be repeated, and then the point that is picked stays so.
+        is_same = text.strip() == self.textFromValue(self.value())
+        rows = np.flatnonzero(self.ids == text.strip())
+        return self.value() if is_same or not len(rows) else int(rows[0]) + 1
+
+    def validate(self, text: str, position: int) -> object:
+        if self.ids is None:
+            return super().validate(text, position)
+        return QValidator.State.Acceptable, text, position
+
+
 class DataPanel(QWidget):
     value_chosen = Signal(str)
 
@@ -42,9 +69,9 @@ class DataPanel(QWidget):
         self.surface = narrow_combo()
         describe(self.surface, "Surface", "What kind of surface the points describe")
         self.notes = plain_label(wrap=True, muted=True)
-        self.picked = QSpinBox()
+        self.picked = PointBox()
         self.picked.setKeyboardTracking(False)
-        describe(self.picked, "Picked point", "Click a point in a view, or type its number")
+        describe(self.picked, "Picked point", "Click a point in a view, or type its id or number")
         self.picked_at = ElidedLabel()
         mute(self.picked_at)
 
@@ -71,10 +98,12 @@ class DataPanel(QWidget):
             self._present_data(project)
         self._present_surface(project)
         with QSignalBlocker(self.picked):
+            self.picked.ids = project.data.cloud.ids
             self.picked.setRange(1, len(project.data.cloud.points))
             self.picked.setValue(project.picked + 1)
-        point = project.data.all_points[project.picked]
-        self.picked_at.setText("at " + ", ".join(f"{value:.10g}" for value in point))
+        point, codes = project.data.all_points[project.picked], project.data.cloud.codes
+        code = "" if codes is None else codes[project.picked]
+        self.picked_at.setText(f"{code} at {', '.join(f'{at:.11g}' for at in point)}".lstrip())
 
     def _present_data(self, project: Project) -> None:
         data, cloud = project.data, project.data.cloud

@@ -106,10 +106,7 @@ class CurveScene:
         readings = zip(field.axis_names, (x, np.interp(x, xs, heights)), steps, strict=True)
         words = [f"{name or 'value'} {to_step(at, step)}" for name, at, step in readings]
         if field.colours_points and len(field.points):
-            nearest = np.abs(field.points[:, 0] - x).argmin()
-            words.append(
-                f"point {field.rows[nearest] + 1:,}: {field.reading(field.values[nearest])}"
-            )
+            words.append(field.point_reading(int(np.abs(field.points[:, 0] - x).argmin())))
         return "     ".join(words)
 
     def _mapping(self) -> tuple[np.ndarray, np.ndarray]:

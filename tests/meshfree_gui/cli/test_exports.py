@@ -174,6 +174,18 @@ def test_a_report_is_one_file_with_pictures_and_its_names_stay_text(model):
 
 
 @pytest.mark.slow
+def test_a_reports_map_of_degrees_has_the_shape_of_the_ground():
+    # At 60° north, a degree of longitude is half as long as one of latitude.
+    Path("square.csv").write_text("lon,lat,z\n10,60,1\n10.02,60,2\n10,60.01,3\n10.02,60.01,4\n")
+    run("fit square.csv --method triangles -o a.html")
+    png = base64.b64decode(Page("a.html").addresses[0].partition(",")[2])
+    is_coloured = np.ptp(np.asarray(Image.open(io.BytesIO(png)).convert("RGB"), int), axis=2) > 20
+    columns = np.flatnonzero(is_coloured.any(axis=0))
+    width = np.argmax(np.diff(columns) > 3)  # up to the gap before the colour bar
+    assert is_coloured[:, columns[width // 2]].sum() == pytest.approx(width, rel=0.03)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", ["0,0,5", "0,7,1\n1,7,2\n2,7,3", "0,0,7\n1,0,7\n0,1,7\n1,1,7"])
 def test_degenerate_points_export_without_a_fault(rows):
     Path("few.csv").write_text(f"x,y,z\n{rows}\n")

@@ -10,7 +10,6 @@ from meshfree_gui.drawing import ORANGE
 from meshfree_gui.operations.overlays import ROLE_COLOURS
 from meshfree_gui.project.layers import LineLayer
 from meshfree_gui.ui.dialogs.difference_dialog import DifferenceDialog
-from tests.meshfree_gui.clouds import write
 from tests.meshfree_gui.ui.user import pixels
 
 pytestmark = pytest.mark.slow
@@ -18,7 +17,9 @@ pytestmark = pytest.mark.slow
 
 def survey(path, west, rise):
     x, y = np.mgrid[0:11:2.5, 0:11:2.5].reshape(2, -1) + np.array([[west], [0]])
-    return write(path, "x,y,z", np.column_stack([x, y, 0.1 * y + rise * x]))
+    rows = (f"{path.stem}{n},{x[n]},{y[n]},{0.1 * y[n] + rise * x[n]}" for n in range(len(x)))
+    path.write_text("\n".join(["id,x,y,z", *rows]))
+    return path
 
 
 def count_of(colour, view):
@@ -61,6 +62,13 @@ def test_two_surveys_and_a_fence_from_dropping_to_reopening(window, user, tmp_pa
     add(survey(tmp_path / "june.csv", 4, 0.2))
     assert names() == ["march.csv", "march surface", "june.csv", "june surface"]
     assert (panel.isVisible(), window.data_panel.name.text()) == (True, "june.csv")
+
+    picked = window.data_panel.picked
+    for typed in ("june7", "march3"):  # the second is no point of this survey
+        user.type(picked, typed)
+        assert (state.project.picked, picked.text()) == (7, "june7")
+    user.wait()
+    assert view.canvas.scene.field.point_reading(3).startswith("point june3: ")
 
     click("march surface")
     assert count_of(ORANGE, view) > 100
