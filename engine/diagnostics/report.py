@@ -23,6 +23,8 @@ from engine.methods.wrappers import Bounded
 from engine.solvers.spectrum import Conditioning, digits_lost
 from engine.validation.calibration import Errors
 
+_ENOUGH_PROBES = 300
+
 
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
@@ -155,14 +157,20 @@ class Assessment:
         samples, errors = self.fit.samples, self.uncertainty.errors
         if region is None or not errors.gap_share:
             return errors
-        places = geometry.hull_probes(samples, 4000)[:-4000]  # those that are spread evenly
-        kept = region_holds(region, samples, places)
-        if kept.all():
-            return errors
-        guessed = kept & (gap_depth(self.fit, samples.frame.to_true(places)) > 0)
-        if not guessed.any():
+        for count in (4000, 40_000):  # a road's corridor holds few of the first
+            places = geometry.hull_probes(samples, count)[:-count]  # those that are spread evenly
+            kept = region_holds(region, samples, places)
+            if kept.all():
+                return errors
+            places = samples.frame.to_true(places[kept])
+            guessed = places[gap_depth(self.fit, places) > 0]
+            if (len(guessed) or len(places)) >= _ENOUGH_PROBES:
+                break
+        if not len(guessed):
             return Errors(errors.near)
-        return errors._replace(gap_share=float(guessed.sum() / kept.sum()))
+        # The widest gaps, and so the worst guesses, are often those that the region leaves out.
+        in_gaps = root_mean_square(self.uncertainty(guessed[:_ENOUGH_PROBES]))
+        return Errors(errors.near, in_gaps, len(guessed) / len(places))
 
 
 def _in_unit(unit: str, error: float) -> str:

@@ -120,7 +120,8 @@ def error_remarks(
             remedy = Remedy("Measure in the gaps")
         yield Remark("gaps", text, "good" if is_harmless else "caution", (remedy,))
     elif hull_share:
-        yield Remark("gaps", f"The gaps are left out: {percent(hull_share)} of the {extent}.")
+        text = f"The gaps are left out: {percent(hull_share)} of the {extent} that the points span."
+        yield Remark("gaps", text)
 
 
 def percent(share: float) -> str:

@@ -150,7 +150,10 @@ def _rows_of(model: Model) -> tuple[Floats, Floats]:
     values = samples.row_values
     if isinstance(assessment, RestoredAssessment):
         values = assessment.response.values
-    return samples.points[samples.shares > 0], values[samples.shares > 0]
+    # A row on a breakline has no share in the fit, and a design may have no other rows.
+    site = samples.site_of_row
+    is_used = (samples.shares > 0) | ((site >= 0) & samples.is_fixed[site])
+    return samples.points[is_used], values[is_used]
 
 
 def tin_of(model: Model) -> Model:

@@ -21,7 +21,7 @@ from meshfree_gui.io.crs import (
 )
 from meshfree_gui.io.errors import FileError
 from meshfree_gui.io.lines import Lines
-from meshfree_gui.io.metric import Metric, is_on_globe, unit_in_names
+from meshfree_gui.io.metric import Metric, is_on_globe, names_a_height, unit_in_names
 from meshfree_gui.io.table import named
 from meshfree_gui.io.text.names import words
 from meshfree_gui.io.units import DEGREE, Unit, unit_called, unit_in_name
@@ -128,7 +128,8 @@ def flipped(item: Placed) -> Placed:
         assert system.z_unit
         z_unit = cloud.z_unit or system.z_unit.name
         cloud = replace(cloud, crs=as_text(system.horizontal), z_unit=z_unit)
-    if names_a_depth(name):
+    # To flip them is to say that they are lengths, which a name such as "value" does not.
+    if names_a_depth(name) or not names_a_height(name):
         unit = unit_in_name(name)
         cloud = _renamed(cloud, [*plan, f"height ({unit.symbol})" if unit else "height"])
     return _noting(cloud, f"The sign of “{name}” is changed, so that depths are heights.")

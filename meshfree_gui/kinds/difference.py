@@ -140,11 +140,15 @@ class Difference(HeightField):
         """It is no more to be trusted than the worse of its two surfaces."""
         fit = self.fit
         remarks, errors = self._error_remarks()
-        for surface, which in ((fit.after, "first"), (fit.before, "second")):
-            remedy = engine.Remedy(f"Select the {which} surface, and mend it there")
+        both = fit.after, fit.before
+        names = [f"“{path.name}”" for each in both for path in each.data.cloud.sources[:1]]
+        if len(set(names)) < 2:
+            names = ["the first surface", "the surface that is subtracted"]
+        for surface, name in zip(both, names, strict=True):
+            remedy = engine.Remedy(f"Select {name}, and mend it there")
             doubts = (each for each in surface.verdict().remarks if each.trust != "good")
             remarks += [
-                Remark("warning", f"Of the {which} surface: {each.text}", each.trust, (remedy,))
+                Remark("warning", f"Of {name}: {each.text}", each.trust, (remedy,))
                 for each in doubts
             ]
         return Verdict(tuple(remarks), errors)

@@ -196,6 +196,21 @@ class HeightField(ModelSurface):
         is_hull = self.mesh_settings.footprint == "hull" and not self.boundaries
         return None if is_hull else self.footprint
 
+    def _judge(self) -> Verdict:
+        """Gaps outside a boundary are nothing to the user, and no footprint would move its edge."""
+        verdict = super()._judge()
+        if all(len(lines.holes) == len(lines.counts) for lines in self.boundaries):
+            return verdict
+        has_gaps = verdict.errors is not None and verdict.errors.in_gaps is not None
+        instead = Remedy("Measure where it is a guess, or draw the boundary closer to the points")
+
+        def within(remark: Remark) -> Remark:
+            remedies = (instead if "footprint" in r.settings else r for r in remark.remedies)
+            return replace(remark, remedies=tuple(remedies))
+
+        kept = (each for each in verdict.remarks if has_gaps or each.topic != "gaps")
+        return replace(verdict, remarks=tuple(map(within, kept)))
+
     def _doubts(self, has_warning: bool) -> list[Remark]:
         return [*self._doubts_of_kind(), *self._doubts_of_boundary]
 

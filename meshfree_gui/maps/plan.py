@@ -60,6 +60,11 @@ class Plan:
         return tracing.faces_in_plan(self.nodes, self.field.faces)
 
     @cached_property
+    def area(self) -> float:
+        corners = self.nodes[self.faces]
+        return float(np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2)
+
+    @cached_property
     def outline(self) -> list[np.ndarray]:
         return tracing.mesh_outline(self.nodes, self.faces)
 

@@ -18,7 +18,7 @@ from meshfree_gui.maps import labels
 from meshfree_gui.maps.ground import Ground
 from meshfree_gui.maps.painter import INK, SALTIRE, Box, Painter, Pen, Text, Type, joined
 from meshfree_gui.maps.plan import ContourSet, Plan
-from meshfree_gui.maps.symbols import HALO, SYMBOLS, Heights, MapLines, draw_lines
+from meshfree_gui.maps.symbols import HALO, SYMBOLS, Heights, MapLines, draw_lines, weight_among
 
 _TINTS, _SHADES = 256, 128
 _BRIGHTEST = 1.5
@@ -215,8 +215,12 @@ class Map:
 
     def _draw_lines(self, painter: Painter, frame: Frame, lines: _Placed) -> None:
         heights = self._heights(frame) if any(each.role == "faults" for each in lines) else None
+        yielding = [each for each in lines if each.role in ("boundaries", "breaklines")]
+        crowd = [part for each in yielding for part in lines[each]]
+        fine = weight_among(crowd, frame.scale**2 * self.plan.area, frame.to_dots(self.plan.bounds))
         for layer, parts in lines.items():
-            draw_lines(painter, layer.role, parts, heights, cased=self.style.is_dark)
+            weight = fine if layer in yielding else 1.0
+            draw_lines(painter, layer.role, parts, heights, cased=self.style.is_dark, weight=weight)
             if _is_named(layer, parts):
                 painter.marks(parts[0][[0, -1]], 4.5, "white", SYMBOLS[None].pen)
 

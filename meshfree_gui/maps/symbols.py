@@ -19,6 +19,7 @@ HALO = Pen("white", 2.4, opacity=0.8)
 _TICK_SPACING, _TICK_LENGTH = 22.0, 6.0
 _PROBE = 2.5  # dots from a fault at which its sides are compared
 _MOST_TICKS = 5000  # on one fault
+_LEAST_APART = 8.0  # dots between lines, on average, at which they keep their full weight
 
 Heights = Callable[[np.ndarray], np.ndarray]
 """Those of the surface at places on the map, or NaN."""
@@ -56,6 +57,17 @@ def visible_lines(project: Project) -> tuple[MapLines, ...]:
     return tuple(sorted(found, key=lambda each: list(SYMBOLS).index(each.role)))
 
 
+def weight_among(parts: list[np.ndarray], area: float, corners: np.ndarray) -> float:
+    """For lines that must leave most of a surface to be seen. Its area and box are in dots."""
+    if not (parts and area):
+        return 1.0
+    whole, low, high = joined(parts), corners.min(axis=0), corners.max(axis=0)
+    middles = (whole[1:] + whole[:-1]) / 2
+    is_over = ((middles >= low) & (middles <= high)).all(axis=1)
+    length = np.hypot(*np.diff(whole, axis=0)[is_over].T).sum()
+    return min(float(area / length / _LEAST_APART), 1.0) if length else 1.0
+
+
 def draw_lines(
     painter: Painter,
     role: str | None,
@@ -63,10 +75,13 @@ def draw_lines(
     heights: Heights | None,
     *,
     cased: bool,
+    weight: float = 1.0,
 ) -> None:
-    """A white casing shows them on dark colours."""
+    """A white casing shows them on dark colours. With less `weight` they are finer and paler."""
     pen, whole = SYMBOLS[role].pen, joined(parts)
-    if cased:
+    if weight < 1:
+        pen = replace(pen, width=pen.width * max(weight, 0.4), opacity=max(weight, 0.2) ** 0.5)
+    elif cased:
         painter.line(whole, replace(HALO, width=pen.width + 1.4, opacity=0.55))
     painter.line(whole, pen)
     if role == "faults" and parts and heights:

@@ -124,7 +124,7 @@ def _read(source: Source, like: Cloud, taken_as: str | None, report: Report) -> 
         layer, notices = read_line_layer(source.paths[0], like, source.reading, role, report)
         if role is None:
             count = counted(len(layer.lines.counts), "line")
-            remedy = "To use them as a boundary, breaklines or faults, choose under “Use as”"
+            remedy = "Choose under “Use as” whether that is a boundary, breaklines or faults"
             if could_be_points and not has_points:
                 remedy += ". To fit a surface to them, use Layers › Add As › Points"
             notices += (Notice("note", f"Added {count} from {source.name}.", remedy),)

@@ -132,10 +132,10 @@ class DiagnosticFigure:
     unit: Literal["height_unit", "xy_unit"] | None = None
 
     def of(self, diagnostics: Diagnostics, metric: Metric | None = None) -> str:
-        mark = "≈ " if self.field in diagnostics.estimated else ""
         value = getattr(diagnostics, self.field)
         if value is None:
             return "–"
+        mark = "≈ " if self.field in diagnostics.estimated and not math.isnan(value) else ""
         unit = getattr(metric, self.unit) if metric and self.unit and math.isfinite(value) else ""
         return mark + with_unit(self.written(value), unit)
 

@@ -52,7 +52,9 @@ class VolumeDialog(MeasuringDialog):
         describe(self.after, "To", "The later surface, or the design")
         describe(self.inside, "Inside", "Each boundary of a layer of lines gets a row")
         self.level = NumberControl(
-            "Level", "The level's height. Auto is the lowest point's.", within=(-math.inf, math.inf)
+            "Level",
+            "The level's height. Auto is the lowest point's, or 0 if no point is above that.",
+            within=(-math.inf, math.inf),
         )
         self.extrapolate = QCheckBox("E&xtrapolate to the boundary")
         describe(self.extrapolate, "Extrapolate", "Measure all of it, even beyond the surveys")
@@ -140,7 +142,9 @@ class VolumeDialog(MeasuringDialog):
 
         measured = next((end for end in (after, before) if isinstance(end, UUID)), later)
         points = project.layer(project.layer(measured, SurfaceLayer).points, PointLayer)
-        level = float(points.data.values.min()) if self._level is None else self._level
+        heights = points.data.values
+        usual = float(heights.min()) if heights.max() > 0 else 0.0  # a lake's is its water's
+        level = usual if self._level is None else self._level
         self.level.present(level, is_auto=self._level is None)
         self._form.setRowVisible(self.level, _LEVEL in (before, after))
         self._form.setRowVisible(self.inside, bool(rings))

@@ -131,6 +131,13 @@ def test_a_fit_that_is_much_guessed_says_so_until_the_gaps_are_left_out():
     assert trimmed.trust == "good"
     assert "left out" in str(trimmed)
     assert trimmed.figures["expected_error"] == pytest.approx(found.near_error)
+    # A plot that takes in only the rim of the gap is spared the errors of its middle.
+    plot = surfaces.boundary([[0.1, 0.1], [0.9, 0.1], [0.9, 0.36], [0.1, 0.36]])
+    x = np.random.default_rng(1).uniform(*plot.bounds, (2000, 2))
+    x = x[model.gap_depth(x) > 0]
+    rim = assessment_of(model).verdict(plot).errors
+    assert rim.in_gaps == pytest.approx(np.sqrt(np.mean(model.uncertainty(x) ** 2)), rel=0.1)
+    assert rim.in_gaps < 0.85 * found.gap_error
 
 
 @pytest.mark.slow

@@ -53,6 +53,16 @@ def test_a_heap_is_added_and_a_pit_removed_and_the_tin_is_scipys():
     assert not found.notes
 
 
+@pytest.mark.slow
+def test_a_design_whose_points_all_lie_on_breaklines_has_its_prisms_volume():
+    across = (0, 0), (2, 1), (6, 1), (8, 0)
+    lines = [np.array([[x, y, z] for x in (0.0, 5, 10)]) for y, z in across]
+    points = np.vstack(lines)
+    bank = engine.fit(points[:, :2], points[:, 2], method="triangles", breaklines=lines)
+    found = surfaces.volume_between(0, bank)
+    assert (found.net, found.tin_net, found.area) == pytest.approx((60, 60, 80), rel=1e-4)
+
+
 def test_a_paraboloid_against_a_level_with_true_lengths():
     bowl = exact(lambda x: ((x - 5) ** 2).sum(axis=1))
     (found,) = rows(4.0, bowl, scales=lambda x: np.full(x.shape, [2.0, 3.0]))

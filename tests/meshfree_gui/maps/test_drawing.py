@@ -111,3 +111,14 @@ def test_a_fault_is_ticked_on_its_lower_side_whatever_the_slope(throw):
     )
     assert (west > 50, east > 50) == (throw > 0, throw < 0)
     assert min(west, east) == 0
+
+
+def test_crowded_breaklines_leave_the_surface_to_be_seen():
+    parts = [np.array([[x, 0], [x, 100]]) for x in np.linspace(0, 100, 200)]
+    crowd = MapLines(uuid4(), "Kerbs", "breaklines", Lines.of(parts))
+    for y in (20, 80):
+        scene = scene_of(lambda x: x[:, 1], display=BARE, lines=(crowd,))
+        column, row = scene.pixels_of(np.array([[50, y]]))[0].astype(int)
+        seen = scene.picture(1.0)[row - 8 : row + 8, column - 40 : column + 40, :3]
+        expected = colormaps["viridis"](y / 100, bytes=True)[:3]
+        assert seen.mean(axis=(0, 1)) == pytest.approx(expected, abs=20)

@@ -147,3 +147,20 @@ def test_a_project_reopens_to_what_auto_chose_whatever_it_would_choose_now(tmp_p
     kept = opened.with_mesh(footprint="box")
     save_project(kept.with_layers(replace(kept.surface, name="Renamed")), path)
     assert fit_surface(load_project(path).project).fit.settings == again.settings
+
+
+@pytest.mark.slow
+def test_a_bounded_surface_is_not_judged_by_the_gaps_outside_it():
+    sites = np.random.default_rng(0).uniform(0, 10, (900, 2))
+    sites = sites[(abs(sites - 5) > 3).any(axis=1)]
+    data = Dataset(Cloud(np.column_stack([sites, np.sin(sites).sum(axis=1)])))
+    project = Project.of("frame.csv", data).with_recipe(LINEAR)
+
+    def verdict(north):
+        plot = Lines.of([np.array([[1, 0.5], [9, 0.5], [9, north], [1, north], [1, 0.5]])])
+        return fit_surface(project.with_lines("plot", plot, "boundaries")).verdict()
+
+    assert "gaps" not in str(verdict(1.5)).lower()
+    across = verdict(9)
+    assert "Gaps take up" in str(across)
+    assert not any("footprint" in remedy.settings for remedy in across.remedies)

@@ -71,3 +71,9 @@ def test_volumes_and_a_section_follow_the_project_and_are_saved_with_it(window, 
     window.commands["Crop to Boundary"].trigger()
     is_kept = (sites[:, 0] <= 60) & (abs(sites - 25) > 5).any(axis=1)
     assert np.array_equal(context.project.data.rows, np.flatnonzero(is_kept))
+
+    # A lake's water stands at 0, and not at the height of its shallowest sounding.
+    np.savetxt(paths[0], np.column_stack([sites, 2 + sites[:, 0] / 100]), delimiter=",")
+    user.open(paths[0], method="triangles")
+    window.commands["Flip Depths to Heights"].trigger()
+    assert volumes() == pytest.approx([0, 25_000, 10_000], rel=1e-3)
