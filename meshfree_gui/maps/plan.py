@@ -37,6 +37,10 @@ class ContourSet:
     """There is none between the levels of a logarithmic scale."""
     index_interval: float | None = None
 
+    @cached_property
+    def length(self) -> float:
+        return float(sum(np.hypot(*np.diff(each.line, axis=0).T).sum() for each in self.lines))
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

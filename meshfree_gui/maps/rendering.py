@@ -18,7 +18,15 @@ from meshfree_gui.maps import labels
 from meshfree_gui.maps.ground import Ground
 from meshfree_gui.maps.painter import INK, SALTIRE, Box, Painter, Pen, Text, Type, joined
 from meshfree_gui.maps.plan import ContourSet, Plan
-from meshfree_gui.maps.symbols import HALO, SYMBOLS, Heights, MapLines, draw_lines, weight_among
+from meshfree_gui.maps.symbols import (
+    HALO,
+    SYMBOLS,
+    Heights,
+    MapLines,
+    draw_lines,
+    lightened,
+    weight_among,
+)
 
 _TINTS, _SHADES = 256, 128
 _BRIGHTEST = 1.5
@@ -29,6 +37,7 @@ _FEWEST_LEVELS = 3  # that are labelled
 _MOST_AVOIDED = 300  # points in view: among more, a contour's label would find no room
 _POINT_TINTS = 33
 _LONGEST_ID = 24
+_CONTOURS_APART = 4.0  # dots, on average, under which they are drawn finer
 GUESS_DASHES = (6.0, 3.0)
 _NAME = Type(10, SYMBOLS[None].pen.colour, is_bold=True)
 
@@ -188,20 +197,26 @@ class Map:
         lines = [each for each in lines if each.size * frame.scale > _LEAST_CONTOUR]
         lines = [each._replace(line=frame.to_dots(each.line)) for each in lines]
         lines = [each for each in lines if _meets(each.line, frame.box)]
-        style = self.style
+        style, weight = self.style, 1.0
+        if self.contours and self.contours.length:
+            apart = frame.scale * self.plan.area / self.contours.length
+            weight = min(apart / _CONTOURS_APART, 1.0)
         labeller = labels.ContourLabeller([each.line for each in lines], space, style.contour_type)
         for is_index, pen in ((True, style.index_contour), (False, style.contour)):
             group = [each for each in lines if each.is_index == is_index]
-            # Where few index contours are in view, the others have to give the heights.
+            # Where few index contours are in view, the others cannot be counted from them,
             is_needed = len({text.words for text in labeller.labels}) < _FEWEST_LEVELS
+            is_needed |= any(each.role == "faults" for each in self.lines)  # nor across a fault
             count = _MOST_LABELLED if is_index else _MOST_LABELLED // 10 * is_needed
             cut = [labeller.label(each.line, each.label) for each in group[:count]]
-            self._stroke(
-                painter, frame, joined([*cut, *(each.line for each in group[count:])]), pen
-            )
+            whole = joined([*cut, *(each.line for each in group[count:])])
+            self._stroke(painter, frame, whole, pen, weight)
         return labeller.labels
 
-    def _stroke(self, painter: Painter, frame: Frame, contours: np.ndarray, pen: Pen) -> None:
+    def _stroke(
+        self, painter: Painter, frame: Frame, contours: np.ndarray, pen: Pen, weight: float
+    ) -> None:
+        pen = lightened(pen, weight)
         if self.is_in_gap:
             middles = (contours[1:] + contours[:-1]) / 2
             is_guess = frame.box.holds(middles)
@@ -210,7 +225,7 @@ class Map:
             painter.line(_without(contours, ~is_guess), replace(pen, dashes=GUESS_DASHES))
             contours = _without(contours, is_guess)
         if self.style.is_dark:
-            painter.line(contours, Pen("white", pen.width + 1.2, opacity=0.14))
+            painter.line(contours, Pen("white", pen.width + 1.2, opacity=0.14 * weight**2))
         painter.line(contours, pen)
 
     def _draw_lines(self, painter: Painter, frame: Frame, lines: _Placed) -> None:
@@ -284,7 +299,8 @@ def point_names(rows: np.ndarray, ids: np.ndarray | None) -> Callable[[int], str
 
 def point_size(plan: Plan, frame: Frame) -> float:
     """Points shrink, and then fade, so that a dense cloud does not bury its surface."""
-    apart = frame.scale * np.sqrt(np.ptp(plan.bounds, axis=0).prod() / max(len(plan.sites), 1))
+    area = plan.area or np.ptp(plan.bounds, axis=0).prod()
+    apart = frame.scale * np.sqrt(area / max(len(plan.sites), 1))
     return float(np.clip(0.2 * apart, 0.35, 5))
 
 

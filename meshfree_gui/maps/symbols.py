@@ -68,6 +68,12 @@ def weight_among(parts: list[np.ndarray], area: float, corners: np.ndarray) -> f
     return min(float(area / length / _LEAST_APART), 1.0) if length else 1.0
 
 
+def lightened(pen: Pen, weight: float) -> Pen:
+    """Finer and paler, for a weight under 1."""
+    width, opacity = pen.width * max(weight, 0.4), pen.opacity * max(weight, 0.2) ** 0.5
+    return replace(pen, width=width, opacity=opacity)
+
+
 def draw_lines(
     painter: Painter,
     role: str | None,
@@ -77,11 +83,10 @@ def draw_lines(
     cased: bool,
     weight: float = 1.0,
 ) -> None:
-    """A white casing shows them on dark colours. With less `weight` they are finer and paler."""
+    """A white casing shows them on dark colours."""
     pen, whole = SYMBOLS[role].pen, joined(parts)
-    if weight < 1:
-        pen = replace(pen, width=pen.width * max(weight, 0.4), opacity=max(weight, 0.2) ** 0.5)
-    elif cased:
+    pen = lightened(pen, weight)
+    if cased and weight == 1:
         painter.line(whole, replace(HALO, width=pen.width + 1.4, opacity=0.55))
     painter.line(whole, pen)
     if role == "faults" and parts and heights:

@@ -300,7 +300,8 @@ def _upright(vertices: np.ndarray, walls: np.ndarray | None) -> pv.PolyData | No
     if walls is None or not len(walls):
         return None
     corners = vertices[walls.ravel()]
-    return pv.PolyData.from_regular_faces(corners, np.arange(walls.size).reshape(-1, 3))
+    faces: np.ndarray = np.arange(walls.size).reshape(-1, 3)
+    return pv.PolyData.from_regular_faces(corners, faces)
 
 
 def _decimated(mesh: pv.PolyData, is_solid: bool) -> pv.PolyData:

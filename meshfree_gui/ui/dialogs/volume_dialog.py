@@ -36,6 +36,7 @@ from meshfree_gui.ui.widgets import (
 )
 
 _LEVEL = "level"
+_NO_UNITS = "The figures are in the files' own units. To name those, use Edit › Coordinate System."
 
 
 class VolumeDialog(MeasuringDialog):
@@ -89,6 +90,7 @@ class VolumeDialog(MeasuringDialog):
         self.worker.failed.connect(lambda notice: self._show(None, notice))
         session.state.opened.connect(self._restore)
         session.results.fit_changed.connect(self.follow)
+        session.results.worker.failed.connect(self.follow)
 
     def follow(self) -> None:
         project = self._state.project
@@ -98,8 +100,11 @@ class VolumeDialog(MeasuringDialog):
             self.reject()
             return
         request = self._present(project)
-        if self._results.current is None:
+        # A difference that failed must not hold up the volume between two sound surfaces.
+        is_apart = self._results.has_stalled and project.surface.kind.is_derived
+        if self._results.current is None and not is_apart:
             self._stop()
+            self._asked = None
             self._show(None, Notice("note", "There is no fit for the current settings yet."))
         elif self._asked != (request, project.layers):
             self._asked, store = (request, project.layers), self._results.store
@@ -184,7 +189,10 @@ class VolumeDialog(MeasuringDialog):
     def _show(self, found: VolumeTable | None, *notices: Notice) -> None:
         self.found = found
         self.table.fill(found.header if found else (), found.rounded() if found else ())
-        self.words.setText("\n".join(map(str, found.notices if found else notices)))
+        words = [*map(str, found.notices if found else notices)]
+        if found and not found.metric.unit:
+            words.append(_NO_UNITS)
+        self.words.setText("\n".join(words))
         self.words.setVisible(bool(self.words.text()))
         for button in (self.copy, self.save):
             button.setEnabled(found is not None)

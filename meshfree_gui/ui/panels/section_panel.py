@@ -204,6 +204,8 @@ class SectionPanel(QWidget):
     def _take(self, section: Section) -> None:
         band = f"The band is ±{STANDARD_ERRORS} standard errors of a new measurement."
         hint = "" if self.line else " Drag in a view for another line."
+        if (project := self._state.project) and project.surface.kind.is_derived:
+            hint += " Select a surface to see the heights."
         self._show(section, (section.traces[0].why_no_errors or band) + hint)
 
     def _take_failure(self, notice: Notice) -> None:

@@ -197,6 +197,8 @@ def test_depths_are_flipped_and_renamed():
     cloud = read_pasted("x,y,depth_ft\n1,2,3\n4,5,0", ReadOptions(depths=True))
     assert (cloud.names[2], cloud.points[:, 2].tolist()) == ("height (ft)", [-3, 0])
     assert cloud.columns["height (ft)"].tolist() == [-3, 0]
+    cloud = read_pasted("lon,lat,value\n1,2,3\n4,5,0", ReadOptions(depths=True))
+    assert (cloud.names[2], Metric.of(cloud).height_unit) == ("height", "m")
 
 
 def test_a_system_that_misleads_is_doubted():

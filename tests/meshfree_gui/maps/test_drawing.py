@@ -122,3 +122,15 @@ def test_crowded_breaklines_leave_the_surface_to_be_seen():
         seen = scene.picture(1.0)[row - 8 : row + 8, column - 40 : column + 40, :3]
         expected = colormaps["viridis"](y / 100, bytes=True)[:3]
         assert seen.mean(axis=(0, 1)) == pytest.approx(expected, abs=20)
+
+
+def test_crowded_contours_leave_the_surface_to_be_seen():
+    def furrows(x):
+        return np.sin(x[:, 0])
+
+    bare, lined = (
+        scene_of(furrows, display=replace(BARE, map_contours=shown)).picture(1.0)[..., :3]
+        for shown in (False, True)
+    )
+    is_surface = np.ptp(bare, axis=2) > 30
+    assert 0.8 < lined[is_surface].mean() / bare[is_surface].mean() < 0.99

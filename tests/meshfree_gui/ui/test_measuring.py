@@ -8,6 +8,8 @@ from PySide6.QtWidgets import QApplication
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.operations.surveys import open_surveys
 from meshfree_gui.project.codec import save_project
+from meshfree_gui.project.layers import SurfaceLayer
+from meshfree_gui.project.organising import with_difference
 from meshfree_gui.project.source import Source
 from meshfree_gui.ui.commands.draw import add_drawn
 
@@ -41,6 +43,7 @@ def test_volumes_and_a_section_follow_the_project_and_are_saved_with_it(window, 
     dialog.inside.setCurrentText("pad")
     dialog.inside.activated.emit(dialog.inside.currentIndex())
     assert volumes() == pytest.approx([800, 800, 1600], rel=1e-3)
+    assert "Edit › Coordinate System" in dialog.words.text()
     dialog.copy.click()
     assert QApplication.clipboard().text().startswith("Boundary\tAdded\tRemoved\tNet\t")
     user.answer_next_dialog(tmp_path / "volumes.csv")
@@ -71,6 +74,14 @@ def test_volumes_and_a_section_follow_the_project_and_are_saved_with_it(window, 
     window.commands["Crop to Boundary"].trigger()
     is_kept = (sites[:, 0] <= 60) & (abs(sites - 25) > 5).any(axis=1)
     assert np.array_equal(context.project.data.rows, np.flatnonzero(is_kept))
+
+    # The reason why a difference fails is the volume's too.
+    np.savetxt(paths[1], np.column_stack([sites + 500, sites[:, 0]]), delimiter=",")
+    apart = open_surveys(Source(paths, settings={"method": "triangles"}))[0].project
+    first, second = (each.id for each in apart.layers_of(SurfaceLayer))
+    context.state.edit(with_difference(apart, second, first))
+    settle()
+    assert "The surveys do not overlap" in dialog.words.text()
 
     # A lake's water stands at 0, and not at the height of its shallowest sounding.
     np.savetxt(paths[0], np.column_stack([sites, 2 + sites[:, 0] / 100]), delimiter=",")
