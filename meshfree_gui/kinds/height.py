@@ -171,7 +171,7 @@ class HeightField(ModelSurface):
         return curve
 
     def _judge(self) -> Verdict:
-        verdict = super()._judge()
+        verdict = self._as_bounded(super()._judge())
         return replace(verdict, remarks=(*verdict.remarks, *self._doubts_of_design()))
 
     def _doubts_of_design(self) -> list[Remark]:
@@ -196,9 +196,8 @@ class HeightField(ModelSurface):
         is_hull = self.mesh_settings.footprint == "hull" and not self.boundaries
         return None if is_hull else self.footprint
 
-    def _judge(self) -> Verdict:
+    def _as_bounded(self, verdict: Verdict) -> Verdict:
         """Gaps outside a boundary are nothing to the user, and no footprint would move its edge."""
-        verdict = super()._judge()
         if all(len(lines.holes) == len(lines.counts) for lines in self.boundaries):
             return verdict
         has_gaps = verdict.errors is not None and verdict.errors.in_gaps is not None

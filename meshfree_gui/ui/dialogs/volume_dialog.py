@@ -78,7 +78,7 @@ class VolumeDialog(MeasuringDialog):
         meaning = plain_label(MEANING, wrap=True, muted=True)
         foot = row(self.copy, self.save, self.activity, 1, self.buttons)
         column(form, (self.table, 1), self.words, meaning, foot, on=self)
-        self.resize(self.fontMetrics().horizontalAdvance("n" * 142), 420)
+        self.resize(self.fontMetrics().horizontalAdvance("n" * 152), 380)
 
         for menu in (self.before, self.after, self.inside):
             menu.activated.connect(lambda _, menu=menu: self._choose(menu))

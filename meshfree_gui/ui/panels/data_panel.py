@@ -45,7 +45,7 @@ class PointBox(QSpinBox):
         rows = np.flatnonzero(self.ids == text.strip())
         return self.value() if is_same or not len(rows) else int(rows[0]) + 1
 
-    def validate(self, text: str, position: int) -> object:
+    def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
         if self.ids is None:
             return super().validate(text, position)
         return QValidator.State.Acceptable, text, position
