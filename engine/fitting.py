@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from engine.core.errors import FitError, FitWarning, Note, Remedy
+from engine.core.errors import FitError, FitWarning, Remedy
 from engine.data.geometry import stray_notes
 from engine.data.line_sites import with_lines
 from engine.data.lines import check_lines
@@ -145,11 +145,6 @@ def fit_quietly(points: ArrayLike, values: ArrayLike | None, given: Mapping[str,
             "The memory ran out during the fit.",
             Remedy("Use the partition of unity method", method="partition_of_unity"),
         ) from None
-    if response.trend and samples.is_fixed.any():
-        text = (
-            "The covariates on the breaklines are guessed, so their heights are met only roughly."
-        )
-        notes.append(Note(text))
     notes += stray_notes(chosen.samples)
     if has_response(recipe):
         return Regression(chosen, explanation, tuple(notes), response, recipe.bounds)
