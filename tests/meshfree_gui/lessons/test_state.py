@@ -129,6 +129,6 @@ def test_the_command_lists_the_lessons_without_qt_and_refuses_other_names():
     )
     listed = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert listed == list(LESSONS)
-    assert len(listed) == 15
+    assert len(listed) == 16
     with pytest.raises(UsageError, match="Use one of polynomials"):
-        command(lesson_parser().parse_args(["16"]))
+        command(lesson_parser().parse_args([str(len(LESSONS) + 1)]))
