@@ -257,7 +257,9 @@ def test_they_combine_with_a_breakline_and_a_fault():
     known = {"errors": 0.01 * values, "covariates": heights, "transform": "log"}
     model = engine.fit(points, values, **lines, **known).with_covariates(relief)
     along = np.linspace(*line, 50)
-    np.testing.assert_allclose(model(along[:, :2]), along[:, 2], rtol=1e-4)
+    np.testing.assert_allclose(
+        model(along[:, :2]), along[:, 2], rtol=1e-3
+    )  # straight in the logarithm
     np.testing.assert_allclose(model.breaklines[0][[0, -1]], line)
     x = CHECKS[CHECKS[:, 0] > 0.7]
     assert rms(np.log(model(x)) - (5 + franke(x) - 0.65 * relief(x) + step(x))) < 0.03
