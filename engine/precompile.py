@@ -1,5 +1,6 @@
 """Compiling the loops before they are needed."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,7 +16,7 @@ from engine.surfaces import simplify, tracing
 def warm_up() -> None:
     """Compile, or load from the cache, the loops that a first fit would otherwise wait for."""
     points = np.random.default_rng(0).random((120, 2))
-    jobs = [
+    jobs: list[Callable[[], object]] = [
         *(partial(_fit, points[:50], name) for name in ("auto", "partition_of_unity", "mls")),
         partial(tracing.rasterise, points, np.array([[0, 1, 2]]), points, (1, 1)),
         partial(_fill_a_gap, points[:40]),

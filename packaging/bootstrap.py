@@ -94,7 +94,7 @@ def main() -> int:
     install_debian_packages(packages)
     install_project("" if task == "run" else "[dev]")
     if task == "test":
-        arguments = arguments or ["--numprocesses=logical", "--maxprocesses=4"]
+        arguments = arguments or ["--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"]
         return subprocess.call([PYTHON, "-m", "pytest", *arguments], cwd=ROOT)
     if task == "bundle":
         options = ["--noconfirm", "--log-level=WARN", "packaging/meshfree.spec"]

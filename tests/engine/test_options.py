@@ -17,7 +17,7 @@ VALUES = np.sin(4 * POINTS[:, 0]) + POINTS[:, 1]
 def test_every_keyword_of_fit_is_an_option():
     parameters = inspect.signature(engine.fit).parameters.values()
     keywords = {each.name for each in parameters if each.kind is each.KEYWORD_ONLY}
-    assert keywords - {"method"} <= set(OPTIONS)
+    assert keywords - set(OPTIONS) == {"method", "breaklines", "faults"}  # lines are data
 
 
 def test_no_two_options_share_a_name():

@@ -85,7 +85,7 @@ def test_a_sweep_is_filmed_and_changes_nothing(window, user, tmp_path, monkeypat
     window.commands["Plot as SVG"].trigger()
     drawing = ElementTree.parse(tmp_path / "profile.svg")
     assert drawing.findall(".//{*}path")
-    assert "Distance along the line" in "".join(drawing.getroot().itertext())
+    assert "Chainage" in "".join(drawing.getroot().itertext())
 
 
 def test_presenting_enlarges_the_type_in_the_views_until_esc(window, user):
