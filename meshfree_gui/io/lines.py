@@ -29,6 +29,8 @@ class Lines:
     xy_unit: str | None = None
     z_unit: str | None = None
     """As a cloud's."""
+    is_edited: bool = False
+    """Since they were read from their `sources`."""
 
     @classmethod
     def of(cls, parts: Sequence[np.ndarray], **fields: Any) -> Lines:

@@ -66,7 +66,7 @@ def _line_files(project: Project) -> Iterator[str]:
         if is_replaced and len(others) < len(used):
             yield f"{flag}={cloud.sources[0]}"
         for lines in others:
-            if not lines.sources:
+            if lines.is_edited or not lines.sources:
                 raise UsageError(f"Some of the {role} are not those of a file.", _SAVE_FIRST)
             yield f"{flag}={lines.sources[0]}"
 

@@ -53,6 +53,7 @@ def write_lines(lines: Lines) -> dict[str, Any]:
         "crs": lines.crs,
         "notes": lines.notes,
         "sources": list(map(str, lines.sources)),
+        **({"edited": True} if lines.is_edited else {}),
         **{key: getattr(lines, key) for key in _UNITS},
     }
 
@@ -102,6 +103,7 @@ def read_lines(section: Section) -> Lines:
         holes=holes,
         notes=tuple(map(str, section.get("notes", ()))),
         sources=_read_sources(section),
+        is_edited=bool(section.get("edited")),
         **_read_words(section, "crs", *_UNITS),
     )
 

@@ -33,7 +33,7 @@ def with_moved(lines: Lines, vertex: int, place: np.ndarray) -> Lines:
     vertices = lines.vertices.copy()
     width = min(len(place), np.count_nonzero(np.isfinite(vertices[vertex])))
     vertices[[first, last] if is_seam else [vertex], :width] = place[:width]
-    return replace(lines, vertices=vertices, sources=())
+    return replace(lines, vertices=vertices, is_edited=True)
 
 
 def with_added(lines: Lines, before: int, share: float) -> Lines:
@@ -41,7 +41,7 @@ def with_added(lines: Lines, before: int, share: float) -> Lines:
     start, end = lines.vertices[before : before + 2]
     vertices = np.insert(lines.vertices, before + 1, start + share * (end - start), axis=0)
     counts = lines.counts + (np.arange(len(lines.counts)) == span_of(lines, before)[0])
-    return replace(lines, vertices=vertices, counts=counts, sources=())
+    return replace(lines, vertices=vertices, counts=counts, is_edited=True)
 
 
 def with_deleted(lines: Lines, vertex: int) -> Lines:
@@ -55,7 +55,7 @@ def with_deleted(lines: Lines, vertex: int) -> Lines:
     if is_seam:
         vertices[last - 1] = vertices[first]
     counts = lines.counts - (np.arange(len(lines.counts)) == line)
-    return replace(lines, vertices=vertices, counts=counts, sources=())
+    return replace(lines, vertices=vertices, counts=counts, is_edited=True)
 
 
 def _without_line(lines: Lines, line: int, first: int, last: int) -> Lines:
@@ -68,5 +68,5 @@ def _without_line(lines: Lines, line: int, first: int, last: int) -> Lines:
         counts=np.delete(lines.counts, line),
         names=lines.names[:line] + lines.names[line + 1 :],
         holes=tuple(hole - (hole > line) for hole in lines.holes if hole != line),
-        sources=(),
+        is_edited=True,
     )

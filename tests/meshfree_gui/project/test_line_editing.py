@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from meshfree_gui.io.lines import Lines
 from meshfree_gui.notices import UsageError
+from meshfree_gui.project.geometry_codec import read_lines, write_lines
 from meshfree_gui.project.line_editing import with_added, with_deleted, with_moved
 
 SQUARE = [[0, 0], [4, 0], [4, 4], [0, 4], [0, 0]]
@@ -28,3 +31,9 @@ def test_a_line_that_is_too_short_goes_unless_it_is_the_last():
     assert (parts(left), left.names, left.holes) == ([SQUARE], ("pond",), (0,))
     with pytest.raises(UsageError, match="polygon three"):
         with_deleted(with_deleted(left, 1), 1)
+
+
+def test_edited_lines_remember_their_file_so_that_no_export_replaces_it(tmp_path):
+    edited = with_added(replace(LINES, sources=(tmp_path / "site.dxf",)), 0, 0.5)
+    again = read_lines(write_lines(edited))
+    assert (again.sources, again.is_edited) == ((tmp_path / "site.dxf",), True)
