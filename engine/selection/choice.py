@@ -196,14 +196,21 @@ def _stretched(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> l
 
 
 def _verified(scorer: Scorer, recipe: Recipe, candidates: list[Candidate]) -> Approximant:
-    """The best that holds up on all the sites. The small fits that scored it thin them out."""
-    pool, doubted = [each for each in candidates if math.isfinite(each.error)], []
+    """The best that holds up on all the sites. The small fits that scored it thin them out.
+
+    Among lines, any kernel can fall short of its score, since wider patches reach round more tips.
+    So there a rougher fit has to do better than the doubted ones, by the same test.
+    """
+    pool = [each for each in candidates if math.isfinite(each.error)]
+    doubted: list[tuple[float, Approximant]] = []
     while pool:
-        mean = combine(pool)
-        fit, actual = _assembled(scorer, recipe, mean)
-        if fit and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
-            return fit
+        mean, has_rivals = combine(pool), bool(doubted and scorer.samples.barriers)
+        fit, actual = _assembled(scorer, recipe, mean, always=has_rivals)
         doubted += [(actual, fit)] if fit else []
+        if fit and not actual > POLICY.as_scored * mean[0][1].error + scorer.negligible:
+            if has_rivals:
+                break
+            return fit
         # What spoils one kernel spoils the smoother ones too.
         smoothest = max(_smoothness(candidate) for _, candidate in mean)
         pool = [candidate for candidate in pool if _smoothness(candidate) < smoothest]

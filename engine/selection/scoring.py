@@ -68,7 +68,9 @@ class Scorer:
 
     def _smoothed(self, settings: Settings) -> Candidate:
         """At its best smoothing, which may be none."""
-        rungs = (replace(settings, smoothing=0.0), self.pilot.best_rung(settings))
+        # Ground beside lines wants less than the rest, so few probes there can sway the pilot.
+        judge = self if self.samples.barriers else self.pilot
+        rungs = (replace(settings, smoothing=0.0), judge.best_rung(settings))
         return min(map(self.score, rungs), key=merit)
 
     def best_rung(self, settings: Settings) -> Settings:

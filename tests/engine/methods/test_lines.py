@@ -55,6 +55,29 @@ def test_a_fault_dies_out_at_its_tip():
     assert steps[0] == pytest.approx(39.3, abs=0.3)
 
 
+@pytest.mark.slow
+def test_a_fit_that_falls_short_of_its_score_is_not_given_up_for_a_worse_one():
+    def horizon(x):
+        return dying(x) - rolling(x) + 10 * np.sin(x[:, 0] / 30) + 0.1 * x[:, 1]
+
+    # On these points, every smooth kernel does worse in wide patches than in those that scored it.
+    points, x = scatter(400, 201), 1 + 0.98 * scatter(4000, 1)
+    model = engine.fit(points, horizon(points), faults=[HALFWAY])
+    assert np.abs(model(x) - horizon(x)).max() < 0.1
+
+
+@pytest.mark.slow
+def test_noise_between_breaklines_is_smoothed_as_all_the_points_call_for():
+    def ground(x):
+        return 6 * np.sin(x[:, 0] / 9 + x[:, 1] / 14) + np.interp(x[:, 1], [40, 52], [0, 6])
+
+    random = np.random.default_rng(10)
+    points, x = random.uniform(0, 100, (1200, 2)), random.uniform(2, 98, (4000, 2))
+    edges = [draped(np.linspace([0, y], [100, y], 60), ground) for y in (40, 52)]
+    model = engine.fit(points, ground(points) + 0.3 * random.normal(size=1200), breaklines=edges)
+    assert np.sqrt(np.mean((model(x) - ground(x)) ** 2)) < 0.095
+
+
 def ring(radius, centre=(50, 50), count=40):
     angles = 2 * np.pi * (np.arange(count + 1) % count) / count
     return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
