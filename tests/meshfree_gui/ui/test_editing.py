@@ -137,7 +137,7 @@ def test_a_pinned_fit_stays_beside_the_next_and_their_difference_is_shown(window
 
 def test_a_click_in_the_comparison_applies_its_row(window, user, monkeypatch):
     ranking = [Ranked("Cubic", CUBIC, 0.1, ""), Ranked("Broken", {"degree": 9}, np.nan, "Why")]
-    monkeypatch.setattr(engine, "compare", lambda *_: ranking)
+    monkeypatch.setattr(engine, "compare", lambda *_, **lines: ranking)
     user.open(method="shepard", bounds=(0, None))
     user.shortcut(Qt.Key.Key_M)
     table = window.context.comparison.table
