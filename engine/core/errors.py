@@ -1,6 +1,6 @@
 """What the engine tells its caller when something is wrong or worth knowing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +63,10 @@ class FitWarning(UserWarning):
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def point_in_words(point: Iterable[float], digits: int = 10) -> str:
+    return f"({', '.join(f'{x:.{digits}g}' for x in point)})"
 
 
 def rounded(number: float) -> str:

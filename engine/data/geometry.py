@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from engine.core.arrays import Floats, Indices, Mask, evenly
-from engine.core.errors import Caveat, Note, Remedy, rounded
+from engine.core.errors import Caveat, Note, Remedy, point_in_words, rounded
 from engine.core.progress import unreported
 from engine.data.samples import Samples, bounds
 from engine.spatial.index import in_space
@@ -270,7 +270,7 @@ def stray_notes(samples: Samples) -> tuple[Note, ...]:
     distances = remoteness(samples)
     point = samples.points[np.argmax(samples.site_of_row == distances.argmax())]
     text = (
-        f"The point at ({', '.join(f'{x:.10g}' for x in point)}) is {rounded(distances.max())} "
+        f"The point at {point_in_words(point)} is {rounded(distances.max())} "
         "times as far from the middle as the bulk of the data reaches"
     )
     if count > 1:

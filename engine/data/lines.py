@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from engine.core.arrays import Floats
-from engine.core.errors import Caveat, FitError, Note, Remedy, counted
+from engine.core.errors import Caveat, FitError, Note, Remedy, counted, point_in_words
 from engine.core.progress import poll
 from engine.data.samples import Samples, as_numbers, bounds
 from engine.spatial.index import in_space, label_groups
@@ -75,7 +75,7 @@ def _checked(lines: Any, noun: str) -> Iterator[Floats]:
         if is_bad.any():
             vertex = int(is_bad.any(axis=1).argmax())
             raise FitError(
-                f"Vertex {vertex + 1} of {noun} {number} is {_place(line[vertex])}.",
+                f"Vertex {vertex + 1} of {noun} {number} is {point_in_words(line[vertex])}.",
                 Remedy("Correct it, or remove it"),
             )
         yield line
@@ -99,10 +99,6 @@ def _filled_in(line: Floats) -> Floats:
         return line[:, :2]
     heights = np.interp(along, along[is_known], line[is_known, 2])
     return np.column_stack([line[:, :2], np.where(is_known, line[:, 2], heights)])
-
-
-def _place(point: Floats) -> str:
-    return f"({', '.join(f'{x:.10g}' for x in point)})"
 
 
 def and_others(count: int, noun: str) -> str:
@@ -158,7 +154,7 @@ class Repair:
 
     def where(self, local: Floats) -> str:
         true = self.samples.frame.to_true(in_space(local[None, :2]))[0]
-        return _place(np.round(true, 4 - int(np.floor(np.log10(self.spacing)))) + 0.0)
+        return point_in_words(np.round(true, 4 - int(np.floor(np.log10(self.spacing)))) + 0.0)
 
     # Each line by itself.
 

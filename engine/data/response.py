@@ -14,7 +14,7 @@ import numpy as np
 
 from engine.core.arrays import Floats, Indices
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Remedy
+from engine.core.errors import FitError, Remedy, point_in_words
 from engine.kernels import kernel
 from engine.options import ChoiceOption, ColumnOption, Expected, Option, frozen_floats
 from engine.spatial.index import Index
@@ -106,9 +106,9 @@ class Response:
     def fitted_on_lines(self, places: Floats, heights: Floats) -> Floats:
         """The same for heights on breaklines, with covariates guessed from the nearest rows."""
         if self.is_log and (heights <= 0).any():
-            place = ", ".join(f"{x:.10g}" for x in places[heights.argmin()])
+            place = point_in_words(places[heights.argmin()])
             raise FitError(
-                f"Only positive values have a logarithm, and a breakline's height at ({place}) is "
+                f"Only positive values have a logarithm, and a breakline's height at {place} is "
                 f"{heights.min():.6g}.",
                 Remedy("Fit the values as they are", transform=None),
             )

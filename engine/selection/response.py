@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from engine.core.arrays import Floats, Indices, Mask, significant
-from engine.core.errors import FitError, Note, Remedy, counted, rounded
+from engine.core.errors import FitError, Note, Remedy, counted, point_in_words, rounded
 from engine.core.progress import serial_blas, step
 from engine.data.geometry import far_sites
 from engine.data.response import (
@@ -106,8 +106,8 @@ def _require_rows(points: Floats, rows: Floats, name: str) -> None:
 
 
 def _where(points: Floats, rows: Mask) -> str:
-    place, count = ", ".join(f"{x:.10g}" for x in points[rows.argmax()]), int(rows.sum())
-    return f"({place})" if count == 1 else f"{count:,} points, of which the first is at ({place})"
+    place, count = point_in_words(points[rows.argmax()]), int(rows.sum())
+    return place if count == 1 else f"{count:,} points, of which the first is at {place}"
 
 
 class _Estimation:

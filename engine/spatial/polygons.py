@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from engine.core.arrays import Floats, Mask, significant
 from engine.core.caching import cached_property
-from engine.core.errors import FitError, Remedy
+from engine.core.errors import FitError, Remedy, point_in_words
 from engine.spatial.constrained import constrained_triangulation, segments_of
 from engine.spatial.index import Index
 
@@ -173,7 +173,7 @@ def within_rims(sides: Floats) -> Polygons:
 
 
 def place_in_words(place: Floats, digits: int = 10) -> str:
-    return f"({place[0]:.{digits}g}, {place[1]:.{digits}g})"
+    return point_in_words(place[:2], digits)
 
 
 def nested_holes(insides: Sequence[Polygons]) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 
 import engine
 from engine import surfaces
-from engine.core.errors import counted
+from engine.core.errors import counted, point_in_words
 from engine.surfaces.grids import contours_on_mesh
 from meshfree_gui.drawing import ColourScale
 from meshfree_gui.io import (
@@ -317,8 +317,8 @@ def _location_notices(surface: ModelSurface, locations: np.ndarray) -> list[Noti
     low, high = surface.data.sites.min(axis=0), surface.data.sites.max(axis=0)
     is_far = (np.abs(locations - (low + high) / 2) > 0.6 * (high - low).max()).any(axis=1)
     if 2 * np.count_nonzero(is_far) > np.count_nonzero(is_read):
-        first = ", ".join(f"{x:.10g}" for x in locations[is_far][0])
-        text = f"Most of the locations, such as ({first}), lie well outside the points."
+        first = point_in_words(locations[is_far][0])
+        text = f"Most of the locations, such as {first}, lie well outside the points."
         remedy = "If other columns hold them, name those in a header as the points' are named"
         notices.append(Notice("warning", text, remedy))
     elif not surface.mesh_settings.fills_gaps and (
